@@ -1,0 +1,18 @@
+# Private: lets the package's other compiled modules use a BitSource.
+from libc.stdint cimport uint64_t
+
+
+cdef extern from "random.h" nogil:
+    ctypedef struct ct_random:
+        uint64_t bits
+    void ct_random_seed(ct_random *random, const uint64_t *key, uint64_t stream)
+    uint64_t ct_word(ct_random *random)
+    int ct_bit(ct_random *random)
+    uint64_t ct_below(ct_random *random, uint64_t bound)
+    double ct_uniform(ct_random *random)
+
+
+cdef class BitSource:
+    cdef ct_random random
+    cdef object stop
+    cpdef int check(self) except -1

@@ -1,0 +1,177 @@
+"""Turns what users pass into checked arrays and numbers. Every error names the argument and the value."""
+
+import math
+import numbers
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_TOTAL = 2**62
+"""The largest total of an integer table that can be sampled."""
+
+NO_BOUND = 2**63 - 1
+"""Stands for an infinite upper bound in an int64 array."""
+
+
+def _refuse(name: str, array: Array, bad: Array, rule: str) -> None:
+    """Raise for the first entry of `array` that `bad` marks."""
+    if bad.any():
+        index = tuple(int(k) for k in np.argwhere(bad)[0]) if array.ndim else ()
+        place = f"{name}[{', '.join(map(str, index))}]" if index else name
+        raise ValueError(f"{name} must be {rule}, but {place} is {array[index]}")
+
+
+def as_numbers(name: str, values: Any, *, infinite: bool = False) -> Array:
+    """Non-negative numbers as an array. Its dtype is object where a machine type would lose digits."""
+    if hasattr(values, "toarray"):
+        values = values.toarray()
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        raise ValueError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    kind = array.dtype.kind
+    if kind == "f" and isinstance(values, list | tuple) and (np.isfinite(array) & (array >= 2.0**53)).any():
+        array, kind = np.asarray(values, dtype=object), "O"  # large integers beside floats
+    if kind == "b":
+        return array.astype(np.int64)
+    if kind not in "iufO":
+        shown = repr(array.flat[0].item()) if array.size else str(array.dtype)
+        raise TypeError(f"{name} must hold real numbers, not {shown}")
+    if kind == "O":
+        for item in array.flat:
+            if not isinstance(item, numbers.Real | np.bool_) and not hasattr(item, "as_integer_ratio"):
+                raise TypeError(f"{name} must hold real numbers, not {item!r}")
+    if kind in "fO":
+        _refuse(name, array, np.asarray(array != array), "free of NaN")
+        if not infinite:
+            _refuse(name, array, np.asarray(array == math.inf), "finite")
+    if array.size and array.min() < 0:
+        _refuse(name, array, np.asarray(array < 0), "non-negative")
+    return array
+
+
+def as_whole(name: str, array: Array) -> Array:
+    """The result of `as_numbers` as int64, or as Python integers where int64 is too small."""
+    kind = array.dtype.kind
+    if kind == "i":
+        return array.astype(np.int64, order="C")
+    if kind != "u":
+        _refuse(name, array, np.asarray(array % 1 != 0), "whole numbers for an integer table")
+    if array.size and int(array.max()) > NO_BOUND:
+        return np.array([int(item) for item in array.flat], dtype=object).reshape(array.shape)
+    return array.astype(np.int64, order="C")
+
+
+def as_margin(name: str, values: Any) -> Array:
+    """One margin, as from `as_numbers`."""
+    array = as_numbers(name, values)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}")
+    if array.size == 0:
+        raise ValueError(f"{name} must have at least one entry, but is empty")
+    return array
+
+
+def exact_sum(array: Array) -> int:
+    """The sum of a result of `as_whole`, without overflow."""
+    if array.size > 64 and array.dtype != object and int(array.max()) * array.size <= NO_BOUND:
+        return int(array.sum())
+    return sum(array.ravel().tolist())
+
+
+def whole_margins(rows: Any, cols: Any) -> tuple[Array, Array, int]:
+    """The margins of an integer table, as from `as_whole`, and their common total."""
+    rows, cols = as_whole("rows", as_margin("rows", rows)), as_whole("cols", as_margin("cols", cols))
+    total, other = exact_sum(rows), exact_sum(cols)
+    if total != other:
+        raise ValueError(f"rows and cols must have the same total, but rows sum to {total} and cols to {other}")
+    return rows, cols, total
+
+
+def real_margins(rows: Any, cols: Any) -> tuple[Array, Array, float]:
+    """The margins of a real table as float64, and their total. Totals that differ by rounding are equal."""
+    rows, cols = as_margin("rows", rows), as_margin("cols", cols)
+    precision = max(float(np.finfo(a.dtype).eps) if a.dtype.kind == "f" else 0.0 for a in (rows, cols))
+    try:
+        rows, cols = rows.astype(np.float64), cols.astype(np.float64)
+        total, other = math.fsum(rows), math.fsum(cols)
+    except OverflowError:
+        raise ValueError("the total of rows or cols is too large for a float") from None
+    if abs(total - other) > max(1e-12, 4 * precision) * max(total, other):
+        raise ValueError(f"rows and cols must have the same total, but rows sum to {total} and cols to {other}")
+    return rows, cols, total
+
+
+def as_table(name: str, table: Any, *, real: bool = False) -> Array:
+    """An observed table: float64 if `real`, or else int64 with a total that int64 can hold."""
+    array = as_numbers(name, table)
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(f"{name} must be two-dimensional and not empty, but has shape {array.shape}")
+    if real:
+        return array.astype(np.float64)
+    array = as_whole(name, array)
+    if (total := exact_sum(array)) > MAX_TOTAL:
+        raise ValueError(f"the total of {name} must be at most 2**62, but is {total}")
+    return array
+
+
+def as_bound(name: str, bound: Any, shape: tuple[int, int], *, real: bool = False) -> Array | None:
+    """`lower` or `upper` as a contiguous array of `shape`, or None if it restricts nothing.
+
+    An infinite bound is NO_BOUND in an integer array, and so is any bound that int64 cannot hold.
+    """
+    if bound is None:
+        return None
+    array = as_numbers(name, bound, infinite=name == "upper")
+    if real:
+        array, neutral = array.astype(np.float64), math.inf
+    else:
+        huge = np.asarray(array >= (2.0**63 if array.dtype.kind == "f" else NO_BOUND))
+        array, neutral = np.where(huge, NO_BOUND, as_whole(name, np.where(huge, 0, array))), NO_BOUND
+    try:
+        full = np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
+    if (array == (neutral if name == "upper" else 0)).all():
+        return None
+    return np.array(full, order="C")
+
+
+def as_bounds(
+    lower: Any, upper: Any, shape: tuple[int, int], *, real: bool = False
+) -> tuple[Array | None, Array | None]:
+    """Both bounds, as from `as_bound`. Bounds that cross are left to the feasibility check."""
+    return as_bound("lower", lower, shape, real=real), as_bound("upper", upper, shape, real=real)
+
+
+def as_count(name: str, value: Any, minimum: int = 0) -> int:
+    """An integer argument of at least `minimum`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if value < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {value}")
+    return operator.index(value)
+
+
+def as_limit(name: str, value: Any) -> int | None:
+    """`max_attempts` or `max_memory`: None for the default, or a positive number such as 1e9 or inf."""
+    if value is None:
+        return None
+    if isinstance(value, float) and value >= 1:
+        value = int(min(value, NO_BOUND))
+    return min(as_count(name, value, 1), NO_BOUND)
+
+
+def as_shape(size: Any) -> tuple[int, ...]:
+    """The leading dimensions that `size` asks for."""
+    if size is None:
+        return ()
+    if isinstance(size, tuple | list) or (isinstance(size, np.ndarray) and size.ndim == 1):
+        return tuple(as_count("size", length) for length in size)
+    return (as_count("size", size),)

@@ -1,0 +1,36 @@
+"""The one shape that every sampling method has."""
+
+from abc import ABC, abstractmethod
+
+from .._core import BitSource
+from .._inputs import Array
+
+
+class Method(ABC):
+    """A method that has been set up for one problem.
+
+    The constructor takes `(problem, budget)`. It raises ValueError if the method does not apply,
+    InfeasibleError if no table exists, and BudgetError if the set-up costs too much. Set-up is a pure
+    function of its arguments. Afterwards threads share the object, so drawing must not change what it draws.
+    Seeding, threads, batches and progress are the caller's job.
+    """
+
+    name: str
+    exact: bool = True
+
+    block: int = 1
+    """How many tables share one random stream: about a millisecond of work, and never read off a clock."""
+
+    @abstractmethod
+    def fill(self, out: Array, source: BitSource) -> int:
+        """Overwrite the contiguous `out`, of shape (k <= block, m, n), and return the attempts made.
+
+        Long work calls `source.check()` several times a second.
+        """
+
+    def fill_weighted(self, out: Array, log_weights: Array, source: BitSource) -> None:
+        """Like `fill`, with importance weights up to a constant. Exact tables all weigh the same."""
+        if not self.exact:
+            raise ValueError(f"method={self.name!r} has no importance weights; use method='auto'")
+        self.fill(out, source)
+        log_weights[:] = 0.0

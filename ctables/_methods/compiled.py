@@ -1,0 +1,54 @@
+"""The integer methods of the C library, which also chooses among them."""
+
+from .._core import BitSource, Kernel
+from .._inputs import Array
+from .._problem import Budget, Problem
+from .base import Method
+
+COMPILED_METHODS = ("auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric")
+
+CellWeights = tuple[Array, Array, Array]
+"""(log_weights, start, length): value x of cell (i, j) has the log weight `log_weights[start[i, j] + x]`
+for x < length[i, j], and is impossible beyond. -inf marks an impossible value. Cells with one law should share
+one start, so that their rows can share tables."""
+
+_BLOCK_NANOSECONDS = 1e6
+_BLOCK_CELLS = 2**17
+
+
+class Compiled(Method):
+    """Uniform or hypergeometric integer tables, or with `weights` any discrete law."""
+
+    def __init__(
+        self, problem: Problem, budget: Budget, method: str, weights: CellWeights | None = None
+    ) -> None:
+        self.kernel = Kernel(
+            problem.rows,
+            problem.cols,
+            problem.lower,
+            problem.upper,
+            weights is None and problem.law == "hypergeometric",
+            weights,
+            method,
+            budget.draws,
+            budget.max_attempts,
+            budget.max_memory,
+        )
+        self.name = self.kernel.method
+        cells = len(problem.rows) * len(problem.cols)
+        self.block = max(1, min(int(_BLOCK_NANOSECONDS / self.kernel.table_cost), _BLOCK_CELLS // cells))
+
+    @property
+    def log_bound(self) -> float:
+        """log U. The mean weight of a trial is count / U; for real tables, volume / U."""
+        return self.kernel.log_bound
+
+    def fill(self, out: Array, source: BitSource) -> int:
+        return self.kernel.fill(out, source)
+
+    def fill_weighted(self, out: Array, log_weights: Array, source: BitSource) -> None:
+        self.kernel.fill_weighted(out, log_weights, source)
+
+    def fill_trials(self, log_weights: Array, source: BitSource) -> None:
+        """The logs of independent weights in [0, 1], one attempt each. A failed attempt gives -inf."""
+        self.kernel.fill_trials(log_weights, source)

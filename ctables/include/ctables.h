@@ -1,0 +1,120 @@
+/* ctables: exact random tables with given row and column sums.
+ *
+ * C99 or C++; needs only libc and libm. There is no global state, and nothing prints or aborts.
+ *
+ *     ctables_context *context = ctables_context_new(seed);
+ *     ctables_sampler *sampler;
+ *     if (ctables_sampler_new(context, m, rows, n, cols, NULL, &sampler) != CTABLES_OK ||
+ *         ctables_sampler_draw(sampler, context, count, tables) != CTABLES_OK)
+ *         fputs(ctables_context_message(context), stderr);
+ *     ctables_sampler_free(sampler);
+ *     ctables_context_free(context);
+ *
+ * A sampler is immutable, and any number of threads may draw from it at once. A context serves one thread
+ * at a time. Tables and bounds are m by n arrays in row-major order. The tables that a seed gives may
+ * change between releases.
+ */
+#ifndef CTABLES_H
+#define CTABLES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define CTABLES_VERSION "0.1.0"
+#define CTABLES_VERSION_MAJOR 0
+#define CTABLES_VERSION_MINOR 1
+#define CTABLES_VERSION_PATCH 0
+
+/* An upper bound that restricts nothing. */
+#define CTABLES_NO_BOUND INT64_MAX
+
+typedef enum {
+    CTABLES_OK = 0,
+    CTABLES_INVALID = 1,    /* malformed arguments, or a method that does not apply */
+    CTABLES_INFEASIBLE = 2, /* no table has these margins and bounds */
+    CTABLES_BUDGET = 3,     /* too costly in attempts, time or memory */
+    CTABLES_NO_MEMORY = 4,  /* an allocation failed */
+    CTABLES_CANCELLED = 5,  /* the cancel callback asked to stop */
+    CTABLES_INTERNAL = 6    /* a self-check failed: a bug in ctables */
+} ctables_status;
+
+typedef enum { CTABLES_UNIFORM = 0, CTABLES_HYPERGEOMETRIC = 1 } ctables_law;
+
+typedef struct ctables_context ctables_context;
+typedef struct ctables_options ctables_options;
+typedef struct ctables_sampler ctables_sampler;
+
+/* A fixed description of a status. ctables_context_message has the details. */
+const char *ctables_status_message(ctables_status status);
+
+/* ---- Contexts: a random stream, a cancel callback and the last error ---- */
+
+/* Returns NULL if memory runs out. */
+ctables_context *ctables_context_new(uint64_t seed);
+
+/* Every *_free function accepts NULL. */
+void ctables_context_free(ctables_context *context);
+
+/* Takes randomness from the caller: `next` returns 64 uniform bits. Each ctables_sampler_draw calls it four
+ * times, to seed the inlined xoshiro256++ generator that the kernels use. NULL detaches it. */
+void ctables_context_set_generator(ctables_context *context, uint64_t (*next)(void *state), void *state);
+
+/* `cancel` is called many times a second during set-up and drawing. If it returns non-zero, the call ends
+ * with CTABLES_CANCELLED; the sampler and the context stay usable. NULL detaches it. */
+void ctables_context_set_cancel(ctables_context *context, int (*cancel)(void *state), void *state);
+
+/* Why the last call with this context failed, or "". Valid until the next such call. */
+const char *ctables_context_message(const ctables_context *context);
+
+/* ---- Options. Values are checked by ctables_sampler_new. ---- */
+
+/* Uniform law, no bounds, the cheapest method for many draws. Returns NULL if memory runs out. */
+ctables_options *ctables_options_new(void);
+void ctables_options_free(ctables_options *options);
+
+void ctables_options_set_law(ctables_options *options, ctables_law law);
+
+/* Either array may be NULL. They are not copied, and must live until ctables_sampler_new returns.
+ * An upper bound of 1 on every cell gives binary tables, and 0 is a structural zero. */
+void ctables_options_set_bounds(ctables_options *options, const int64_t *lower, const int64_t *upper);
+
+/* "auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles" or "hypergeometric". All are
+ * exact. The string must live until ctables_sampler_new returns. */
+void ctables_options_set_method(ctables_options *options, const char *method);
+
+/* About how many tables will be drawn, so that a few do not pay for a large set-up. 0 means many. */
+void ctables_options_set_draws(ctables_options *options, uint64_t draws);
+
+/* The most attempts for one table. 0, the default, allows about a minute of expected work. */
+void ctables_options_set_max_attempts(ctables_options *options, uint64_t attempts);
+
+/* The most bytes for a method's set-up. 0, the default, means 2 GiB. */
+void ctables_options_set_max_memory(ctables_options *options, uint64_t bytes);
+
+/* ---- Samplers ---- */
+
+/* Sets up a sampler for m row sums and n column sums: non-negative, with equal totals of at most 2^62.
+ * `options` may be NULL. On failure *sampler is NULL. Set-up uses none of the context's randomness. */
+ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int64_t *rows, size_t n,
+                                   const int64_t *cols, const ctables_options *options,
+                                   ctables_sampler **sampler);
+
+void ctables_sampler_free(ctables_sampler *sampler);
+
+/* Writes `count` independent tables to `out`, which holds count * m * n cells. On failure the contents of
+ * `out` are unspecified. */
+ctables_status ctables_sampler_draw(const ctables_sampler *sampler, ctables_context *context, size_t count,
+                                    int64_t *out);
+
+/* The name of the method in use: a string constant. */
+const char *ctables_sampler_method(const ctables_sampler *sampler);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,118 @@
+#include "context.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define ALIGNMENT 64
+
+void ct_context_init(ctables_context *context, uint64_t seed)
+{
+    const uint64_t key[4] = {seed, 0, 0, 0};
+    memset(context, 0, sizeof *context);
+    ct_random_seed(&context->random, key, 0);
+    context->next_poll = CT_POLL_EVERY;
+}
+
+void ct_context_clear(ctables_context *context)
+{
+    context->status = CTABLES_OK;
+    context->message[0] = '\0';
+}
+
+int ct_fail(ctables_context *context, ctables_status status, const char *format, ...)
+{
+    if (context->status == CTABLES_OK) {
+        va_list arguments;
+        va_start(arguments, format);
+        vsnprintf(context->message, sizeof context->message, format, arguments);
+        va_end(arguments);
+        context->status = status;
+    }
+    return 0;
+}
+
+int ct_forgive(ctables_context *context)
+{
+    if (context->status == CTABLES_BUDGET || context->status == CTABLES_INVALID)
+        context->status = CTABLES_OK;
+    return context->status == CTABLES_OK;
+}
+
+void ct_poll(ctables_context *context)
+{
+    context->next_poll = context->work + CT_POLL_EVERY;
+    if (context->status == CTABLES_OK && context->cancel && context->cancel(context->cancel_state))
+        ct_fail(context, CTABLES_CANCELLED, "cancelled");
+}
+
+void *ct_allocate(ctables_context *context, ct_arena *arena, size_t count, size_t size)
+{
+    const size_t overhead = sizeof(void *) + ALIGNMENT;
+    char *block = NULL;
+    if (context->status != CTABLES_OK)
+        return NULL;
+    if (size == 0 || count <= (SIZE_MAX / 2 - overhead) / size)
+        block = calloc(count * size + overhead, 1);
+    if (!block) {
+        ct_fail(context, CTABLES_NO_MEMORY, "could not allocate %.3g bytes", (double)count * (double)size);
+        return NULL;
+    }
+    memcpy(block, &arena->last, sizeof(void *));
+    arena->last = block;
+    return block + overhead - (uintptr_t)(block + overhead) % ALIGNMENT;
+}
+
+void ct_arena_free(ct_arena *arena)
+{
+    while (arena->last) {
+        void *block = arena->last;
+        memcpy(&arena->last, block, sizeof(void *));
+        free(block);
+    }
+}
+
+const char *ctables_status_message(ctables_status status)
+{
+    switch (status) {
+    case CTABLES_OK: return "success";
+    case CTABLES_INVALID: return "invalid argument";
+    case CTABLES_INFEASIBLE: return "no table has these margins and bounds";
+    case CTABLES_BUDGET: return "too costly in time or memory";
+    case CTABLES_NO_MEMORY: return "out of memory";
+    case CTABLES_CANCELLED: return "cancelled";
+    case CTABLES_INTERNAL: return "internal error";
+    }
+    return "unknown status";
+}
+
+ctables_context *ctables_context_new(uint64_t seed)
+{
+    ctables_context *context = calloc(1, sizeof *context);
+    if (context)
+        ct_context_init(context, seed);
+    return context;
+}
+
+void ctables_context_free(ctables_context *context) { free(context); }
+
+void ctables_context_set_generator(ctables_context *context, uint64_t (*next)(void *), void *state)
+{
+    if (context) {
+        context->next = next;
+        context->next_state = state;
+    }
+}
+
+void ctables_context_set_cancel(ctables_context *context, int (*cancel)(void *), void *state)
+{
+    if (context) {
+        context->cancel = cancel;
+        context->cancel_state = state;
+    }
+}
+
+const char *ctables_context_message(const ctables_context *context)
+{
+    return context ? context->message : "the context is NULL";
+}
