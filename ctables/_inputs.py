@@ -90,7 +90,9 @@ def whole_margins(rows: Any, cols: Any) -> tuple[Array, Array, int]:
     rows, cols = as_whole("rows", as_margin("rows", rows)), as_whole("cols", as_margin("cols", cols))
     total, other = exact_sum(rows), exact_sum(cols)
     if total != other:
-        raise ValueError(f"rows and cols must have the same total, but rows sum to {total} and cols to {other}")
+        raise ValueError(
+            f"rows and cols must have the same total, but rows sum to {total} and cols to {other}"
+        )
     return rows, cols, total
 
 
@@ -104,7 +106,9 @@ def real_margins(rows: Any, cols: Any) -> tuple[Array, Array, float]:
     except OverflowError:
         raise ValueError("the total of rows or cols is too large for a float") from None
     if abs(total - other) > max(1e-12, 4 * precision) * max(total, other):
-        raise ValueError(f"rows and cols must have the same total, but rows sum to {total} and cols to {other}")
+        raise ValueError(
+            f"rows and cols must have the same total, but rows sum to {total} and cols to {other}"
+        )
     return rows, cols, total
 
 

@@ -221,7 +221,9 @@ class Sampler:
                     out[span.start : span.stop] = tables
                 advance(len(span))
 
-    def _apply(self, function: Callable[[Array], Result], key: Key, span: range, stop: Event | None) -> Result:
+    def _apply(
+        self, function: Callable[[Array], Result], key: Key, span: range, stop: Event | None
+    ) -> Result:
         out = self._empty(len(span))
         self._fill(key, out, span, stop)
         return function(out)

@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the observed tables are not beside the checkout")
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the observed tables are not beside the checkout"
+)
 
 
 def observed_table(name):
