@@ -1,0 +1,66 @@
+# Sourced by every script in ci/. Moves to the root of the checkout and defines the set-up steps.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+ROOT=$PWD
+PYTHON=${PYTHON:-python3}
+export PIP_DISABLE_PIP_VERSION_CHECK=1
+
+say() { printf '== %s\n' "$*" >&2; }
+
+# need PACKAGES CHECK...: installs the Debian PACKAGES unless the command CHECK succeeds.
+need() {
+    local packages=$1 as_root=
+    shift
+    "$@" >/dev/null 2>&1 && return
+    if ! command -v apt-get >/dev/null; then
+        echo "Please install your system's equivalent of these Debian packages: $packages" >&2
+        exit 1
+    fi
+    say "installing $packages"
+    [ "$(id -u)" = 0 ] || as_root=sudo
+    $as_root apt-get update -qq >&2
+    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $packages >&2
+}
+
+need_toolchain() {
+    need "gcc libc6-dev" sh -c 'echo "#include <math.h>" | ${CC:-cc} -E -'
+    need "python3 python3-venv" "$PYTHON" -c 'import ensurepip'
+    need python3-dev "$PYTHON" -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")'
+}
+
+# new_environment FOLDER [PIP ARGUMENTS...]
+new_environment() {
+    local folder=$1
+    shift
+    need_toolchain
+    "$PYTHON" -m venv --clear "$folder"
+    [ $# = 0 ] || "$folder/bin/python" -m pip install -q "$@" >&2
+}
+
+# requirements [EXTRA]: what pyproject.toml asks for, on one line. Each list there is on one line too.
+requirements() {
+    sed -n "s/^${1:-dependencies} = \[\(.*\)\]\$/\1/p" "$ROOT/pyproject.toml" | tr -d '",'
+}
+
+# develop [EXTRA]: makes .venv hold an editable build of the checkout. Compiles only if a source changed.
+develop() {
+    local sources
+    .venv/bin/python -c 'import pip' 2>/dev/null || new_environment .venv
+    sources=$(find ctables setup.py pyproject.toml -type f \
+        \( -name '*.[ch]' -o -name '*.pyx' -o -name '*.px[di]' -o -name setup.py -o -name '*.toml' \) |
+        sort | xargs cat | cksum)" $ROOT ${CTABLES_STRICT:-} ${CTABLES_CHECKED:-}"
+    if [ "$sources" != "$(cat .venv/built 2>/dev/null)" ] || ! .venv/bin/python -c 'import ctables' 2>/dev/null; then
+        say "building ctables in .venv"
+        need_toolchain
+        rm -rf build/cython
+        .venv/bin/python -m pip install -q -e . >&2
+        echo "$sources" >.venv/built
+    fi
+    [ $# = 0 ] || .venv/bin/python -m pip install -q $(requirements "$1") >&2
+}
+
+# Sets SCRATCH to a new folder outside the checkout, which goes when the script ends.
+make_scratch() {
+    SCRATCH=$(mktemp -d)
+    trap 'rm -rf "$SCRATCH"' EXIT
+}
