@@ -1,0 +1,223 @@
+#include "hypergeometric.h"
+
+#include "special.h"
+
+#define MAX_TOTAL ((int64_t)1 << 53) /* every count is exact as a double */
+#define MAX_DEALT ((int64_t)1 << 22) /* units; more than this fall out of the cache */
+#define UNIT_COST 2.0                /* nominal nanoseconds to deal one unit */
+#define CELL_COST 50.0               /* and to draw one hypergeometric variate */
+#define FEW_DRAWS 8                  /* up to here, take balls from the urn one by one */
+#define NARROW_VARIANCE 48.0         /* below this, multiply out ratios of masses */
+
+/* ---- One hypergeometric variate ---- */
+
+/* A 2x2 table seen from its mode. A step away from the mode takes 1 from a and b, and adds 1 to c and d. */
+typedef struct {
+    int64_t a, b, c, d;
+} corners;
+
+/* a * b - c * d, for a difference that fits though the products may not. */
+CT_INLINE double cross(int64_t a, int64_t b, int64_t c, int64_t d)
+{
+    uint64_t difference = (uint64_t)a * (uint64_t)b - (uint64_t)c * (uint64_t)d;
+    return difference >> 63 ? -(double)(0 - difference) : (double)(int64_t)difference;
+}
+
+/* log((x + k)! / (x! x^k)) for x >= 15 and x + k >= 0, without cancellation when x is huge. */
+static double log_excess(double x, double k)
+{
+    double u = k / x, deviance = 0;
+    if (x + k < 15)
+        return ct_log_factorial(x + k) - ct_log_factorial(x) - k * log(x);
+    if (fabs(u) < 0.01) {
+        for (int power = 9; power >= 2; power--)
+            deviance = 1.0 / (power * (power - 1)) - u * deviance;
+        deviance *= u * u;
+    } else {
+        deviance = (1 + u) * log1p(u) - u;
+    }
+    return x * deviance + 0.5 * log1p(u) + ct_stirling_error(x + k) - ct_stirling_error(x);
+}
+
+/* Whether the mass k steps from the mode is at least `level` times the mode's. */
+CT_INLINE int narrow_reaches(corners at, int64_t k, double level)
+{
+    double a = (double)at.a, b = (double)at.b, c = (double)at.c + 1, d = (double)at.d + 1;
+    double scale = 1 / (c * d), mass = 1;
+    for (; k > 0 && mass >= level; k--) {
+        mass *= a-- * b-- * scale;
+        level *= c++ * d++ * scale;
+    }
+    return mass >= level;
+}
+
+/* The same for corners of at least 15. Bounds on log(1 + u) in each step's ratio settle nearly every call. */
+CT_INLINE int wide_reaches(corners at, int64_t steps, double level)
+{
+    double a = (double)at.a, b = (double)at.b, c = (double)at.c, d = (double)at.d, k = (double)steps;
+    double falling = 1 / (a * b), rising = 1 / ((c + 1) * (d + 1)), log_level = log(level);
+    double first = cross(at.a, at.b, at.c + 1, at.d + 1), curvature = (a + b) * falling + (c + d + 2) * rising;
+    double bend = 0.5 * k * (k - 1) * curvature, slack = k * k * k * curvature * curvature * (1.0 / 3);
+    if (log_level > k * first * rising - bend + 0.5 * slack)
+        return 0;
+    if (log_level <= k * first * falling - bend - slack && 2 * k * curvature <= 1)
+        return 1;
+    return log_level <= k * log1p(cross(at.a, at.b, at.c, at.d) / (c * d)) - log_excess(a, -k) -
+                            log_excess(b, -k) - log_excess(c, k) - log_excess(d, k);
+}
+
+/* Ratio of uniforms with Stadlober's (1989) rectangle, for few <= many <= total / 2. The proposal is an
+ * offset from the mode, so that its precision does not depend on the total. */
+CT_INLINE int64_t ratio_of_uniforms(ct_random *random, int64_t few, int64_t many, int64_t total)
+{
+    double inverse = 1 / (double)total, mean = (double)few * (double)many * inverse;
+    double variance = mean * ((double)(total - many) * inverse) * ((double)(total - few) / (double)(total - 1));
+    double width = 1.7155277699214135 * sqrt(variance + 0.5) + 0.8989161620588988;
+    int64_t mode = (int64_t)((double)(few + 1) * (double)(many + 1) / (double)(total + 2));
+    double centre = cross(few, many, mode, total) * inverse + 0.5;
+    corners up = {few - mode, many - mode, mode, total - few - many + mode}, down = {up.c, up.d, up.a, up.b};
+    for (;;) {
+        double u = 1 - ct_uniform(random), offset = centre + width * (ct_uniform(random) - 0.5) / u;
+        if (offset < (double)-mode || offset >= (double)(up.a + 1))
+            continue;
+        int64_t k = (int64_t)offset;
+        k -= offset < (double)k;
+        corners at = k < 0 ? down : up;
+        int64_t steps = k < 0 ? -k : k;
+        if (variance < NARROW_VARIANCE ? narrow_reaches(at, steps, u * u) : wide_reaches(at, steps, u * u))
+            return mode + k;
+    }
+}
+
+/* How many of `drawn` balls are marked, from an urn of `total` with `marked` such. */
+CT_INLINE int64_t variate(ct_random *random, int64_t drawn, int64_t marked, int64_t total)
+{
+    int64_t taken = CT_MIN(drawn, total - drawn), minority = CT_MIN(marked, total - marked);
+    int64_t few = CT_MIN(taken, minority), many = CT_MAX(taken, minority), x = 0;
+    if (few > FEW_DRAWS)
+        x = ratio_of_uniforms(random, few, many, total);
+    else
+        for (int64_t k = 0; k < few; k++)
+            x += (int64_t)ct_below(random, (uint64_t)(total - k)) < many - x;
+    if (minority != marked)
+        x = taken - x;
+    return taken != drawn ? marked - x : x;
+}
+
+/* ---- Tables ---- */
+
+typedef struct {
+    ct_method base;
+    size_t m, n;
+    const int64_t *rows, *cols;
+    int64_t total;
+    int transposed;
+    uint32_t *labels; /* for dealing: the column of each unit */
+} hypergeometric;
+
+/* Each cell given those before it. The largest columns come first, so that small rows end early. */
+static int draw_cells(const ct_method *base, ctables_context *context, void *scratch, ct_view view,
+                      uint64_t limit)
+{
+    const hypergeometric *self = (const hypergeometric *)base;
+    size_t m = self->m, n = self->n;
+    int64_t *left = scratch, total = self->total;
+    (void)limit;
+    ct_random random = context->random;
+    memcpy(left, self->cols, n * sizeof *left);
+    for (size_t i = 0; i + 1 < m; i++) {
+        int64_t *row = view.cells + view.row[i], wanted = self->rows[i], urn = total;
+        if (!ct_spend(context, CELL_COST * (double)(n - 1)))
+            return 0;
+        total -= wanted;
+        for (size_t j = n; wanted > 0 && j-- > 0;) {
+            int64_t x = variate(&random, wanted, left[j], urn);
+            row[view.col[j]] += x;
+            urn -= left[j];
+            left[j] -= x;
+            wanted -= x;
+        }
+    }
+    for (size_t j = 0; j < n; j++)
+        view.cells[view.row[m - 1] + view.col[j]] += left[j];
+    context->random = random;
+    context->attempts++;
+    return 1;
+}
+
+/* Deals the units to the rows by a partial shuffle. The last row, which is the largest, takes the rest. */
+static int draw_units(const ct_method *base, ctables_context *context, void *scratch, ct_view view,
+                      uint64_t limit)
+{
+    const hypergeometric *self = (const hypergeometric *)base;
+    size_t m = self->m, n = self->n;
+    int64_t *left = scratch;
+    uint32_t *labels = (uint32_t *)(left + n);
+    uint64_t urn = (uint64_t)self->total;
+    (void)limit;
+    if (!ct_spend(context, base->attempt_cost))
+        return 0;
+    ct_random random = context->random;
+    memcpy(left, self->cols, n * sizeof *left);
+    memcpy(labels, self->labels, (size_t)urn * sizeof *labels);
+    view = ct_view_transposed(view, self->transposed);
+    for (size_t i = 0; i + 1 < m; i++) {
+        int64_t *row = view.cells + view.row[i];
+        for (uint64_t end = urn - (uint64_t)self->rows[i]; urn > end;) {
+            uint64_t place = ct_below(&random, urn);
+            uint32_t j = labels[place];
+            labels[place] = labels[--urn];
+            row[view.col[j]]++;
+            left[j]--;
+        }
+    }
+    for (size_t j = 0; j < n; j++)
+        view.cells[view.row[m - 1] + view.col[j]] += left[j];
+    context->random = random;
+    context->attempts++;
+    return 1;
+}
+
+static void prepare_units(ctables_context *context, hypergeometric *self)
+{
+    self->base.draw = draw_units;
+    self->base.scratch_size += (size_t)self->total * sizeof *self->labels;
+    uint32_t *label = self->labels = CT_NEW(context, &self->base.arena, uint32_t, self->total);
+    for (size_t j = 0; label && j < self->n; j++)
+        for (int64_t k = 0; k < self->cols[j]; k++)
+            *label++ = (uint32_t)j;
+}
+
+ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *problem)
+{
+    size_t m = problem->m, n = problem->n;
+    int64_t total = problem->total, top_row = problem->rows[m - 1], top_col = problem->cols[n - 1];
+    if (problem->upper)
+        ct_fail(context, CTABLES_INVALID, "method='hypergeometric' takes no bounds; use method='auto'");
+    if (total > MAX_TOTAL)
+        ct_fail(context, CTABLES_INVALID,
+                "the hypergeometric law needs a total of at most 2**53 (about 9e15), but the total is %lld",
+                (long long)total);
+    hypergeometric *self = ct_method_new(context, sizeof *self, "hypergeometric", draw_cells);
+    if (!self)
+        return NULL;
+
+    double by_cells = CELL_COST * (double)(m - 1) * (double)(n - 1);
+    double by_units = UNIT_COST * (double)(total - CT_MAX(top_row, top_col)) + 0.1 * (double)total;
+    int deal = total <= MAX_DEALT && by_units < by_cells;
+    self->transposed = deal && top_col > top_row;
+    self->m = self->transposed ? n : m;
+    self->n = self->transposed ? m : n;
+    self->rows = self->transposed ? problem->cols : problem->rows;
+    self->cols = self->transposed ? problem->rows : problem->cols;
+    self->total = total;
+    self->base.scratch_size = self->n * sizeof(int64_t);
+    self->base.attempt_cost = deal ? by_units : by_cells;
+    if (deal)
+        prepare_units(context, self);
+
+    self->base.log_bound = ct_log_factorial((double)total);
+    for (size_t k = 0; k < m + n; k++)
+        self->base.log_bound -= ct_log_factorial((double)(k < m ? problem->rows[k] : problem->cols[k - m]));
+    return ct_method_finish(context, &self->base);
+}
