@@ -1,0 +1,146 @@
+"""Finds where the table starts and ends, among titles and footnotes."""
+
+import re
+from collections import Counter
+from itertools import dropwhile
+
+from .grid import Grid, Note, Row, shown
+from .labels import Verdict, beside_labels, is_corner_name, is_ordered
+from .numbers import is_missing, is_number, is_text
+
+_ROWS_EXAMINED = 200
+_CELLS_EXAMINED = 100
+_FOOTNOTE = re.compile(r"(?i)[*†(].*|(source|note)s?\b.*|.*\w: .*|\S+( \S+){3,}")
+_UNIT = re.compile(r"[(\[].*[)\]]|%|[nN]|[cC]ounts?")
+
+
+def _holds_counts(row: Row) -> bool:
+    """Whether numbers are at least half of what follows the row's labels."""
+    cells = [cell for cell in dropwhile(is_text, row.cells[1:_CELLS_EXAMINED]) if not is_missing(cell)]
+    return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+
+
+def _width(rows: list[Row]) -> int:
+    """The length of the rows that hold most of the numbers."""
+    weights: Counter[int] = Counter()
+    for row in rows[:_ROWS_EXAMINED]:
+        if _holds_counts(row):
+            weights[len(row.cells)] += len(row.cells)
+        elif len(row.cells) == 1 and is_number(row.cells[0]):
+            weights[1] += 1
+    return max(weights, key=lambda width: (weights[width], width), default=0)
+
+
+def lacks_corner(head: Row, first: Row) -> bool:
+    """Whether `head` has one cell fewer than the row `first`, as the header from R's write.table has."""
+    if len(head.cells) != len(first.cells) - 1 or head.fields != first.fields - 1 or not all(head.cells):
+        return False
+    if len(head.cells) == 1:  # more likely a title
+        return False
+    return not (is_text(head.cells[0]) and is_text(first.cells[0]) and all(map(is_number, head.cells[1:])))
+
+
+def _could_head(row: Row, first: Row, spaced: bool) -> bool:
+    width = len(first.cells)
+    if lacks_corner(row, first):
+        return True
+    if _holds_counts(row) or (spaced and len(row.cells) != width):
+        return False
+    names = row.cells[1:] if width > 1 else row.cells
+    return 2 * sum(map(is_text, names)) > max(width - 1, 1) and not describes_columns(row)
+
+
+def _is_solid(row: Row) -> bool:
+    """Whether a row names every column, and does not only group them."""
+    return all(row.cells[1:]) and len(set(row.cells)) == len(row.cells)
+
+
+def describes_columns(row: Row) -> bool:
+    """Whether a row holds units, such as "(n)" for every column."""
+    cells = row.cells[1:]
+    alike = len(cells) > 1 and len(set(cells)) == 1 and not is_number(cells[0])
+    return alike and (not row.cells[0] or _UNIT.fullmatch(cells[0]) is not None)
+
+
+def _is_numeric_header(rows: list[Row], spaced: bool) -> bool:
+    corner, *cells = rows[0].cells
+    labels = [row.cells[0] for row in rows[1:_ROWS_EXAMINED]]
+    if not corner:
+        return bool(labels) and all(labels)
+    if is_number(corner) or corner in labels or (spaced and not is_ordered(cells)):
+        return False
+    return is_corner_name(corner) or beside_labels(corner, cells, labels) is Verdict.LIKELY_LABELS
+
+
+def _is_damaged(row: Row, spaced: bool) -> bool:
+    """Whether a row right above the table is one of its rows, and not a title."""
+    if spaced:
+        return not any(map(is_text, row.cells[1:])) and not is_text(row.cells[-1])
+    return any(map(is_number, row.cells)) or (len(row.cells) > 1 and all(map(is_missing, row.cells[1:])))
+
+
+def _start(rows: list[Row], first: int, spaced: bool) -> int:
+    """Where the table starts, header included, given its first full row of numbers."""
+    heads = [k for k in range(first) if _could_head(rows[k], rows[first], spaced)]
+    if not heads:
+        start = first
+        if not _is_numeric_header(rows[first:], spaced):
+            while (
+                start
+                and rows[start - 1].line + 1 == rows[start].line
+                and _is_damaged(rows[start - 1], spaced)
+            ):
+                start -= 1
+        return start
+    start = heads[-1]
+    if (spaced or not _is_solid(rows[start])) and _is_numeric_header(rows[first:], spaced):
+        return first
+    # Below a header, a short row or a row of words is a damaged row, to be reported.
+    for above in reversed(heads[:-1]):
+        worded = not spaced and rows[start].cells[0] and _is_solid(rows[above])
+        short = _holds_counts(rows[start]) and _is_solid(rows[above]) and rows[start].cells[:2] != ["1", "2"]
+        if rows[above].line + 1 != rows[start].line or not (worded or short):
+            break
+        start = above
+    return start
+
+
+def _end(rows: list[Row], first: int, spaced: bool) -> int:
+    last = next(
+        k
+        for k in reversed(range(len(rows)))
+        if k == first or _holds_counts(rows[k]) or is_number(rows[k].cells[-1])
+    )
+    short = len(rows[last].cells) == 2 < len(rows[first].cells)
+    if spaced and short and _FOOTNOTE.fullmatch(" ".join(rows[last].cells)):
+        last -= 1  # "Source: Snee 1974"
+    for k in range(last + 1, len(rows)):
+        cells = rows[k].cells
+        prose = not any(map(is_missing, cells)) if spaced else len(cells) < max(2, len(rows[first].cells))
+        if prose and (rows[k].line > rows[k - 1].line + 1 or _FOOTNOTE.fullmatch(" ".join(cells).strip())):
+            return k
+    return len(rows)
+
+
+def table_rows(grid: Grid, note: Note) -> list[Row]:
+    """The table's rows, from its header on."""
+    grid.cut_margin()
+    rows, spaced = grid.rows, grid.delimiter == " "
+    if not rows:
+        raise ValueError("it is empty")
+    width = _width(rows)
+    if width == 0:
+        raise ValueError(
+            f"it has no rows of counts; {grid.place(rows[-1], len(rows[-1].cells) - 1)} holds "
+            f"{shown(rows[-1].cells[-1])}. If cells are run together, pass delimiter='CHARACTER'"
+        )
+    if width == 1:
+        first = next(k for k, row in enumerate(rows) if len(row.cells) == 1 and is_number(row.cells[0]))
+    else:
+        first = next(k for k, row in enumerate(rows) if len(row.cells) >= width and _holds_counts(row))
+    start, end = _start(rows, first, spaced), _end(rows, first, spaced)
+    if skipped := [row for row in rows[:start] if _holds_counts(row)]:
+        note(f"skipped {shown(' '.join(skipped[-1].cells).strip())} above the table")
+    if end < len(rows):
+        note(f"skipped {shown(' '.join(rows[end].cells).strip())} below the table")
+    return rows[start:end]

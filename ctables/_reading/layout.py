@@ -1,0 +1,136 @@
+"""Parts a table's labels from its counts."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from .extent import describes_columns, lacks_corner
+from .grid import Grid, Note, Row, shown
+from .labels import Verdict, by_words, is_consecutive, is_ordered, judge
+from .numbers import is_number, is_text
+from .totals import is_total
+
+
+@dataclass
+class Layout:
+    """The table's `head` and `body` rows, and which of the grid's columns hold `labels` and `counts`."""
+
+    head: Row | None
+    body: list[Row]
+    labels: list[int]
+    counts: list[int]
+
+
+def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Grid, note: Note) -> bool:
+    """Whether the first row or column, with these cells, holds labels."""
+    option = "header" if line == "row" else "row_labels"
+    texts = [row.cell(column) for row, column in cells]
+    subject = f"the first {line} ({', '.join(texts[:5])[:60]}{', ...' if len(texts) > 5 else ''})"
+    if verdict is Verdict.UNCLEAR:
+        word = next((k for k, text in enumerate(texts) if k and is_text(text)), None)
+        if word is not None:
+            raise ValueError(
+                f"{grid.place(*cells[word])}: {shown(texts[word])} is not a number; "
+                f"if the first {line} holds labels, pass {option}=True"
+            )
+        raise ValueError(f"{subject} may hold labels or counts; pass {option}=True or {option}=False")
+    if verdict is Verdict.LIKELY_LABELS:
+        note(f"read {subject} as labels; if it holds counts, pass {option}=False")
+    elif verdict is Verdict.LIKELY_COUNTS:
+        note(f"read {subject} as counts; if it holds labels, pass {option}=True")
+    return verdict in (Verdict.LABELS, Verdict.LIKELY_LABELS)
+
+
+def _check_lengths(grid: Grid, rows: list[Row]) -> None:
+    """Refuses a row that is longer than most, or where white space parts the cells, of another length."""
+    lengths = Counter(len(row.cells) for row in rows)
+    usual = max(lengths, key=lambda length: (lengths[length], length == len(rows[0].cells)))
+    for row in rows:
+        spaced = grid.delimiter == " "
+        if len(row.cells) != usual if spaced else len(row.cells) > max(usual, rows[0].fields):
+            cause = (
+                "a cell is missing, or a label has spaces and needs quotation marks"
+                if spaced
+                else f"a cell that contains {grid.delimiter!r} needs quotation marks"
+                if grid.delimiter
+                else "clear the cells beside the table"
+            )
+            raise ValueError(
+                f"{grid.place(row, min(usual, len(row.cells)))}: this row has {len(row.cells)} cells and "
+                f"the others have {usual}; {cause}. If it is a title, pass skip_rows=NUMBER"
+            )
+
+
+def _label_columns(body: list[Row], columns: list[int], spaced: bool) -> int:
+    """How many leading columns hold labels, given that the first does."""
+    count = 1
+    while count < len(columns) - 1 and len(body) > 1:
+        cells = [row.cell(columns[count]) for row in body]
+        words = not any(map(is_number, cells)) and any(map(is_text, cells))
+        # In "Site 1 5 0 2", white space has cut the label in two.
+        cut = spaced and count == 1 and len({row.cells[0] for row in body if not is_total(row.cells[0])}) == 1
+        if not (words or (cut and is_ordered(cells))):
+            break
+        count += 1
+    return count
+
+
+def _below_short_header(head: Row, left: list[str]) -> Verdict:
+    """The verdict on the first column below a header with one cell fewer."""
+    on_top, on_left = by_words(head.cells), by_words(left)
+    if on_left is Verdict.LABELS or (on_top is Verdict.LABELS and left[:3] == ["1", "2", "3"][: len(left)]):
+        return Verdict.LABELS
+    if on_top is not Verdict.UNCLEAR and (is_consecutive(left) or (is_ordered(left) and len(left) > 2)):
+        return Verdict.LIKELY_LABELS
+    raise ValueError(
+        f"line {head.line} has one cell fewer than the others; pass row_labels=True if it is a header "
+        f"above rows that start with labels, or skip_rows={head.line} if it is a title"
+    )
+
+
+def _continues_header(head: Row, row: Row, spaced: bool) -> bool:
+    """Whether `row` holds units, or only the name of the row labels, as pandas prints it."""
+    if is_number(head.cells[0]):
+        return False
+    return describes_columns(row) or (
+        spaced and len(row.cells) == 1 < len(head.cells) and is_text(row.cells[0])
+    )
+
+
+def find_layout(
+    grid: Grid, rows: list[Row], header: bool | None, row_labels: bool | None, note: Note
+) -> Layout:
+    head, rest = rows[0], rows[1:]
+    if rest and _continues_header(head, rest[0], grid.delimiter == " "):
+        note(f"skipped {shown(' '.join(rest[0].cells).strip())} below the header")
+        rest = rest[1:]
+    cornerless = (
+        bool(rest)
+        and header is not False
+        and row_labels is not False
+        and all(lacks_corner(head, row) for row in rest[:2])
+    )
+    if cornerless:
+        head = Row(head.line, ["", *head.cells], head.fields + 1)
+    rows = [head, *rest]
+    _check_lengths(grid, rows)
+    width = max(len(row.cells) for row in rows)
+    columns = [k for k in range(width) if any(row.cell(k) for row in rows)]
+    top, left = [head.cell(k) for k in columns], [row.cell(columns[0]) for row in rows]
+    if cornerless:
+        on_top, on_left = (
+            Verdict.LABELS,
+            Verdict.LABELS if row_labels else _below_short_header(head, left[1:]),
+        )
+    else:
+        second_row = [rest[0].cell(k) for k in columns] if rest else []
+        second_col = [row.cell(columns[1]) for row in rows] if columns[1:] else []
+        on_top, on_left = judge(top, left, second_row, second_col)
+    if header is None:
+        header = _settle(on_top, "row", [(head, k) for k in columns], grid, note)
+    if row_labels is None:
+        row_labels = _settle(on_left, "column", [(row, columns[0]) for row in rows], grid, note)
+    body = rest if header else rows
+    labels = _label_columns(body, columns, grid.delimiter == " ") if row_labels else 0
+    if not body or labels == len(columns):
+        raise ValueError("it has labels but no counts")
+    return Layout(head if header else None, body, columns[:labels], columns[labels:])
