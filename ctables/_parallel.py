@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from threading import Event
 from typing import Any, TypeVar
 
@@ -13,16 +13,43 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def thread_count(workers: Any) -> int | None:
     """The number of threads that `workers` names, or None if it is an executor or a cluster's client."""
-    if hasattr(workers, "submit"):
+    if hasattr(workers, "submit") and not isinstance(workers, type):
         return None
+    if not hasattr(workers, "__index__"):
+        raise TypeError(f"workers must be a number of threads, an Executor or a Dask client, not {workers!r}")
     count = as_count("workers", workers, -1)
     if count == 0:
         raise ValueError("workers must be a positive number of threads, or -1 for all cores, not 0")
-    if count > 0:
-        return count
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return count if count > 0 else core_count()
+
+
+def executor_size(executor: Any) -> int:
+    """How many tasks an executor runs at once. Executors have no public way to tell."""
+    return getattr(executor, "_max_workers", None) or core_count()
+
+
+def _on_threads(
+    job: Callable[[Task, Event | None], Result], tasks: Iterable[Task], pool: Executor
+) -> Generator[Result, None, None]:
+    stop, window = Event(), 4 * executor_size(pool)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            pending.append(pool.submit(job, task, stop))
+            if len(pending) >= window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        stop.set()
+        for future in pending:
+            future.cancel()
 
 
 def ordered_map(
@@ -31,25 +58,19 @@ def ordered_map(
     """Yield `job(task, stop)` for each task, with only a few tasks under way at a time.
 
     `tasks` may be endless. `stop` is set when the results are no longer wanted: pass it to the job's
-    BitSource. Close the generator to release the workers.
+    BitSource. Close the generator to release the workers. For other processes, the job, the tasks and the
+    results must be picklable, and a task may run twice; each process unpickles the job once.
     """
     threads = thread_count(workers)
     if threads == 1:
         for task in tasks:
             yield job(task, None)
-        return
-    if threads is None:
-        raise TypeError(f"workers must be a number of threads, not {workers!r}")
-    stop = Event()
-    pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads, thread_name_prefix="ctables") as pool:
-        try:
-            for task in tasks:
-                pending.append(pool.submit(job, task, stop))
-                if len(pending) >= 4 * threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
+    elif threads is not None:
+        with ThreadPoolExecutor(threads, thread_name_prefix="ctables") as pool:
+            yield from _on_threads(job, tasks, pool)
+    elif isinstance(workers, ThreadPoolExecutor):
+        yield from _on_threads(job, tasks, workers)
+    else:
+        from ._remote import on_processes
+
+        yield from on_processes(job, tasks, workers)
