@@ -1,0 +1,97 @@
+"""The `ctables` command: runs a subcommand, and turns whatever ends it into one line and an exit status."""
+
+import os
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from ._commands.parser import make_parser
+from ._commands.run import COMMANDS
+from ._errors import BudgetError
+
+_KEYWORDS = "totals|delimiter|decimal|encoding|sheet|skip_rows|method|law|upper|lower|statistic"
+_REWRITES = (
+    (r"\b(header|row_labels)=False", r"--no-\1"),
+    (r"\b(header|row_labels|real)=True", r"--\1"),
+    (rf"\b({_KEYWORDS})='(\w+)'", r"--\1 \2"),
+    (rf"\b({_KEYWORDS})=(?=['\w])", r"--\1 "),
+    (r"\b(max_attempts|max_memory|n_resamples)\b=?", r"--\1"),
+    (r"`?\bestimate_(count|volume)\b`?", "--estimate"),
+    (r"--[a-z_-]+", lambda flag: flag[0].replace("_", "-")),
+)
+
+
+def _tell(kind: str, message: object) -> None:
+    """One line on stderr, with Python's keywords spelled as flags."""
+    text = " ".join(str(message).splitlines())
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(f"ctables: {kind}: {text}", file=sys.stderr)
+
+
+@contextmanager
+def _clean_termination() -> Iterator[None]:
+    """Lets `kill` and a closed terminal unwind the stack, so that no partial output file stays behind."""
+
+    def leave(number: int, frame: Any) -> None:
+        raise SystemExit(128 + number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = [number for number in numbers if in_main and signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, leave)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _abandon_stdout() -> None:
+    """Python flushes stdout when it exits, and would report the same failure again."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    try:
+        arguments = make_parser().parse_args(argv)
+        with _clean_termination(), warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _tell("note", message)
+            COMMANDS[arguments.command](arguments)
+    finally:
+        sys.stdout.flush()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0, 1 after an error, or 130 after Ctrl-C. Wrong usage exits with 2."""
+    try:
+        _run(argv)
+    except BrokenPipeError:
+        _abandon_stdout()
+    except KeyboardInterrupt:
+        _tell("error", "interrupted")
+        return 130
+    except OSError as error:
+        _abandon_stdout()
+        _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
+        return 1
+    except MemoryError:
+        _tell("error", "out of memory")
+        return 1
+    except Exception as error:
+        expected = isinstance(error, ValueError | TypeError | ImportError | BudgetError)
+        _tell("error" if expected else f"internal error ({type(error).__name__})", error)
+        return 1
+    return 0
