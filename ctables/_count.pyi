@@ -1,0 +1,33 @@
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, final
+
+from ._core import BitSource
+from ._inputs import Array
+
+_Check: TypeAlias = Callable[[], object] | None
+
+SORTED_LANES: int
+MAX_NODES: int
+
+def prime_count(bits: float, width: int = 62) -> int: ...
+def primes_for(bits: float, width: int = 62) -> tuple[int, ...]: ...
+def combine(residues: Sequence[int], primes: Sequence[int]) -> Any: ...
+def dense_residues(
+    rows: Array, cols: Array, cells: Array, depth: int, primes: Sequence[int], check: _Check
+) -> list[int]: ...
+def sorted_residues(
+    ends: Array, tallies: Array, cols: Array, cells: Array, primes: Sequence[int], check: _Check
+) -> list[int]: ...
+def binary_residues(
+    tallies: Array, cols: Array, max_work: float, max_memory: float, primes: Sequence[int], check: _Check
+) -> list[int] | None: ...
+
+@final
+class Network:
+    def __init__(self, rows: int, ends: Array, sizes: Sequence[int], flags: Array) -> None: ...
+    def vertex_share(self, trials: int) -> float: ...
+    def residues(
+        self, sizes: Sequence[int], volume: bool, max_vertices: int, primes: Sequence[int], check: _Check
+    ) -> list[int] | None: ...
+
+def is_below(part: Any, whole: Any, source: BitSource) -> bool: ...
