@@ -1,0 +1,237 @@
+"""Plans that expand a generating function in gmpy2 integers: two rows, and the cycle sum."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from ._count_tables import Limits, Plan, Tables, as_float, groups, log_binomial
+
+Polynomial = dict[int, Any]
+"""Coefficients by exponent. Several variables share one exponent, in fields of bits."""
+
+_TERM_NANOSECONDS = 150
+_TERM_BYTES = 350
+_LONGEST_CYCLE = 40
+
+
+def _polled(items: Iterable[Any], limits: Limits, every: int = 256) -> Iterator[Any]:
+    for k, item in enumerate(items):
+        if limits.check is not None and k % every == 0:
+            limits.check()
+        yield item
+
+
+def _multiply(a: Polynomial, b: Polynomial, limits: Limits, degree: float = math.inf) -> Polynomial:
+    """The product, up to this degree."""
+    product: Polynomial = {}
+    held = product.get
+    for shift, factor in _polled(b.items(), limits, 1):
+        for exponent, coefficient in a.items():
+            if (exponent := exponent + shift) <= degree:
+                product[exponent] = held(exponent, 0) + factor * coefficient
+    return product
+
+
+def _binomial_power(exponent: int, sign: int, power: int, degree: int) -> Polynomial:
+    """(1 + sign z^exponent)^power, up to this degree."""
+    terms, coefficient = {}, gmpy2.mpz(1)
+    for k in range(min(power, degree // exponent) + 1):
+        terms[k * exponent] = coefficient
+        coefficient = sign * coefficient * (power - k) // (k + 1)
+    return terms
+
+
+Factors = list[tuple[int, int, int]]
+"""The (exponent, sign, power) of each factor (1 + sign z^exponent)^power of a numerator."""
+
+
+def _sparse_product(factors: Factors, degree: int, limits: Limits) -> Polynomial:
+    product: Polynomial = {0: 1}
+    for factor in factors:
+        product = _multiply(product, _binomial_power(*factor, degree), limits, degree)
+    return product
+
+
+def _packed_product(factors: Factors, degree: int, limits: Limits) -> Polynomial:
+    """The same, held as the digits of one integer."""
+    slot = sum(power for _, _, power in factors) + 2
+    length = slot * (degree + 1)
+    packed = gmpy2.mpz(1)
+    for exponent, sign, power in factors:
+        for _ in _polled(range(power), limits, 1):
+            shifted = gmpy2.f_mod_2exp(packed, length - slot * exponent) << slot * exponent
+            packed = packed + shifted if sign > 0 else packed - shifted
+    half = gmpy2.mpz(1) << slot - 1  # added to each digit, so that none is negative
+    digits = gmpy2.unpack(gmpy2.f_mod_2exp(packed + gmpy2.pack([half] * (degree + 1), slot), length), slot)
+    return {exponent: digit - half for exponent, digit in enumerate(digits)}
+
+
+def _top_row(tables: Tables) -> tuple[int, list[tuple[int, int]]] | None:
+    """With each top cell counted from its least value: their sum, and each one's step and greatest value."""
+    target, ranges = tables.rows[0], []
+    for c, top, bottom, top_even, bottom_even in zip(
+        tables.cols, *tables.all_caps().tolist(), *tables.all_even().tolist(), strict=True
+    ):
+        low, high, step = max(0, c - bottom), min(c, top), 1
+        if top_even or bottom_even:
+            parity = 0 if top_even else c % 2
+            low, high, step = low + (low - parity) % 2, high - (high - parity) % 2, 2
+        if low > high or (top_even and bottom_even and c % 2):
+            return None
+        target -= low
+        ranges.append((step, high - low))
+    target = min(target, sum(high for _, high in ranges) - target)
+    return None if target < 0 else (target, ranges)
+
+
+def two_row_plans(tables: Tables, limits: Limits, rival: float, volume: bool = False) -> Iterator[Plan]:
+    """Two rows, by inclusion and exclusion. With `volume`, the result is d! times the volume.
+
+    The count is a coefficient of prod (1 - z^(high + step)) / (1 - z^step). Where steps are mixed,
+    1 / (1 - z) is written (1 + z) / (1 - z^2), so that the denominator is a power.
+    """
+    if min(tables.shape) != 2:
+        return
+    if (top := _top_row(min(tables.both_ways(), key=lambda side: len(side.rows)))) is None:
+        yield Plan(0, 0, lambda: gmpy2.mpz(0))
+        return
+    target, ranges = top
+    n, steps = len(ranges), Counter(step for step, _ in ranges)
+    exponents = [high if volume else high + step for step, high in ranges]
+    factors = [(exponent, -1, power) for exponent, power in groups(exponents) if exponent <= target]
+    if len(steps) == 2 and target:
+        factors.append((1, 1, steps[1]))
+
+    def run(expand: Callable[[Factors, int, Limits], Polynomial]) -> Any:
+        numerator = expand(factors, target, limits)
+        if volume:
+            terms = _polled(numerator.items(), limits)
+            return sum(coefficient * gmpy2.mpz(target - k) ** (n - 1) for k, coefficient in terms)
+        return _over_power(numerator, target, max(steps), n, limits)
+
+    size, slot = as_float(target) + 1, sum(power for _, _, power in factors) + 2
+    words = 1 + (n * math.log2(target + 2) if volume else log_binomial(target + n - 1, n - 1) * 1.45) / 64
+    product = 300 + 4 * words * (1 + slot / 64) ** 0.6
+    afresh = product + 100 * words**1.4
+    terms, work = 1.0, 0.0
+    for exponent, _, power in factors:
+        length = min(power, target // exponent) + 1
+        work += terms * length * (_TERM_NANOSECONDS + slot / 8)
+        terms = min(terms * length, size)
+    last = product if terms == size and not volume else afresh
+    yield Plan(
+        work + terms * last, terms * (_TERM_BYTES + slot / 4) + 64 * words, partial(run, _sparse_product)
+    )
+    if target < 2**32:
+        work = size * (slot * slot / 20 + (afresh if volume else product) + 400)
+        yield Plan(work, size * (_TERM_BYTES + slot) + 64 * words, partial(run, _packed_product))
+
+
+def _over_power(numerator: Polynomial, target: int, step: int, n: int, limits: Limits) -> Any:
+    """The coefficient of z^target in numerator / (1 - z^step)^n."""
+    total, ways, previous = gmpy2.mpz(0), gmpy2.mpz(1), 0
+    for exponent in _polled(sorted(numerator, reverse=True), limits):
+        rest, odd = divmod(target - exponent, step)
+        if odd or not numerator[exponent]:
+            continue
+        if rest - previous <= n // 16 + 1:
+            for k in range(previous + 1, rest + 1):
+                ways = ways * (k + n - 1) // k
+        else:
+            ways = gmpy2.comb(gmpy2.mpz(rest + n - 1), min(n - 1, rest))
+        total += numerator[exponent] * ways
+        previous = rest
+    return total
+
+
+@cache
+def _partitions(size: int, longest: int) -> int:
+    """The number of partitions of `size` with no part above `longest`, for a small size."""
+    return 1 if size == 0 else sum(_partitions(size - k, k) for k in range(1, min(size, longest) + 1))
+
+
+def _cycle_types(sums: tuple[int, ...], longest: int) -> float:
+    """About how many cycle types, with no cycle above `longest`, fit within the sums."""
+    sizes = np.array(sums)
+    ways = np.zeros(int(sizes[sizes > 1].sum()) + 1)  # by the total length of the cycles so far
+    ways[0] = 1
+    for k in range(longest, 1, -1):
+        beyond = k * (int((sizes // k).sum()) + 1)
+        ways[beyond:] -= ways[:-beyond].copy()
+        ways = np.resize(ways, (len(ways) // k + 1, k)).cumsum(axis=0).ravel()[: len(ways)]
+        ways[int(sizes[sizes >= k].sum()) + 1 :] = 0
+    return float(ways.sum())
+
+
+def cycle_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
+    """Sparse tables of any shape whose cells are alike."""
+    longest = min(max(tables.rows), max(tables.cols))
+    if not tables.alike or longest > _LONGEST_CYCLE or tables.total > 2**24:
+        return
+    words = 1 + math.lgamma(tables.total + 1) / 44
+    time, terms = 200 * words**1.2, []
+    for side in {tuple(sorted(tables.rows)), tuple(sorted(tables.cols))}:
+        line_words = 1 + sum(math.lgamma(size + 1) for size in side) / 44
+        products = sum(
+            repeats * (_partitions(size, longest) if size <= 100 else as_float(size ** (longest - 1)))
+            for size, repeats in groups(side)
+            if size > 1
+        )
+        terms.append(_cycle_types(side, longest) if products * 50 < rival else math.inf)
+        if longest > 1:
+            time += 0.35 * terms[-1] * products * (_TERM_NANOSECONDS + 4 * line_words)
+    time += min(terms) * (500 * longest + 40 * words**1.4)
+    memory = sum(terms) * (_TERM_BYTES + 8 * words) + 64 * words
+    yield Plan(time, memory, partial(_cycle_sum, tables, longest, limits))
+
+
+def _permutations(size: int, longest: int, field: int) -> Polynomial:
+    """The permutations of `size` units by cycle type: field k - 2 of an exponent holds the k-cycles."""
+    types = [(0, size, gmpy2.mpz(1))]
+    for k in range(2, min(size, longest) + 1):
+        grown = []
+        for exponent, left, ways in types:
+            for cycles in range(left // k + 1):
+                rest = left - k * cycles
+                grown.append((exponent + (cycles << field * (k - 2)), rest, ways))
+                ways = ways * math.perm(rest, k) // (k * (cycles + 1))
+        types = grown
+    return {exponent: ways for exponent, _, ways in types}
+
+
+def _cycle_sum(tables: Tables, longest: int, limits: Limits) -> Any:
+    """Sums over the cycle types of the permutations that keep each unit within its row, or its column."""
+    field, beyond = tables.total.bit_length(), tables.common_cap + 1
+    sides: dict[tuple[tuple[int, int], ...], Polynomial] = {}
+    keys = [tuple(groups(side)) for side in (tables.rows, tables.cols)]
+    for key in set(keys):
+        product: Polynomial = {0: 1}
+        for size, repeats in key:
+            if len(line := _permutations(size, longest, field)) > 1:
+                for _ in range(repeats):
+                    product = _multiply(product, line, limits)
+        sides[key] = product
+
+    @cache
+    def weight(k: int, cycles: int) -> Any:
+        return gmpy2.fac(cycles) * gmpy2.mpz(k if k % beyond else k * (1 - beyond)) ** cycles
+
+    by_length: Counter[int] = Counter()  # the terms, by the total length of their cycles above 1
+    for exponent, ways in _polled(sides[keys[0]].items(), limits):
+        if ways := ways * sides[keys[1]].get(exponent, 0):
+            length = 0
+            for k in range(2, longest + 1):
+                exponent, cycles = divmod(exponent, 1 << field)
+                ways *= weight(k, cycles)
+                length += k * cycles
+            by_length[length] += ways
+    total, most = gmpy2.mpz(0), max(by_length)
+    for length in range(most + 1):  # Horner's rule for the factorials of the numbers of 1-cycles
+        total = total * (tables.total - length + 1) + by_length[length]
+    total *= weight(1, tables.total - most)
+    return total // math.prod(gmpy2.fac(size) ** repeats for key in keys for size, repeats in key)

@@ -1,0 +1,189 @@
+"""`count` and `volume`. The machinery is imported on first use, since gmpy2 is slow to load."""
+
+import math
+import numbers
+import sys
+from decimal import Decimal
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from . import _inputs
+from ._count_tables import DEFAULT_MEMORY, Limits, Tables, integer_array, split, subtract_lower
+from ._errors import BudgetError
+from ._inputs import Array
+
+_PRINTABLE = 10**4300
+"""Python by default refuses to turn an int of this size into text."""
+
+
+class LongCount(int):
+    """A count that prints, though it has more digits than Python will convert."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        import gmpy2
+
+        return str(gmpy2.mpz(int(self)).digits())
+
+    def __format__(self, spec: str) -> str:
+        if spec[-1:] in ("b", "o", "x", "X"):
+            return super().__format__(spec)
+        if "_" in spec:
+            return self.__format__(spec.replace("_", ",")).replace(",", "_")
+        return format(Decimal(repr(self)), spec.removesuffix("d"))
+
+
+def _printable(value: Any) -> int:
+    value = int(value)
+    return value if value < _PRINTABLE else LongCount(value)
+
+
+def _limits(max_memory: Any) -> Limits:
+    return Limits(memory=_inputs.as_limit("max_memory", max_memory) or DEFAULT_MEMORY)
+
+
+def _broadcast(name: str, array: Array, shape: tuple[int, int]) -> Array:
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
+
+
+def _exact_bound(name: str, bound: Any, shape: tuple[int, int], total: int) -> Array | None:
+    """A bound of any size, cut off just above the total, with the shape (m, n) or (1, 1)."""
+    if bound is None:
+        return None
+    array = _inputs.as_numbers(name, bound, infinite=name == "upper")
+    _broadcast(name, array, shape)
+    infinite = np.asarray(array == math.inf)
+    array = _inputs.as_whole(name, np.where(infinite, 0, array))
+    if total >= _inputs.MAX_TOTAL:
+        array = array.astype(object)
+    array = np.atleast_2d(array)
+    array[np.atleast_2d(infinite) | (array > total)] = total + 1
+    array = integer_array(array, total)
+    if (array == array.flat[0]).all():
+        return array[:1, :1] if name == "upper" or array.flat[0] else None
+    return np.broadcast_to(array, shape)
+
+
+def _mask(even: Any, shape: tuple[int, int]) -> Array | None:
+    if even is None:
+        return None
+    array = _inputs.as_numbers("even", even)
+    if (wrong := np.asarray((array != 0) & (array != 1))).any():
+        raise ValueError(f"even must hold True and False, not {array[wrong].flat[0]}")
+    mask = _broadcast("even", array.astype(bool), shape)
+    return mask if array.any() else None
+
+
+def count(
+    rows: Any,
+    cols: Any,
+    *,
+    even: Any = None,
+    lower: Any = None,
+    upper: Any = None,
+    method: str = "auto",
+    max_memory: int | None = None,
+) -> int:
+    """The exact number of non-negative integer tables with row sums `rows` and column sums `cols`.
+
+    Parameters
+    ----------
+    rows, cols : one-dimensional array-likes
+        Whole numbers of any size, with equal totals.
+    even : booleans that broadcast to (m, n), optional
+        The cells that must be even.
+    lower, upper : scalars or arrays that broadcast to (m, n)
+        Bounds on the cells. `upper=1` gives binary tables, 0 is a structural zero, `numpy.inf` is no bound.
+    method : "auto", "vertex", "dynamic" or "cycles"
+        "auto" picks by predicted cost. All give the same number.
+    max_memory : int, optional
+        The most bytes to use; 2 GiB by default.
+
+    Raises
+    ------
+    BudgetError
+        If the count would take more than about a minute, or more than `max_memory`. Use `estimate_count`.
+
+    Examples
+    --------
+    >>> count([220, 215, 93, 64], [108, 286, 71, 127])
+    1225914276768514
+    """
+    from ._count_choice import METHODS, run_cheapest
+
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
+    limits = _limits(max_memory)
+    rows, cols, total = _inputs.whole_margins(rows, cols)
+    shape = len(rows), len(cols)
+    bounds = _exact_bound("lower", lower, shape, total), _exact_bound("upper", upper, shape, total)
+    parts = split(subtract_lower(rows.tolist(), cols.tolist(), *bounds, _mask(even, shape)))
+    if parts is None:
+        return 0
+    if method == "cycles" and not all(part.alike for part in parts):
+        raise ValueError("method='cycles' needs the same range in every cell; use method='auto'")
+    try:
+        return _printable(run_cheapest(parts, limits, METHODS[method]))
+    except BudgetError as error:
+        advice = "use estimate_count" if method == "auto" else "try method='auto', or use estimate_count"
+        note = "" if even is None else ", which does not take `even`"
+        raise BudgetError(f"an exact count for {error}; {advice}{note}") from None
+
+
+def _fractions(name: str, values: Any) -> tuple[list[Fraction], bool]:
+    """A margin as exact fractions, and whether any entry was a float with a fractional part."""
+    items = _inputs.as_margin(name, values).tolist()
+    exact = [
+        Fraction(int(item.numerator), int(item.denominator))
+        if isinstance(item, numbers.Rational)
+        else Fraction(*map(int, item.as_integer_ratio()))
+        for item in items
+    ]
+    return exact, any(isinstance(item, float | np.floating) and item % 1 != 0 for item in items)
+
+
+def volume(rows: Any, cols: Any, *, max_memory: int | None = None) -> Fraction | float:
+    """The volume of the non-negative real tables with these margins, in their (m-1)(n-1) free cells.
+
+    It is an exact `Fraction` for margins that are whole numbers, fractions or decimals. Other floats give a
+    float, unless the volume is out of a float's range. An empty line makes it 0, and a table of one line has
+    volume 1. Raises `BudgetError` where `estimate_volume` is needed.
+
+    >>> volume([1, 1, 1], [1, 1, 1])
+    Fraction(1, 8)
+    """
+    from ._count_choice import run_cheapest
+    from ._count_series import two_row_plans
+    from ._count_vertex import vertex_plans
+
+    limits = _limits(max_memory)
+    (r, r_rounded), (c, c_rounded) = _fractions("rows", rows), _fractions("cols", cols)
+    if r_rounded or c_rounded:
+        _inputs.real_margins(rows, cols)
+        c[c.index(max(c))] += sum(r) - sum(c)
+    elif sum(r) != sum(c):
+        raise ValueError(
+            f"rows and cols must have the same total, but rows sum to {sum(r)} and cols to {sum(c)}"
+        )
+    dimension = (len(r) - 1) * (len(c) - 1)
+    if dimension == 0 or 0 in r + c:
+        result = Fraction(dimension == 0)
+    else:
+        unit = Fraction(math.gcd(*(x.numerator for x in r + c)), math.lcm(*(x.denominator for x in r + c)))
+        tables = Tables(tuple(int(x / unit) for x in r), tuple(int(x / unit) for x in c))
+        planners = partial(two_row_plans, volume=True), partial(vertex_plans, volume=True)
+        try:
+            simplices = int(run_cheapest([tables], limits, planners))
+        except BudgetError as error:
+            raise BudgetError(f"an exact volume for {error}; use estimate_volume") from None
+        result = Fraction(simplices, math.factorial(dimension)) * unit**dimension
+    if (r_rounded or c_rounded) and (result == 0 or sys.float_info.min < result < sys.float_info.max):
+        return float(result)
+    return result
