@@ -1,0 +1,13 @@
+# Defines ctables::ctables, a static library that is compiled with your project. The C language must be enabled.
+if(NOT TARGET ctables::ctables)
+  file(GLOB _ctables_sources "${CMAKE_CURRENT_LIST_DIR}/../src/*.c")
+  add_library(ctables_static STATIC EXCLUDE_FROM_ALL ${_ctables_sources})
+  add_library(ctables::ctables ALIAS ctables_static)
+  target_include_directories(ctables_static PUBLIC "${CMAKE_CURRENT_LIST_DIR}")
+  target_compile_features(ctables_static PRIVATE c_std_99)
+  set_target_properties(ctables_static PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
+  if(NOT MSVC)
+    target_compile_options(ctables_static PRIVATE -O3 -ffp-contract=off -fno-math-errno -fno-trapping-math)
+    target_link_libraries(ctables_static PUBLIC m)
+  endif()
+endif()

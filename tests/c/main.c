@@ -1,0 +1,93 @@
+/* Usage: test_ctables [SUITE FIRST_SEED CASES]. With no arguments, every suite runs its usual seeds. */
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "harness.h"
+
+#define SECONDS_FOR_A_HANG 120
+
+static const struct {
+    const char *name;
+    void (*run)(uint64_t seed);
+    uint64_t cases;
+    int reaches_every_method;
+} SUITES[] = {
+    {"interface", test_interface, 1, 0},       {"laws", test_laws, 1000, 1},
+    {"moderate", test_moderate, 1500, 1},      {"extreme", test_extreme, 500, 1},
+    {"allocations", test_allocations, 200, 1}, {"cancelling", test_cancelling, 60, 0},
+    {"threads", test_threads, 100, 1},
+};
+
+const test_case *current_case;
+const ctables_context *current_context;
+long drawn_by[7];
+static const char *current_suite = "";
+static uint64_t current_seed;
+
+void count_success(const ctables_sampler *sampler)
+{
+    size_t k = 1;
+    while (k < LENGTH(METHODS) && strcmp(METHODS[k], ctables_sampler_method(sampler)))
+        k++;
+    CHECK(k < LENGTH(METHODS));
+    drawn_by[k]++;
+}
+
+/* The sanitizers abort, so their reports end here too. */
+static void report(int signal_number)
+{
+    if (signal_number == SIGALRM)
+        fputs("the case hangs\n", stderr);
+    if (current_case) {
+        print_case(current_case);
+        fprintf(stderr, "last message: %s\n", ctables_context_message(current_context));
+    }
+    fprintf(stderr, "repeat with: ci/sanitize %s %" PRIu64 " 1\n", current_suite, current_seed);
+    _Exit(1);
+}
+
+void fail(const char *file, int line, const char *what)
+{
+    fprintf(stderr, "%s:%d: failed: %s\n", file, line, what);
+    report(0);
+}
+
+const char *__asan_default_options(void) { return "abort_on_error=1:allocator_may_return_null=1"; }
+const char *__ubsan_default_options(void) { return "abort_on_error=1:print_stacktrace=1"; }
+
+int main(int argc, char **argv)
+{
+    uint64_t passed = 0;
+    signal(SIGABRT, report);
+    signal(SIGALRM, report);
+    for (size_t s = 0; s < LENGTH(SUITES) && (argc == 1 || argc == 4); s++) {
+        if (argc == 4 && strcmp(argv[1], SUITES[s].name))
+            continue;
+        uint64_t first = argc == 4 ? strtoull(argv[2], NULL, 10) : 0;
+        uint64_t cases = argc == 4 ? strtoull(argv[3], NULL, 10) : SUITES[s].cases;
+        current_suite = SUITES[s].name;
+        memset(drawn_by, 0, sizeof drawn_by);
+        for (current_seed = first; current_seed < first + cases; current_seed++, passed++) {
+            alarm(SECONDS_FOR_A_HANG);
+            SUITES[s].run(current_seed);
+            CHECK(heap.live == 0);
+        }
+        printf("%s: %" PRIu64 " cases", current_suite, cases);
+        for (size_t k = 1; SUITES[s].reaches_every_method && k < LENGTH(METHODS); k++) {
+            printf(", %s %ld", METHODS[k], drawn_by[k]);
+            CHECK(drawn_by[k] > 0 || cases < SUITES[s].cases);
+        }
+        puts("");
+        fflush(stdout);
+    }
+    if (!passed) {
+        fputs("usage: test_ctables [SUITE FIRST_SEED CASES]\n", stderr);
+        return 2;
+    }
+    printf("%" PRIu64 " passed, 0 failed\n", passed);
+    return 0;
+}
