@@ -1,5 +1,5 @@
 # Private: lets the package's other compiled modules use a BitSource.
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 
 cdef extern from "random.h" nogil:
@@ -12,7 +12,21 @@ cdef extern from "random.h" nogil:
     double ct_uniform(ct_random *random)
 
 
+cdef extern from "ctables.h" nogil:
+    ctypedef struct ctables_sampler:
+        pass
+
+
 cdef class BitSource:
     cdef ct_random random
-    cdef object stop
+    cdef object stop, interruption
+    cdef readonly uint64_t refinements, aliases
     cpdef int check(self) except -1
+
+
+cdef class Kernel:
+    cdef ctables_sampler *sampler
+    cdef int draw(self, BitSource source, size_t count, int64_t *out) except -1 nogil
+    cdef int64_t run(
+        self, BitSource source, size_t count, int64_t *out, double *log_weights
+    ) except -1 nogil

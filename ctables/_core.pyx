@@ -2,11 +2,37 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport uint64_t
+from cpython.ref cimport PyObject
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memset
+
+from ._library cimport (
+    CTABLES_BUDGET,
+    CTABLES_CANCELLED,
+    CTABLES_HYPERGEOMETRIC,
+    CTABLES_INFEASIBLE,
+    CTABLES_INVALID,
+    CTABLES_NO_MEMORY,
+    CTABLES_OK,
+    ct_context_init,
+    ct_envelope_probe,
+    ct_find_table,
+    ct_sampler_fields,
+    ct_sampler_draw_weighted,
+    ct_sampler_trials,
+    ct_view,
+    ctables_context,
+    ctables_options,
+    ctables_sampler_draw,
+    ctables_sampler_free,
+    ctables_sampler_new,
+)
 
 from concurrent.futures import CancelledError
 
 import numpy as np
+
+from ._errors import BudgetError, InfeasibleError
 
 
 @cython.final
@@ -52,5 +78,218 @@ cdef class BitSource:
         return np.random.default_rng([ct_word(&self.random) for _ in range(4)])
 
 
-class Kernel:
-    pass
+cdef int poll(void *source) noexcept with gil:
+    """The cancel callback. It keeps the exception for `fail` to raise."""
+    try:
+        (<BitSource>source).check()
+    except BaseException as error:
+        (<BitSource>source).interruption = error
+        return 1
+    return 0
+
+
+cdef void open_context(ctables_context *context, PyObject *source) noexcept nogil:
+    ct_context_init(context, 0)
+    context.cancel = poll
+    context.cancel_state = source
+
+
+cdef int fail(ctables_context *context, BitSource source) except -1:
+    if context.status == CTABLES_CANCELLED:
+        error, source.interruption = source.interruption, None
+        raise error
+    message = context.message.decode()
+    if context.status == CTABLES_INVALID:
+        raise ValueError(message)
+    if context.status == CTABLES_INFEASIBLE:
+        raise InfeasibleError(message)
+    if context.status == CTABLES_BUDGET:
+        raise BudgetError(message)
+    if context.status == CTABLES_NO_MEMORY:
+        raise BudgetError(f"{message}; a lower max_memory may select a smaller set-up")
+    raise RuntimeError(message)
+
+
+cdef const int64_t *per_cell(const int64_t[:, ::1] array, size_t m, size_t n) except? NULL:
+    if array is None:
+        return NULL
+    if <size_t>array.shape[0] != m or <size_t>array.shape[1] != n:
+        raise ValueError(f"expected an array of shape {(m, n)}")
+    return &array[0, 0]
+
+
+@cython.final
+cdef class Kernel:
+    """A sampler of the C library. `unit` marks margins rounded from real ones; `tuning` is for tests."""
+
+    def __cinit__(
+        self,
+        const int64_t[::1] rows not None,
+        const int64_t[::1] cols not None,
+        lower,
+        upper,
+        bint hypergeometric,
+        weights,
+        str method not None,
+        draws,
+        max_attempts,
+        max_memory,
+        double unit=0,
+        dict tuning=None,
+    ):
+        cdef ctables_context context
+        cdef ctables_options options
+        cdef const double[::1] log_weights
+        cdef size_t m = rows.shape[0], n = cols.shape[0]
+        cdef bytes name = method.encode()
+        cdef BitSource source = BitSource.__new__(BitSource)
+        memset(&options, 0, sizeof(options))
+        if hypergeometric:
+            options.law = CTABLES_HYPERGEOMETRIC
+        options.lower = per_cell(lower, m, n)
+        options.upper = per_cell(upper, m, n)
+        options.method = name
+        options.draws = 0 if draws is None else min(max(draws, 1), 2**62)
+        options.max_attempts = max_attempts or 0
+        options.max_memory = max_memory or 0
+        options.unit = unit
+        if weights is not None:
+            log_weights = weights[0]
+            options.log_weights = &log_weights[0]
+            options.start = per_cell(weights[1], m, n)
+            options.length = per_cell(weights[2], m, n)
+        if tuning is not None:
+            options.tuning = {**<dict>options.tuning, **tuning}
+        with nogil:
+            open_context(&context, <PyObject *>source)
+            ctables_sampler_new(&context, m, &rows[0], n, &cols[0], &options, &self.sampler)
+        if context.status != CTABLES_OK:
+            fail(&context, source)
+
+    def __dealloc__(self):
+        ctables_sampler_free(self.sampler)
+
+    @property
+    def method(self):
+        return fields(self).method.decode()
+
+    @property
+    def log_bound(self):
+        return fields(self).log_bound
+
+    @property
+    def log_attempts(self):
+        return fields(self).log_attempts
+
+    @property
+    def table_cost(self):
+        return fields(self).table_cost
+
+    cdef int64_t run(
+        self, BitSource source, size_t count, int64_t *out, double *log_weights
+    ) except -1 nogil:
+        cdef ctables_context context
+        open_context(&context, <PyObject *>source)
+        context.random = source.random
+        if log_weights == NULL:
+            ctables_sampler_draw(self.sampler, &context, count, out)
+        elif out == NULL:
+            ct_sampler_trials(self.sampler, &context, count, log_weights)
+        else:
+            ct_sampler_draw_weighted(self.sampler, &context, count, out, log_weights)
+        source.random = context.random
+        source.refinements += context.refinements
+        source.aliases += context.aliases
+        if context.status != CTABLES_OK:
+            with gil:
+                fail(&context, source)
+        return <int64_t>context.attempts
+
+    cdef int draw(self, BitSource source, size_t count, int64_t *out) except -1 nogil:
+        self.run(source, count, out, NULL)
+        return 0
+
+    def fill(self, int64_t[:, :, ::1] out not None, BitSource source not None):
+        """Overwrite `out` with exact tables, and return the attempts made."""
+        cdef int64_t *cells = tables_in(self, out)
+        cdef int64_t attempts
+        with nogil:
+            attempts = self.run(source, out.shape[0], cells, NULL)
+        return attempts
+
+    def fill_weighted(
+        self, int64_t[:, :, ::1] out not None, double[::1] log_weights not None, BitSource source not None
+    ):
+        cdef int64_t *cells = tables_in(self, out)
+        if log_weights.shape[0] != out.shape[0]:
+            raise ValueError("expected one weight for each table")
+        if cells != NULL:
+            with nogil:
+                self.run(source, out.shape[0], cells, &log_weights[0])
+
+    def fill_trials(self, double[::1] log_weights not None, BitSource source not None):
+        if log_weights.shape[0]:
+            with nogil:
+                self.run(source, log_weights.shape[0], NULL, &log_weights[0])
+
+    def probe(self, table, size_t width):
+        """For tests: what the envelope's code does on the way to `table`, as in ct_envelope_probe.
+
+        The table is that of the free cells alone. Returns (chances, periods, values, laws), each by step.
+        """
+        cdef ctables_context context
+        cdef int64_t[:, :, ::1] cells = np.array([table], dtype=np.int64)
+        cdef size_t side = max(fields(self).m, fields(self).n), rows
+        cdef double[::1] chances = np.zeros(side), laws = np.zeros(side * side * width)
+        cdef int64_t[::1] periods = np.full(side, -1, np.int64), values = np.zeros(side * side, np.int64)
+        if fields(self).reduction.part_count != 1:
+            raise ValueError("the problem must have one block of free cells")
+        part = fields(self).reduction.parts
+        ct_context_init(&context, 0)
+        rows = ct_envelope_probe(
+            part.method,
+            &context,
+            ct_view(tables_in(self, cells), part.row, part.col),
+            width,
+            &chances[0],
+            &periods[0],
+            &values[0],
+            &laws[0],
+        )
+        if rows == 0:
+            raise ValueError("the method is not the plain envelope")
+        steps = np.count_nonzero(np.asarray(periods) >= 0)
+        return (
+            np.asarray(chances)[:steps],
+            np.asarray(periods)[:steps],
+            np.asarray(values)[: steps * rows].reshape(steps, rows),
+            np.asarray(laws)[: steps * rows * width].reshape(steps, rows, width),
+        )
+
+
+cdef inline const ct_sampler_fields *fields(Kernel kernel) noexcept:
+    return <const ct_sampler_fields *>kernel.sampler
+
+
+cdef int64_t *tables_in(Kernel kernel, int64_t[:, :, ::1] out) except? NULL:
+    if <size_t>out.shape[1] != fields(kernel).m or <size_t>out.shape[2] != fields(kernel).n:
+        raise ValueError(f"expected tables of shape {(fields(kernel).m, fields(kernel).n)}")
+    return &out[0, 0, 0] if out.shape[0] else NULL
+
+
+def find_table(const int64_t[::1] rows not None, const int64_t[::1] cols not None, lower, upper):
+    """One table within the bounds, and each cell's independent block, or -1 where the cell is forced."""
+    cdef ctables_context context
+    cdef ctables_options options
+    cdef size_t m = rows.shape[0], n = cols.shape[0]
+    cdef BitSource source = BitSource.__new__(BitSource)
+    cdef int64_t[:, ::1] table = np.empty((m, n), np.int64), blocks = np.empty((m, n), np.int64)
+    memset(&options, 0, sizeof(options))
+    options.lower = per_cell(lower, m, n)
+    options.upper = per_cell(upper, m, n)
+    with nogil:
+        open_context(&context, <PyObject *>source)
+        ct_find_table(&context, m, &rows[0], n, &cols[0], &options, &table[0, 0], &blocks[0, 0])
+    if context.status != CTABLES_OK:
+        fail(&context, source)
+    return np.asarray(table), np.asarray(blocks)

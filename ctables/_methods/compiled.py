@@ -20,7 +20,7 @@ class Compiled(Method):
     """Uniform or hypergeometric integer tables, or with `weights` any discrete law."""
 
     def __init__(
-        self, problem: Problem, budget: Budget, method: str, weights: CellWeights | None = None
+        self, problem: Problem, budget: Budget, method: str, weights: CellWeights | None = None, unit: float = 0
     ) -> None:
         self.kernel = Kernel(
             problem.rows,
@@ -33,6 +33,7 @@ class Compiled(Method):
             budget.draws,
             budget.max_attempts,
             budget.max_memory,
+            unit,
         )
         self.name = self.kernel.method
         cells = len(problem.rows) * len(problem.cols)

@@ -21,7 +21,8 @@ class RealUniform(Compiled):
         cols[np.argmax(cols)] += rows.sum() - cols.sum()
         lower = None if problem.lower is None else self._to_grid(problem.lower)
         upper = None if problem.upper is None else self._to_grid(problem.upper)
-        super().__init__(Problem(rows, cols, "uniform", lower, upper, False), budget, method)
+        unit = max(math.ldexp(1, -self._shift), math.ulp(0))
+        super().__init__(Problem(rows, cols, "uniform", lower, upper, False), budget, method, unit=unit)
         self._free_cells = (len(rows) - 1) * (len(cols) - 1)
 
     def _to_grid(self, values: Array) -> Array:

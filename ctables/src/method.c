@@ -25,6 +25,8 @@ void ct_method_free(ct_method *method)
 {
     if (method) {
         ct_arena arena = method->arena;
+        if (method->release)
+            method->release(method);
         ct_arena_free(&arena);
     }
 }
@@ -37,19 +39,4 @@ int ct_afford(ctables_context *context, const ct_budget *budget, const char *wha
                    "%s needs about %.3g MB for these margins, but max_memory is %.3g MB; raise max_memory, "
                    "or merge rows or columns",
                    what, bytes / 1e6, budget->max_memory / 1e6);
-}
-
-ct_problem ct_transpose(ctables_context *context, ct_arena *arena, const ct_problem *problem)
-{
-    size_t m = problem->m, n = problem->n;
-    int64_t *upper = problem->upper ? CT_NEW(context, arena, int64_t, m * n) : NULL;
-    const double **weights = problem->log_weights ? CT_NEW(context, arena, const double *, m * n) : NULL;
-    ct_problem result = {n, m, problem->cols, problem->rows, problem->total, upper, weights};
-    for (size_t i = 0; upper && i < m; i++)
-        for (size_t j = 0; j < n; j++) {
-            upper[j * m + i] = problem->upper[i * n + j];
-            if (weights)
-                weights[j * m + i] = problem->log_weights[i * n + j];
-        }
-    return result;
 }

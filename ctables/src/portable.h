@@ -2,6 +2,7 @@
 #ifndef CT_PORTABLE_H
 #define CT_PORTABLE_H
 
+#include <limits.h> /* defines __GLIBC__, if anything does */
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -26,10 +27,30 @@
 #define CT_DISPATCH
 #endif
 
+/* A short loop that should become vector instructions. GCC does that reliably only if it is not unrolled first. */
+#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__clang__) && !defined(CTABLES_PORTABLE)
+#define CT_LANES(l, count) _Pragma("GCC unroll 3") for (int l = 0; l < (count); l++)
+#else
+#define CT_LANES(l, count) for (int l = 0; l < (count); l++)
+#endif
+
 #define CT_PI 3.14159265358979323846
 #define CT_LN2 0.69314718055994530942
 #define CT_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define CT_MAX(a, b) ((a) > (b) ? (a) : (b))
+
+/* The position of the lowest set bit of a non-zero word. */
+CT_INLINE int ct_trailing_zeros(uint64_t word)
+{
+#if defined(__GNUC__) && !defined(CTABLES_PORTABLE)
+    return __builtin_ctzll(word);
+#else
+    int count = 0;
+    for (; !(word & 1); word >>= 1)
+        count++;
+    return count;
+#endif
+}
 
 /* The high word of a * b; the low word goes to *low. */
 CT_INLINE uint64_t ct_multiply_wide(uint64_t a, uint64_t b, uint64_t *low)

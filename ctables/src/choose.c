@@ -1,0 +1,253 @@
+/* A rejection method makes U / count attempts, so U times the cost of an attempt ranks methods without knowing the
+ * count. The count is needed only to weigh a set-up against the draws, and to refuse a hopeless request. */
+#include "choose.h"
+
+#include "coarsen.h"
+#include "columnwise.h"
+#include "cycles.h"
+#include "hypergeometric.h"
+#include "pilot.h"
+#include "reduce.h"
+#include "special.h"
+#include "two_row.h"
+
+#define TYPICAL_ATTEMPTS 3 /* of the envelope, before it is set up */
+#define LONG_PILOT 1.5e9   /* nominal nanoseconds */
+#define MOST_SET_UP 120e9
+#define HOPELESS 15 /* log of the factor by which a guessed cost must be too high to go without a pilot */
+
+const char *ct_method_name(ctables_context *context, const char *name, ct_law law)
+{
+    static const char *const names[] = {"columnwise", "hypergeometric", "envelope", "two_row", "two_row_linear", "cycles"};
+    static const char *const laws[] = {"the uniform law", "the hypergeometric law", "a law given cell by cell"};
+    if (!strcmp(name, "auto"))
+        return names[law];
+    for (size_t k = 0; k < sizeof names / sizeof *names; k++)
+        if (!strcmp(name, names[k])) {
+            if (k == CT_WEIGHTED || law == (k == CT_FISHER ? CT_FISHER : CT_UNIFORM))
+                return names[k];
+            ct_fail(context, CTABLES_INVALID, "method \"%s\" does not apply to %s", name, laws[law]);
+            return NULL;
+        }
+    ct_fail(context, CTABLES_INVALID, "method \"%.60s\" is not known", name);
+    return NULL;
+}
+
+static double effort(const ct_method *method) { return method ? method->log_bound + log(method->attempt_cost) : INFINITY; }
+
+static double table_cost(const ct_method *method) { return method->attempt_cost * exp(CT_MIN(method->log_attempts, 200)); }
+
+/* Keeps the cheaper of two methods, either of which may be missing, and frees the other. */
+static ct_method *cheaper(ct_method *a, ct_method *b)
+{
+    ct_method *best = effort(b) < effort(a) || !a ? b : a;
+    ct_method_free(best == a ? b : a);
+    return best;
+}
+
+/* The effective-columns estimate of the log count (Jerdee, Kirkley and Newman 2024), for no bounds. */
+static double guess_one_way(const int64_t *rows, size_t m, const int64_t *cols, size_t n, double total)
+{
+    double pairs = 0, guess = 0, size = (double)m;
+    for (size_t j = 0; j < n; j++) {
+        pairs += (double)cols[j] * (double)(cols[j] - 1);
+        guess += ct_log_compositions((double)cols[j], size);
+    }
+    double alpha = (total * (total - 1) + (total * (total - 1) - pairs) / size) / CT_MAX(pairs, 1);
+    for (size_t i = 0; i < m; i++)
+        guess += ct_log_compositions((double)rows[i], alpha);
+    return guess - ct_log_compositions(total, size * alpha);
+}
+
+/* With bounds this is too high, if anything. */
+static double guess_log_count(const ct_problem *problem)
+{
+    double total = (double)problem->total;
+    return (guess_one_way(problem->rows, problem->m, problem->cols, problem->n, total) +
+            guess_one_way(problem->cols, problem->n, problem->rows, problem->m, total)) / 2;
+}
+
+/* Predicts the attempts of a method that has no weights, spending at most about `work`. */
+static void predict(ctables_context *context, const ct_problem *problem, ct_method *method, double work,
+                    double draws)
+{
+    double guess = CT_MAX(0, method->log_bound - guess_log_count(problem));
+    if (guess + log(method->attempt_cost / work) < HOPELESS) {
+        if (ct_pilot(context, problem, method, CT_MIN(1 + floor(draws / 4), 24), work) > 0) {
+            method->is_guess = 0;
+            return;
+        }
+        /* A bounded problem has no guess worth trusting: with no success, all that is known is a floor. */
+        guess = CT_MAX(guess, method->log_attempts + (problem->upper ? 5 : 1));
+    }
+    method->log_attempts = guess;
+    method->is_guess = 1;
+}
+
+static ct_method *piloted(ctables_context *context, const ct_problem *problem, ct_method *method, double work)
+{
+    if (!method)
+        return NULL;
+    double guess = method->log_attempts;
+    work = CT_MIN(work, LONG_PILOT / 10);
+    if (ct_pilot(context, problem, method, 30, work) < 3) {
+        if (method->has_weights)
+            ct_pilot_weighted(context, problem, method, CT_MAX(work, 6 * method->attempt_cost));
+        if (method->has_weights && table_cost(method) > LONG_PILOT && method->is_guess)
+            ct_pilot_weighted(context, problem, method, LONG_PILOT);
+        if (!method->has_weights)
+            method->log_attempts = CT_MAX(guess, method->log_attempts);
+    }
+    return ct_method_finish(context, method);
+}
+
+typedef struct {
+    ct_forecast sides[2]; /* with steps over the columns, and over the rows */
+    int transposed;
+    ct_grid grid;
+} envelope_plan;
+
+static envelope_plan plan_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
+{
+    const ct_tuning *tuning = &budget->tuning;
+    envelope_plan plan;
+    for (int side = 0; side < 2; side++)
+        plan.sides[side] = ct_envelope_forecast(context, problem, side, budget);
+    plan.transposed = tuning->orientation ? tuning->orientation == 2 : problem->m < problem->n;
+    if (plan.sides[plan.transposed].memory > budget->max_memory && plan.sides[!plan.transposed].memory <= budget->max_memory)
+        plan.transposed = !plan.transposed;
+    plan.grid = (ct_grid){CT_MAX(tuning->grid, 1), (size_t)tuning->peeled, 0, plan.sides[plan.transposed]};
+    if (!tuning->grid && !problem->log_weights)
+        plan.grid = ct_choose_grid(context, problem, budget, plan.grid.forecast);
+    return plan;
+}
+
+static ct_method *build_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                                 const envelope_plan *plan)
+{
+    const ct_forecast *forecast = &plan->grid.forecast, *other = plan->sides + !plan->transposed;
+    double work = 0.1 * forecast->set_up + 0.01 * budget->draws * forecast->attempt;
+    if (context->status || !ct_afford(context, budget, "the envelope method", forecast->memory))
+        return NULL;
+    if (forecast->set_up > MOST_SET_UP) {
+        ct_fail(context, CTABLES_BUDGET,
+                "the envelope method's set-up would take about %.2g seconds for these margins and cells; "
+                "merge rows or columns, or count in larger units",
+                forecast->set_up / 1e9);
+        return NULL;
+    }
+    if (plan->grid.step > 1)
+        return piloted(context, problem, ct_coarse_new(context, problem, budget, &plan->grid), work);
+
+    ct_method *first = piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
+    if (budget->tuning.orientation || !ct_forgive(context))
+        return first;
+    double saving = first ? budget->draws * (table_cost(first) - TYPICAL_ATTEMPTS * other->attempt) : INFINITY;
+    double lopsided = (double)CT_MAX(problem->m, problem->n) / (double)CT_MIN(problem->m, problem->n);
+    if (saving < 2 * lopsided * other->set_up || other->set_up > 3 * forecast->set_up + 1e8)
+        return first ? first : ct_envelope_new(context, problem, plan->transposed, budget);
+    ct_budget rest = *budget;
+    rest.max_memory -= first ? first->memory : 0;
+    ct_method *second = ct_envelope_new(context, problem, !plan->transposed, &rest);
+    if (first && second && second->log_bound > first->log_bound + 3) {
+        ct_method_free(second);
+        return first;
+    }
+    second = piloted(context, problem, second, work);
+    if (first)
+        ct_forgive(context);
+    return ct_method_finish(context, cheaper(first, second));
+}
+
+/* The best of the methods that need little or no set-up. */
+static ct_method *cheap_method(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
+{
+    ct_method *best = ct_columnwise_new(context, problem);
+    if (best && ct_cycles_promising(problem)) {
+        double attempts = exp(CT_MIN(best->log_bound - guess_log_count(problem), 100));
+        if (problem->upper || budget->draws * attempts * best->attempt_cost > 300 * (double)problem->total)
+            best = cheaper(best, ct_cycles_new(context, problem, budget));
+        ct_forgive(context);
+    }
+    return ct_method_finish(context, best);
+}
+
+static ct_method *choose_uniform(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
+{
+    if (CT_MIN(problem->m, problem->n) == 2) {
+        ct_method *linear = ct_two_row_linear_new(context, problem);
+        if (!linear || CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW)
+            return linear;
+        double log_count = linear->log_bound - linear->log_attempts;
+        ct_method *best = cheaper(cheaper(linear, ct_two_row_new(context, problem)), ct_columnwise_new(context, problem));
+        best->log_attempts = CT_MAX(0, best->log_bound - log_count);
+        return ct_method_finish(context, best);
+    }
+    ct_method *cheap = cheap_method(context, problem, budget);
+    if (!cheap)
+        return NULL;
+
+    /* No envelope takes less than this for each table, so most small problems end here. */
+    double cells = (double)(problem->m * problem->n), even = 30 * cells + 3000 * cells / budget->draws;
+    predict(context, problem, cheap, CT_MIN(CT_MIN(budget->draws, 24) * even, LONG_PILOT / 10), budget->draws);
+    if (context->status || (!cheap->is_guess && table_cost(cheap) < even))
+        return ct_method_finish(context, cheap);
+
+    envelope_plan plan = plan_envelope(context, problem, budget);
+    even = plan.grid.forecast.set_up / budget->draws + TYPICAL_ATTEMPTS * exp(plan.grid.loss) * plan.grid.forecast.attempt;
+    if (cheap->is_guess)
+        predict(context, problem, cheap, CT_MIN(CT_MIN(budget->draws, 8) * even, LONG_PILOT / 10), budget->draws);
+    if (context->status || (!cheap->is_guess && table_cost(cheap) < even))
+        return ct_method_finish(context, cheap);
+
+    ct_method *envelope = build_envelope(context, problem, budget, &plan);
+    if (envelope) {
+        cheap->log_attempts = CT_MAX(0, cheap->log_bound - envelope->log_bound + envelope->log_attempts);
+        cheap->is_guess = envelope->is_guess;
+        if (table_cost(cheap) < LONG_PILOT * 40)
+            return cheaper(envelope, cheap);
+        ct_method_free(cheap); /* where both are too dear, only the envelope can give weighted tables */
+        return envelope;
+    }
+    if (ct_forgive(context) && cheap->is_guess)
+        predict(context, problem, cheap, LONG_PILOT, 1);
+    if (context->status == CTABLES_OK && cheap->is_guess && table_cost(cheap) > LONG_PILOT * 40)
+        context->status = CTABLES_BUDGET; /* with the envelope's reason, which is the one to act on */
+    return ct_method_finish(context, cheap);
+}
+
+/* Algorithm 3 is too slow for a pilot at the sizes where it matters, but the linear method knows the count. */
+static ct_method *paper_two_row(ctables_context *context, const ct_problem *problem)
+{
+    ct_method *method = ct_two_row_new(context, problem), *linear = ct_two_row_linear_new(context, problem);
+    if (linear)
+        method->log_attempts = CT_MAX(0, method->log_bound - linear->log_bound + linear->log_attempts);
+    ct_method_free(linear);
+    return ct_method_finish(context, method);
+}
+
+ct_method *ct_choose(ctables_context *context, const ct_problem *problem, const char *name, ct_law law,
+                     const ct_budget *budget)
+{
+    int automatic = !strcmp(name, "auto");
+    if (!strcmp(name, "envelope") || (automatic && problem->log_weights)) {
+        envelope_plan plan = plan_envelope(context, problem, budget);
+        return build_envelope(context, problem, budget, &plan);
+    }
+    if (problem->log_weights) {
+        ct_fail(context, CTABLES_INVALID, "method \"%s\" takes no bounds; use \"auto\" or \"envelope\"", name);
+        return NULL;
+    }
+    if (law == CT_FISHER)
+        return ct_hypergeometric_new(context, problem);
+    if (automatic)
+        return choose_uniform(context, problem, budget);
+    if (!strcmp(name, "two_row"))
+        return paper_two_row(context, problem);
+    if (!strcmp(name, "two_row_linear"))
+        return ct_two_row_linear_new(context, problem);
+    ct_method *method = strcmp(name, "cycles") ? ct_columnwise_new(context, problem) : ct_cycles_new(context, problem, budget);
+    if (method)
+        predict(context, problem, method, LONG_PILOT, CT_MIN(budget->draws, 12));
+    return ct_method_finish(context, method);
+}

@@ -1,0 +1,52 @@
+/* Huge margins: a table on a coarse grid gives the high parts of the cells, the low parts are uniform, and lines
+ * too small for the grid are drawn apart. docs/methods.md has the proof. */
+#ifndef CT_COARSEN_H
+#define CT_COARSEN_H
+
+#include "envelope.h"
+
+typedef struct {
+    int64_t step;  /* 1: no grid */
+    size_t peeled; /* lines that stay off the grid */
+    double loss;   /* predicted log of the attempts that the grid and those lines add */
+    ct_forecast forecast;
+} ct_grid;
+
+/* The grid that makes the envelope cheapest, given its forecast without one. For the uniform law. */
+ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                       ct_forecast direct);
+
+ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                         const ct_grid *grid);
+
+/* ---- What the two share. Lines are numbered with the rows first. ---- */
+
+typedef struct {
+    const ct_problem *problem;
+    double *tilt;   /* a cell's mean is about 1 / (the sum of its lines' tilts) */
+    size_t *peel;   /* the lines in the order in which they leave the grid */
+    size_t most_peeled;
+
+    /* The lines on the grid form a tree, whose edges are the cells that the margins force. */
+    size_t m, n;    /* rows and columns on the grid: the largest ones */
+    size_t *order;  /* those lines, each after its parent */
+    size_t *parent, *depth;
+    double *inflow, *outflow; /* the widths of the free cells that cross into and out of each subtree */
+} ct_layout;
+
+int ct_layout_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, ct_layout *layout);
+void ct_layout_span(ct_layout *layout, size_t peeled);
+
+CT_INLINE int64_t ct_line_sum(const ct_problem *problem, size_t line)
+{
+    return line < problem->m ? problem->rows[line] : problem->cols[line - problem->m];
+}
+
+/* The bound on the cell where two lines cross, or CTABLES_NO_BOUND if the margins imply it. */
+CT_INLINE int64_t ct_crossing_upper(const ct_problem *problem, size_t a, size_t b)
+{
+    int64_t upper = ct_upper(problem, 0, CT_MIN(a, b), CT_MAX(a, b) - problem->m);
+    return upper < CT_MIN(ct_line_sum(problem, a), ct_line_sum(problem, b)) ? upper : CTABLES_NO_BOUND;
+}
+
+#endif

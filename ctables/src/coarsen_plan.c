@@ -1,0 +1,184 @@
+/* Chooses the grid's step, the lines that stay off it, and the cells that the margins force. */
+#include <math.h>
+
+#include "coarsen.h"
+
+#define SOFT_MEMORY 2e8 /* bytes; past this, tables fall out of every cache and take long to fill */
+
+static double cell_mean(const ct_layout *layout, size_t a, size_t b)
+{
+    double mean = 1 / (layout->tilt[a] + layout->tilt[b]);
+    return CT_MIN(mean, (double)ct_crossing_upper(layout->problem, a, b) / 2);
+}
+
+int ct_layout_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, ct_layout *layout)
+{
+    size_t m = problem->m, lines = m + problem->n;
+    *layout = (ct_layout){.problem = problem};
+    layout->tilt = CT_NEW(context, arena, double, 3 * lines);
+    layout->peel = CT_NEW(context, arena, size_t, 5 * lines);
+    if (context->status)
+        return 0;
+    layout->inflow = layout->tilt + lines;
+    layout->outflow = layout->inflow + lines;
+    layout->order = layout->peel + lines;
+    layout->parent = layout->order + lines;
+    layout->depth = layout->parent + lines;
+    for (size_t a = 0; a < lines; a++)
+        layout->tilt[a] = (double)(a < m ? problem->n : m) / (2 * (double)ct_line_sum(problem, a));
+    for (int round = 0; round < 12; round++)
+        for (size_t a = 0; a < lines && ct_spend(context, 3 * (double)lines); a++) {
+            double sum = 0;
+            for (size_t b = a < m ? m : 0; b < (a < m ? lines : m); b++)
+                sum += cell_mean(layout, a, b);
+            layout->tilt[a] *= sum / (double)ct_line_sum(problem, a);
+        }
+    for (size_t i = 0, j = m; !problem->upper && i + 2 < m + (j + 2 < lines) * lines;) {
+        int row = i + 2 < m && (j + 2 >= lines || layout->tilt[i] >= layout->tilt[j]);
+        layout->peel[layout->most_peeled++] = row ? i++ : j++;
+    }
+    return context->status == CTABLES_OK;
+}
+
+static int on_grid(const ct_layout *layout, size_t line)
+{
+    const ct_problem *problem = layout->problem;
+    return line < problem->m ? line + layout->m >= problem->m : line + layout->n >= problem->m + problem->n;
+}
+
+/* Prim's algorithm, for the cells with the most room. It favours the largest row and column, since a shallow tree
+ * has few free cells crossing each edge. */
+static void grow_tree(ct_layout *layout)
+{
+    size_t m = layout->problem->m, lines = m + layout->problem->n, line = m - 1;
+    double *best = layout->inflow;
+    for (size_t a = 0; a < lines; a++)
+        best[a] = on_grid(layout, a) ? -1 : INFINITY;
+    layout->parent[line] = line;
+    for (size_t size = 0; size < layout->m + layout->n; size++) {
+        layout->order[size] = line;
+        layout->depth[line] = size ? layout->depth[layout->parent[line]] + 1 : 0;
+        best[line] = INFINITY;
+        for (size_t b = line < m ? m : 0; b < (line < m ? lines : m); b++) {
+            double score = cell_mean(layout, line, b) * (line == m - 1 || line == lines - 1 ? 4 : 1);
+            score *= b == lines - 1 ? 4 : 1;
+            if (score > best[b]) {
+                best[b] = score;
+                layout->parent[b] = line;
+            }
+        }
+        for (size_t b = 0; b < lines; b++)
+            if (best[b] < INFINITY && (best[line] == INFINITY || best[b] >= best[line]))
+                line = b;
+    }
+}
+
+void ct_layout_span(ct_layout *layout, size_t peeled)
+{
+    const ct_problem *problem = layout->problem;
+    size_t m = problem->m, lines = m + problem->n;
+    layout->m = m;
+    layout->n = problem->n;
+    for (size_t k = 0; k < peeled; k++)
+        --*(layout->peel[k] < m ? &layout->m : &layout->n);
+    grow_tree(layout);
+    memset(layout->inflow, 0, 2 * lines * sizeof(double));
+    for (size_t i = m - layout->m; i < m; i++)
+        for (size_t j = lines - layout->n; j < lines; j++) {
+            if (layout->parent[i] == j || layout->parent[j] == i || ct_crossing_upper(problem, i, j) == 0)
+                continue;
+            for (size_t a = i, b = j; a != b;)
+                if (layout->depth[a] > layout->depth[b]) {
+                    layout->outflow[a]++;
+                    a = layout->parent[a];
+                } else {
+                    layout->inflow[b]++;
+                    b = layout->parent[b];
+                }
+        }
+}
+
+/* A forced cell must be given room for the rounding of the cells that cross it, and that room is wasted. */
+static double loss_per_step(const ct_layout *layout)
+{
+    double loss = 0;
+    for (size_t k = 1; k < layout->m + layout->n; k++) {
+        size_t line = layout->order[k], parent = layout->parent[line];
+        double sides = ct_crossing_upper(layout->problem, line, parent) == CTABLES_NO_BOUND ? 0.5 : 1;
+        loss += sides * (layout->inflow[line] + layout->outflow[line] + 2) / cell_mean(layout, line, parent);
+    }
+    return loss;
+}
+
+/* A line off the grid is drawn as if the lines that it crosses had no tilt. */
+static double peeling_loss(const ct_layout *layout, size_t k)
+{
+    size_t m = layout->problem->m, lines = m + layout->problem->n, line = layout->peel[k];
+    double loss = 0, wasted = layout->tilt[m - 1] + layout->tilt[lines - 1];
+    for (size_t b = line < m ? m : 0; b < (line < m ? lines : m); b++)
+        if (layout->tilt[b] <= layout->tilt[line])
+            loss += log1p((layout->tilt[b] + wasted) / layout->tilt[line]);
+    return loss;
+}
+
+static double total_cost(const ct_forecast *forecast, double loss, const ct_budget *budget)
+{
+    double size = forecast->memory / SOFT_MEMORY;
+    if (forecast->memory > budget->max_memory)
+        return INFINITY;
+    return (forecast->set_up + 3 * budget->draws * forecast->attempt * exp(loss)) * (1 + size * size);
+}
+
+/* The forecast for the margins divided by `step`. Its set-up and memory then scale as 1 / step. */
+static ct_forecast scaled_forecast(ctables_context *context, ct_arena *arena, const ct_problem *problem,
+                                   const ct_budget *budget, int64_t step)
+{
+    size_t m = problem->m, n = problem->n;
+    int64_t *sums = CT_NEW(context, arena, int64_t, m + n);
+    int64_t *upper = problem->upper ? CT_NEW(context, arena, int64_t, m * n) : NULL;
+    if (context->status)
+        return (ct_forecast){0, 0, 0};
+    for (size_t a = 0; a < m + n; a++)
+        sums[a] = ct_line_sum(problem, a) / step + 1;
+    for (size_t k = 0; upper && k < m * n; k++)
+        upper[k] = problem->upper[k] == CTABLES_NO_BOUND ? CTABLES_NO_BOUND : problem->upper[k] / step;
+    ct_problem scaled = {m, n, sums, sums + m, problem->total / step, upper, NULL};
+    return ct_envelope_forecast(context, &scaled, m < n, budget);
+}
+
+ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                       ct_forecast direct)
+{
+    static const double losses[] = {0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11, 14};
+    double cells = (double)(problem->m * problem->n), best = total_cost(&direct, 0, budget), peel = 0;
+    ct_grid grid = {1, 0, 0, direct};
+    ct_arena arena = {0};
+    ct_layout layout;
+    if ((double)problem->total < 20 * cells || !ct_layout_init(context, &arena, problem, &layout)) {
+        ct_arena_free(&arena);
+        return grid;
+    }
+    for (size_t k = 0, due = 0; k <= layout.most_peeled && peel < 20 && ct_spend(context, 20 * cells); k++) {
+        peel += k ? peeling_loss(&layout, k - 1) : 0;
+        if (k < due && k < layout.most_peeled)
+            continue;
+        due = k + 1 + layout.most_peeled / 40;
+        ct_layout_span(&layout, k);
+        double unit = loss_per_step(&layout), widest = 0x1p60 / (cells + (double)(problem->m + problem->n));
+        double reference = floor(CT_MAX(1, CT_MIN(2 / unit, widest)));
+        ct_arena temporary = {0};
+        ct_forecast scaled = scaled_forecast(context, &temporary, problem, budget, (int64_t)reference);
+        ct_arena_free(&temporary);
+        for (size_t q = 0; q < sizeof losses / sizeof *losses; q++) {
+            double step = floor(CT_MIN(losses[q] / unit, widest)), scale = reference / step;
+            ct_forecast forecast = {scaled.set_up * scale, scaled.attempt + 4 * cells, scaled.memory * scale};
+            double cost = step < 2 ? INFINITY : total_cost(&forecast, peel + step * unit, budget);
+            if (cost < best) {
+                best = cost;
+                grid = (ct_grid){(int64_t)step, k, peel + step * unit, forecast};
+            }
+        }
+    }
+    ct_arena_free(&arena);
+    return grid;
+}

@@ -1,0 +1,86 @@
+/* The envelope's attempts: one step after another, until one rejects. */
+#include "envelope_tables.h"
+
+typedef struct {
+    ct_log_uniforms logs;
+    uint32_t left[]; /* n by m: what each row has left before each step */
+} attempt_state;
+
+size_t ct_envelope_scratch(size_t m, size_t n)
+{
+    return CT_ALIGNED(sizeof(attempt_state) + m * n * sizeof(uint32_t));
+}
+
+int ct_envelope_broken(ctables_context *context, double chance)
+{
+    return ct_fail(context, CTABLES_INTERNAL,
+                   "the envelope method met an acceptance probability of %.12g; please report these margins",
+                   chance);
+}
+
+static int attempt(const ct_envelope *self, ctables_context *context, attempt_state *state, void *scratch)
+{
+    size_t m = self->m;
+    uint32_t *left = state->left;
+    context->log_weight = 0;
+    for (size_t i = 0; i < m; i++)
+        left[i] = (uint32_t)self->rows[i];
+    for (const ct_step *step = self->steps; step < self->steps + self->n - 1; step++) {
+        memcpy(left + m, left, m * sizeof *left);
+        left += m;
+        if (!ct_spend(context, step->cost) ||
+            !(step->spectral ? ct_spectral_step(step, m, context, scratch, &state->logs, left)
+                             : ct_convolved_step(step, m, context, scratch, left)))
+            return 0;
+    }
+    return 1;
+}
+
+int ct_envelope_draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                     uint64_t limit)
+{
+    const ct_envelope *self = (const ct_envelope *)method;
+    size_t m = self->m, n = self->n;
+    attempt_state *state = scratch;
+    int done = 0;
+    for (uint64_t made = 0; !done && made < limit && context->status == CTABLES_OK; made++) {
+        context->attempts++;
+        done = attempt(self, context, state, (char *)scratch + ct_envelope_scratch(m, n));
+    }
+    view = ct_view_transposed(view, self->transposed);
+    for (size_t j = 0; done && j < n; j++) {
+        const uint32_t *before = state->left + j * m;
+        int64_t *column = view.cells + view.col[self->steps[j].column];
+        for (size_t i = 0; i < m; i++)
+            column[view.row[i]] = before[i] - (j + 1 < n ? before[m + i] : 0);
+    }
+    return done;
+}
+
+size_t ct_envelope_probe(const ct_method *method, ctables_context *context, ct_view view, size_t width,
+                         double *chances, int64_t *periods, int64_t *values, double *laws)
+{
+    const ct_envelope *self = (const ct_envelope *)method;
+    ct_arena arena = {0};
+    if (method->draw != ct_envelope_draw)
+        return 0;
+    size_t m = self->m;
+    uint32_t *left = CT_NEW(context, &arena, uint32_t, m);
+    void *scratch = CT_NEW(context, &arena, char, self->step_scratch);
+    view = ct_view_transposed(view, self->transposed);
+    for (size_t i = 0; scratch && i < m; i++)
+        left[i] = (uint32_t)self->rows[i];
+    for (size_t j = 0; scratch && j + 1 < self->n; j++) {
+        const ct_step *step = self->steps + j;
+        double *law = laws + j * m * width;
+        periods[j] = step->spectral ? step->period : 0;
+        chances[j] = step->spectral ? ct_spectral_probe(step, m, context, scratch, left, width, law)
+                                    : ct_convolved_probe(step, m, scratch, left, width, law);
+        for (size_t i = 0; i < m; i++) {
+            values[j * m + i] = view.cells[view.row[i] + view.col[step->column]];
+            left[i] -= (uint32_t)values[j * m + i];
+        }
+    }
+    ct_arena_free(&arena);
+    return m;
+}

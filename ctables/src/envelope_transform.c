@@ -1,0 +1,213 @@
+/* The characteristic function phi(t | s) of a cell, for every state. Low frequencies are computed, and high ones
+ * are bounded by V / (2 sin(t / 2)), where V is the total variation of q. */
+#include "envelope_model.h"
+#include "vector_math.h"
+
+#define PERIOD_SIGMAS 6
+#define EXACT_SIGMAS 5  /* frequencies are computed up to this, over the cell's standard deviation */
+#define MOST_EXACT 512
+#define LEAST_MASS 1e-19 /* left out of phi; ROUNDING covers it */
+#define ROUNDING 1e-11   /* at least the absolute error of a computed phi */
+#define FLOAT_UP (1 + 1e-7)
+
+void ct_choose_period(ct_model *model, size_t j)
+{
+    static const size_t fixed[] = {8, 16, 24, 32, 48, 64};
+    ct_step *step = model->envelope->steps + j;
+    ct_draft *drafts = ct_drafts(model, j);
+    double variance = 0, sigmas = model->tuning->period_sigmas > 0 ? model->tuning->period_sigmas : PERIOD_SIGMAS;
+    for (size_t a = 0; a < model->classes; a++)
+        variance += model->class[a].count * drafts[a].variance;
+    size_t half = CT_CHUNK * (size_t)ceil((sigmas * sqrt(variance) + 1) / (2 * CT_CHUNK));
+    step->period = 2 * (int64_t)half - 1;
+    for (size_t b = 0; b <= CT_BANDS; b++) {
+        size_t edge = b < 6 ? fixed[b] : CT_CHUNK * (size_t)ceil(8 * pow((double)half / 64, (double)(b - 5) / 3));
+        step->edge[b] = b == CT_BANDS ? half : CT_MIN(half, half <= CT_CHUNK * (CT_BANDS + 1) ? CT_CHUNK * (b + 1) : edge);
+    }
+    for (size_t a = 0; a < model->classes; a++) {
+        double wanted = EXACT_SIGMAS * (double)step->period / (2 * CT_PI * sqrt(drafts[a].variance));
+        size_t b = drafts[a].cell->weight ? 1 : 3;
+        while (b < CT_BANDS && (double)step->edge[b] < wanted && step->edge[b + 1] <= MOST_EXACT)
+            b++;
+        drafts[a].exact = step->edge[b];
+    }
+}
+
+ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j)
+{
+    const ct_step *step = model->envelope->steps + j;
+    ct_transform transform = {.count = CT_MIN(step->edge[CT_BANDS], CT_MAX_CHUNKS * CT_CHUNK)};
+    size_t values = 2, period = (size_t)step->period;
+    for (const ct_draft *draft = ct_drafts(model, j); draft < ct_drafts(model, j + 1); draft++) {
+        transform.count = CT_MAX(transform.count, draft->exact);
+        values = draft->cell->weight ? CT_MAX(values, draft->cell->last - draft->cell->first + 1) : values;
+    }
+    size_t count = transform.count;
+    transform.turns = CT_NEW(model->context, arena, double, 2 * count * values);
+    transform.phi = CT_NEW(model->context, arena, double, 2 * count);
+    for (size_t x = 0; x < values && ct_spend(model->context, 5 * (double)count); x++) {
+        double *turn = transform.turns + 2 * count * x;
+        for (size_t k = 0; k < count; k++)
+            if (x % 64 < 2) {
+                double angle = 2 * CT_PI * (double)((uint64_t)k * x % period) / (double)period;
+                turn[k] = x ? cos(angle) : 1;
+                turn[count + k] = x ? sin(angle) : 0;
+            } else {
+                const double *before = turn - 2 * count, *unit = transform.turns + 2 * count;
+                turn[k] = before[k] * unit[k] - before[count + k] * unit[count + k];
+                turn[count + k] = before[k] * unit[count + k] + before[count + k] * unit[k];
+            }
+    }
+    return transform;
+}
+
+/* What is carried from one state of an unbounded cell to the next, and what either kind of cell reports. */
+typedef struct {
+    double variation; /* of q, without its first rise */
+    double first, peak;
+} shape;
+
+/* q(. | s) is q(. | s - 1) shifted by one and scaled, with a new mass at 0. */
+CT_INLINE void next_unbounded(const ct_transform *transform, size_t exact, double first, double rest, shape *law)
+{
+    double *restrict re = transform->phi, *restrict im = re + transform->count;
+    const double *restrict cosine = transform->turns + 2 * transform->count, *restrict sine = cosine + transform->count;
+    for (size_t k = 0; k < exact; k += CT_CHUNK)
+        CT_LANES(l, CT_CHUNK) {
+            double a = re[k + l], b = im[k + l];
+            re[k + l] = first + rest * (a * cosine[k + l] - b * sine[k + l]);
+            im[k + l] = rest * (a * sine[k + l] + b * cosine[k + l]);
+        }
+    law->variation = rest * law->variation + fabs(first - rest * law->first);
+    law->peak = CT_MAX(first, rest * law->peak);
+    law->first = first;
+}
+
+/* Leaves phi of x - cell->first, whose size is that of phi. Returns the mode. */
+CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell, size_t s, double inverse,
+                              size_t exact, shape *law, size_t *terms)
+{
+    double *restrict re = transform->phi, *restrict im = re + transform->count, previous = 0;
+    size_t mode = cell->first;
+    *law = (shape){0, 0, 0};
+    for (size_t k = 0; k < exact; k++)
+        re[k] = im[k] = 0;
+    for (size_t x = cell->first; x <= CT_MIN(s, cell->last); x++) {
+        double mass = cell->weight[x] * inverse * cell->later[s - x];
+        if (mass < LEAST_MASS && previous < LEAST_MASS)
+            continue;
+        const double *restrict turn = transform->turns + 2 * transform->count * (x - cell->first);
+        for (size_t k = 0; k < exact; k += CT_CHUNK)
+            CT_LANES(l, CT_CHUNK) {
+                re[k + l] += mass * turn[k + l];
+                im[k + l] += mass * turn[transform->count + k + l];
+            }
+        law->variation += fabs(mass - previous);
+        mode = mass > law->peak ? x : mode;
+        law->peak = CT_MAX(law->peak, mass);
+        previous = mass;
+        ++*terms;
+    }
+    law->variation += previous;
+    return mode;
+}
+
+static double folded_peak(const ct_cell *cell, size_t s, double inverse, size_t period)
+{
+    size_t count = CT_MIN(s, cell->last) - cell->first + 1;
+    double peak = 0;
+    for (size_t k = 0; k < CT_MIN(count, period); k++) {
+        double mass = 0;
+        for (size_t x = cell->first + k; x < cell->first + count; x += period)
+            mass += cell->weight[x] * inverse * cell->later[s - x];
+        peak = CT_MAX(peak, mass);
+    }
+    return peak;
+}
+
+/* sizes[term] = |phi|^2, or its bound on a band. limits[b] is 1 / (2 sin(t / 2)) at the band's start. */
+CT_INLINE void measure(const ct_transform *transform, const ct_step *step, size_t exact, double variation,
+                       const double *limits, double *restrict sizes)
+{
+    const double *restrict re = transform->phi, *restrict im = re + transform->count;
+    CT_LANES(l, CT_CHUNK)
+        sizes[l] = re[l] * re[l] + im[l] * im[l];
+    CT_LANES(b, CT_BANDS) {
+        double bound = variation * limits[b];
+        sizes[CT_CHUNK + b] = bound < 1 ? bound * bound : 1;
+    }
+    for (size_t b = 0; b < CT_BANDS && step->edge[b] < exact; b++) {
+        double high[4] = {0};
+        for (size_t k = step->edge[b]; k < step->edge[b + 1]; k += 4)
+            CT_LANES(l, 4) {
+                double size = re[k + l] * re[k + l] + im[k + l] * im[k + l];
+                high[l] = size > high[l] ? size : high[l];
+            }
+        sizes[CT_CHUNK + b] = CT_MAX(CT_MAX(high[0], high[1]), CT_MAX(high[2], high[3]));
+    }
+}
+
+CT_DISPATCH static void transform_states(ct_model *model, const ct_transform *transform, const ct_step *step,
+                                         ct_draft *draft, double (*logs)[CT_TERMS], size_t chunks)
+{
+    ct_cell *cell = draft->cell;
+    size_t exact = draft->exact, period = (size_t)step->period;
+    double ratio = exp(cell->tilt), limits[CT_BANDS], sizes[CT_TERMS];
+    double shift_re[CT_MAX_CHUNKS * CT_CHUNK], shift_im[CT_MAX_CHUNKS * CT_CHUNK];
+    shape law = {0, 0, 0};
+    for (size_t b = 0; b < CT_BANDS; b++) {
+        limits[b] = 0.5 / sin(CT_PI * (double)step->edge[b] / (double)period);
+        exact = step->edge[b] < CT_CHUNK * chunks ? CT_MAX(exact, step->edge[b + 1]) : exact;
+    }
+    for (size_t k = 0; k < CT_CHUNK * chunks; k++) {
+        double angle = 2 * CT_PI * (double)((uint64_t)k * cell->first % period) / (double)period;
+        shift_re[k] = cos(angle);
+        shift_im[k] = sin(angle);
+    }
+    for (size_t s = 0; s <= cell->top; s++) {
+        size_t terms = 2, mode = 0;
+        if (draft->h[s] == 0)
+            continue;
+        double inverse = 1 / draft->h[s];
+        if (cell->weight)
+            mode = sum_weighted(transform, cell, s, inverse, exact, &law, &terms);
+        else {
+            double rest = s ? ratio * draft->h[s - 1] * inverse : 0;
+            next_unbounded(transform, exact, cell->later[s] * inverse, rest, &law);
+        }
+        measure(transform, step, exact, law.first + law.variation, limits, sizes);
+        if (!ct_spend(model->context, 40 + 0.2 * (double)(terms * exact) + (cell->weight ? (double)(cell->last - cell->first) : 0)))
+            return;
+        if (logs) {
+            CT_LANES(k, CT_TERMS)
+                logs[s][k] = ct_log(sqrt(sizes[k]) + ROUNDING);
+            continue;
+        }
+        const double *re = transform->phi, *im = re + transform->count;
+        for (size_t k = 0; k < CT_CHUNK * chunks; k += CT_CHUNK) {
+            ct_chunk *chunk = cell->spectrum + k / CT_CHUNK * (cell->top + 1) + s;
+            CT_LANES(l, CT_CHUNK) {
+                chunk->re[l] = (float)(re[k + l] * shift_re[k + l] - im[k + l] * shift_im[k + l]);
+                chunk->im[l] = (float)(re[k + l] * shift_im[k + l] + im[k + l] * shift_re[k + l]);
+            }
+        }
+        cell->spectrum[s].re[0] = (float)(1 / draft->u[s]);
+        cell->spectrum[s].im[0] = 0;
+        CT_LANES(b, CT_BANDS)
+            cell->bands[s].bound[b] = (float)(FLOAT_UP * sqrt(sizes[CT_CHUNK + b]) + ROUNDING);
+        if (cell->mode)
+            cell->mode[s] = (uint32_t)mode;
+        if (cell->peak) { /* folding adds at most the mass from L on, and no fold is far above their mean */
+            double wrapped = cell->level && s >= period ? exp(cell->level[s - period] - cell->level[s]) : 0;
+            double peak = cell->weight ? folded_peak(cell, s, inverse, period) : law.peak + wrapped;
+            cell->peak[s] = (float)(FLOAT_UP * CT_MIN(peak, 1 / (double)period + (law.first + law.variation) / 2 + ROUNDING));
+        }
+    }
+}
+
+void ct_transform_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
+                         double (*logs)[CT_TERMS], size_t chunks)
+{
+    if (model->context->status == CTABLES_OK)
+        transform_states(model, transform, step, draft, logs, chunks);
+}

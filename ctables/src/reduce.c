@@ -1,0 +1,242 @@
+#include "reduce.h"
+
+#include <stdlib.h>
+
+#include "flow.h"
+#include "special.h"
+
+static int by_value(const void *first, const void *second)
+{
+    const ct_entry *a = first, *b = second;
+    if (a->value != b->value)
+        return a->value < b->value ? -1 : 1;
+    return (a->at > b->at) - (a->at < b->at);
+}
+
+static int is_uniform(const ct_request *request)
+{
+    return request->options.law == CTABLES_UNIFORM && !request->options.log_weights;
+}
+
+/* Makes a part of these lines, each given as its offset in the table and its sum. */
+static void make_part(ctables_context *context, ct_arena *arena, const ct_request *request, ct_entry *rows,
+                      size_t m, ct_entry *cols, size_t n, ct_part *part)
+{
+    const char *method = request->options.method;
+    int64_t *sums = CT_NEW(context, arena, int64_t, m + n), total = 0;
+    size_t *offsets = CT_NEW(context, arena, size_t, m + n);
+    if (context->status)
+        return;
+    if (CT_MIN(m, n) > 2 || CT_MAX(m, n) <= CT_LONG_TWO_ROW || !is_uniform(request) ||
+        (strcmp(method, "auto") && strcmp(method, "two_row_linear"))) {
+        qsort(rows, m, sizeof *rows, by_value);
+        qsort(cols, n, sizeof *cols, by_value);
+    }
+    for (size_t k = 0; k < m + n; k++) {
+        const ct_entry *line = k < m ? rows + k : cols + (k - m);
+        sums[k] = line->value;
+        offsets[k] = line->at;
+        total += k < m ? line->value : 0;
+    }
+    part->problem = (ct_problem){m, n, sums, sums + m, total, NULL, NULL};
+    part->row = offsets;
+    part->col = offsets + m;
+}
+
+static size_t positive_lines(const int64_t *sums, size_t count, size_t stride, ct_entry *lines, size_t *largest)
+{
+    size_t kept = 0;
+    *largest = 0;
+    for (size_t k = 0; k < count; k++)
+        if (sums[k] > 0) {
+            lines[kept] = (ct_entry){k * stride, sums[k]};
+            *largest = sums[k] > lines[*largest].value ? kept : *largest;
+            kept++;
+        }
+    return kept;
+}
+
+static void reduce_unbounded(ctables_context *context, ct_arena *arena, ct_arena *temporary,
+                             const ct_request *request, ct_reduction *reduction)
+{
+    ct_entry *rows = CT_NEW(context, temporary, ct_entry, request->m + request->n);
+    size_t row, col;
+    if (!rows)
+        return;
+    ct_entry *cols = rows + request->m;
+    size_t m = positive_lines(request->rows, request->m, request->n, rows, &row);
+    size_t n = positive_lines(request->cols, request->n, 1, cols, &col);
+    int forced = m < 2 || n < 2;
+    reduction->fixed = CT_NEW(context, arena, ct_entry, forced ? m * n : 1);
+    reduction->parts = CT_NEW(context, arena, ct_part, 1);
+    if (context->status)
+        return;
+    if (forced) {
+        for (size_t i = 0; i < m; i++)
+            for (size_t j = 0; j < n; j++)
+                reduction->fixed[reduction->fixed_count++] =
+                    (ct_entry){rows[i].at + cols[j].at, CT_MIN(rows[i].value, cols[j].value)};
+        return;
+    }
+    int64_t corner = rows[row].value - (request->total - cols[col].value);
+    if (corner > 0 && is_uniform(request)) { /* the least that the two largest lines can overlap */
+        reduction->fixed[reduction->fixed_count++] = (ct_entry){rows[row].at + cols[col].at, corner};
+        rows[row].value -= corner;
+        cols[col].value -= corner;
+    }
+    make_part(context, arena, request, rows, m, cols, n, reduction->parts + reduction->part_count++);
+}
+
+/* Moves the forced cells into `lower`, and leaves them no room. */
+static void freeze_forced_cells(ct_flow *flow)
+{
+    for (size_t i = 0, k = 0; i < flow->m; i++)
+        for (size_t j = 0; j < flow->n; j++, k++)
+            if (!ct_flow_is_free(flow, i, j)) {
+                flow->lower[k] += flow->cells[k];
+                flow->cells[k] = flow->room[k] = 0;
+            }
+}
+
+/* A table that is more than half full is drawn as its gaps, which are sparser. */
+static int complement_if_dense(ct_flow *flow, int64_t total)
+{
+    size_t cells = flow->m * flow->n;
+    int64_t room = 0, filled = 0;
+    for (size_t k = 0; k < cells; k++) {
+        if (flow->room[k] >= total + (total - 1) - room)
+            return 0;
+        room += flow->room[k];
+        filled += flow->cells[k];
+    }
+    if (room - filled >= filled)
+        return 0;
+    for (size_t k = 0; k < cells; k++) {
+        flow->lower[k] += flow->room[k];
+        flow->cells[k] = flow->room[k] - flow->cells[k];
+    }
+    return 1;
+}
+
+/* The weights 1 / x! of the hypergeometric law, as logs, for every value that a free cell can take. */
+static const double *factorial_weights(ctables_context *context, ct_arena *arena, const ct_request *request,
+                                       const ct_budget *budget, const ct_flow *flow)
+{
+    int64_t most = 0;
+    for (size_t i = 0, k = 0; i < flow->m; i++)
+        for (size_t j = 0; j < flow->n; j++, k++)
+            if (flow->room[k] > 0) {
+                int64_t room = CT_MIN(request->rows[i], request->cols[j]) - flow->lower[k];
+                most = CT_MAX(most, flow->lower[k] + CT_MIN(room, flow->room[k]));
+            }
+    if (!ct_afford(context, budget, "the hypergeometric law with bounds", 8.0 * (double)most))
+        return NULL;
+    double *weights = CT_NEW(context, arena, double, most + 1);
+    for (int64_t x = 0; weights && x <= most && ct_spend(context, 20); x++)
+        weights[x] = -ct_log_factorial((double)x);
+    return weights;
+}
+
+static void attach_cells(ctables_context *context, ct_arena *arena, const ct_request *request,
+                         const ct_flow *flow, const double *factorials, ct_part *part)
+{
+    static const double forced_weight = 0;
+    const ctables_options *options = &request->options;
+    size_t m = part->problem.m, n = part->problem.n;
+    int64_t *upper = CT_NEW(context, arena, int64_t, m * n);
+    const double **weights = is_uniform(request) ? NULL : CT_NEW(context, arena, const double *, m * n);
+    int bounded = 0, shifted = 0;
+    if (context->status)
+        return;
+    for (size_t i = 0; i < m; i++)
+        for (size_t j = 0; j < n; j++) {
+            size_t k = part->row[i] + part->col[j];
+            int64_t most = CT_MIN(part->problem.rows[i], part->problem.cols[j]);
+            upper[i * n + j] = factorials ? CT_MIN(flow->room[k], most) : flow->room[k];
+            bounded |= flow->room[k] < most;
+            shifted |= flow->lower[k] > 0;
+            if (weights && flow->room[k] == 0)
+                weights[i * n + j] = &forced_weight;
+            else if (weights)
+                weights[i * n + j] =
+                    (factorials ? factorials : options->log_weights + options->start[k]) + flow->lower[k];
+        }
+    if (bounded || options->log_weights || (factorials && (shifted || !strcmp(options->method, "envelope")))) {
+        part->problem.upper = upper;
+        part->problem.log_weights = weights;
+    }
+}
+
+static void reduce_bounded(ctables_context *context, ct_arena *arena, ct_arena *temporary,
+                           const ct_request *request, const ct_budget *budget, ct_reduction *reduction)
+{
+    size_t m = request->m, n = request->n, fixed = 0;
+    const double *factorials = NULL;
+    ct_flow flow;
+    if (!ct_flow_solve(context, temporary, request, &flow))
+        return;
+    freeze_forced_cells(&flow);
+    if (is_uniform(request))
+        reduction->complemented = complement_if_dense(&flow, request->total);
+    else if (!request->options.log_weights)
+        factorials = factorial_weights(context, arena, request, budget, &flow);
+
+    for (size_t k = 0; k < m * n; k++)
+        fixed += flow.lower[k] > 0;
+    reduction->fixed = CT_NEW(context, arena, ct_entry, fixed);
+    reduction->parts = CT_NEW(context, arena, ct_part, CT_MIN(m, n) / 2);
+    int64_t *sums = CT_NEW(context, temporary, int64_t, m + n);
+    ct_entry *lines = CT_NEW(context, temporary, ct_entry, m + n);
+    char *done = CT_NEW(context, temporary, char, flow.blocks);
+    if (context->status)
+        return;
+    for (size_t i = 0, k = 0; i < m; i++)
+        for (size_t j = 0; j < n; j++, k++) {
+            sums[i] += flow.cells[k];
+            sums[m + j] += flow.cells[k];
+            if (flow.lower[k] > 0)
+                reduction->fixed[reduction->fixed_count++] = (ct_entry){k, flow.lower[k]};
+        }
+
+    for (size_t line = 0; line < m + n && context->status == CTABLES_OK; line++) {
+        size_t block = flow.block[line], height = 0, width = 0;
+        if (sums[line] == 0 || done[block])
+            continue;
+        done[block] = 1;
+        for (size_t i = 0; i < m; i++)
+            if (flow.block[i] == block)
+                lines[height++] = (ct_entry){i * n, sums[i]};
+        for (size_t j = 0; j < n; j++)
+            if (flow.block[m + j] == block)
+                lines[m + width++] = (ct_entry){j, sums[m + j]};
+        ct_part *part = reduction->parts + reduction->part_count++;
+        make_part(context, arena, request, lines, height, lines + m, width, part);
+        attach_cells(context, arena, request, &flow, factorials, part);
+    }
+}
+
+/* Whether the flow is needed: a bound restricts a cell, or is malformed, or the cells need weights. */
+static int has_cell_data(const ct_request *request)
+{
+    const ctables_options *options = &request->options;
+    if (options->log_weights || (options->law == CTABLES_HYPERGEOMETRIC && !strcmp(options->method, "envelope")))
+        return 1;
+    for (size_t i = 0, k = 0; (options->lower || options->upper) && i < request->m; i++)
+        for (size_t j = 0; j < request->n; j++, k++)
+            if ((options->lower && options->lower[k]) ||
+                (options->upper && options->upper[k] < CT_MIN(request->rows[i], request->cols[j])))
+                return 1;
+    return 0;
+}
+
+int ct_reduce(ctables_context *context, ct_arena *arena, const ct_request *request, const ct_budget *budget,
+              ct_reduction *reduction)
+{
+    ct_arena temporary = {0};
+    if (has_cell_data(request))
+        reduce_bounded(context, arena, &temporary, request, budget, reduction);
+    else
+        reduce_unbounded(context, arena, &temporary, request, reduction);
+    ct_arena_free(&temporary);
+    return context->status == CTABLES_OK;
+}
