@@ -29,6 +29,10 @@ def _by_size(sums: tuple[int, ...]) -> list[int]:
     return sorted(range(len(sums)), key=sums.__getitem__)
 
 
+def _three_free_rows(tables: Tables) -> bool:
+    return len(tables.rows) == 3 and tables.caps is None and tables.even is None
+
+
 def dense_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
     """Few rows and modest sums, with any caps and parities."""
     for side in tables.both_ways():
@@ -36,8 +40,7 @@ def dense_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
         if m > 40 or side.total >= 2**40:
             continue
         box = as_float(math.prod(r + 1 for r in sorted(side.rows)[:-1]))
-        inner = sorted(side.cols)[:-2]
-        layers = (sum(inner) + n - 2) * (m - 1)
+        layers = 3 * (n - 2) if _three_free_rows(side) else (sum(sorted(side.cols)[:-2]) + n - 2) * (m - 1)
         time = _count.prime_count(tables.bits) * (layers * (30 + 1.2 * box) + 4 * box)
         if time < rival:
             order = _by_size(side.cols)
@@ -48,7 +51,7 @@ def dense_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
 
 def _depth(tables: Tables) -> int:
     """How many layers of each row the dense programme must remember."""
-    if len(tables.cols) == 2:
+    if len(tables.cols) == 2 or _three_free_rows(tables):
         return 0
     if tables.caps is None:
         return 3
@@ -151,7 +154,7 @@ def binary_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]
     """Binary tables with uneven margins, where few of the sorted states can be completed."""
     if tables.alike and tables.common_cap == 1 and tables.total < _MAX_SORTED_TOTAL and tables.bits < 2e4:
         side = min(tables.both_ways(), key=lambda side: _sorted_states(list(side.rows)))
-        time = min(rival / 2, limits.time, GAMBLE_NANOSECONDS if rival > limits.time else math.inf)
+        time = min(rival / 4, limits.time, GAMBLE_NANOSECONDS if rival > limits.time else math.inf)
         yield Plan(time, 0, partial(_binary, side, time, limits), gamble=True)
 
 

@@ -1,5 +1,6 @@
 """Plans that expand a generating function in gmpy2 integers: two rows, and the cycle sum."""
 
+import heapq
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -35,6 +36,22 @@ def _multiply(a: Polynomial, b: Polynomial, limits: Limits, degree: float = math
             if (exponent := exponent + shift) <= degree:
                 product[exponent] = held(exponent, 0) + factor * coefficient
     return product
+
+
+def _power(base: Polynomial, power: int, limits: Limits) -> Polynomial:
+    """base^power, for a base with the constant term 1, from base * result' = power * base' * result."""
+    rest = [term for term in base.items() if term[0]]
+    result: Polynomial = {}
+    sums, waiting = {0: gmpy2.mpz(1)}, [0]
+    for exponent in _polled(iter(lambda: heapq.heappop(waiting) if waiting else None, None), limits):
+        if coefficient := sums.pop(exponent) // max(exponent, 1):
+            result[exponent] = coefficient
+            for shift, factor in rest:
+                if exponent + shift not in sums:
+                    heapq.heappush(waiting, exponent + shift)
+                term = (power * shift - exponent) * factor * coefficient
+                sums[exponent + shift] = sums.get(exponent + shift, 0) + term
+    return result
 
 
 def _binomial_power(exponent: int, sign: int, power: int, degree: int) -> Polynomial:
@@ -123,7 +140,7 @@ def two_row_plans(tables: Tables, limits: Limits, rival: float, volume: bool = F
         length = min(power, target // exponent) + 1
         work += terms * length * (_TERM_NANOSECONDS + slot / 8)
         terms = min(terms * length, size)
-    last = product if terms == size and not volume else afresh
+    last = afresh if volume else min(afresh, product + size / terms * (150 + 5 * words))
     yield Plan(
         work + terms * last, terms * (_TERM_BYTES + slot / 4) + 64 * words, partial(run, _sparse_product)
     )
@@ -177,15 +194,17 @@ def cycle_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
     time, terms = 200 * words**1.2, []
     for side in {tuple(sorted(tables.rows)), tuple(sorted(tables.cols))}:
         line_words = 1 + sum(math.lgamma(size + 1) for size in side) / 44
-        products = sum(
-            repeats * (_partitions(size, longest) if size <= 100 else as_float(size ** (longest - 1)))
+        lines = [
+            (repeats, _partitions(size, longest) if size <= 100 else as_float(size ** (longest - 1)))
             for size, repeats in groups(side)
             if size > 1
-        )
+        ]
+        products = sum(min(repeats, 4) * types for repeats, types in lines[:1])  # the first power is direct
+        products += sum(repeats * types for repeats, types in lines[1:])
         terms.append(_cycle_types(side, longest) if products * 50 < rival else math.inf)
         if longest > 1:
             time += 0.35 * terms[-1] * products * (_TERM_NANOSECONDS + 4 * line_words)
-    time += min(terms) * (500 * longest + 40 * words**1.4)
+    time += min(terms) * (500 * longest + 8 * words**1.4)
     memory = sum(terms) * (_TERM_BYTES + 8 * words) + 64 * words
     yield Plan(time, memory, partial(_cycle_sum, tables, longest, limits))
 
@@ -210,8 +229,8 @@ def _cycle_sum(tables: Tables, longest: int, limits: Limits) -> Any:
     sides: dict[tuple[tuple[int, int], ...], Polynomial] = {}
     keys = [tuple(groups(side)) for side in (tables.rows, tables.cols)]
     for key in set(keys):
-        product: Polynomial = {0: 1}
-        for size, repeats in key:
+        product = _power(_permutations(key[0][0], longest, field), key[0][1], limits)
+        for size, repeats in key[1:]:
             if len(line := _permutations(size, longest, field)) > 1:
                 for _ in range(repeats):
                     product = _multiply(product, line, limits)

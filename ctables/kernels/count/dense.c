@@ -94,13 +94,44 @@ static int add_column(count_job *job, const workspace *w, const count_cell *cell
     return 1;
 }
 
+/* The same for three rows of free cells, in a time that does not grow with the column's sum.
+ *
+ * after(a, b) sums before(a - x, b - y) over the triangle x + y <= sum. That differs from after(a - 1, b) by a
+ * side along b, less a diagonal side, and each of those is the difference of two running sums. */
+static int add_free_column(count_job *job, const workspace *w, int64_t sum, modulus p)
+{
+    int64_t height = w->rows[0] + 1, width = w->rows[1] + 1;
+    uint64_t *diagonals = w->before; /* row by row, it becomes the sum of before(a - k, b + k) over k >= 0 */
+    for (int64_t a = 0; a < height; a++) {
+        uint64_t *in = w->before + a * width, *out = w->after + a * width, side = 0;
+        for (int64_t b = 0; b < width; b++) {
+            uint64_t change = b > sum ? mod_subtract(in[b], in[b - sum - 1], p) : in[b];
+            out[b] = side = mod_add(side, change, p);
+        }
+        if (a > 0) {
+            add_run(out, out - width, (size_t)width, 0, p);
+            if (sum < width)
+                add_run(out + sum, in - width, (size_t)(width - sum), 1, p);
+            for (int64_t b = CT_MAX(0, sum + 1 - a); b < CT_MIN(sum, width); b++) /* from outside the box */
+                out[b] = mod_subtract(out[b], w->layers[a - 1 + b - sum], p);
+            if (a >= sum + 2)
+                add_run(out, diagonals + (a - sum - 2) * width + 1, (size_t)(width - 1), 0, p);
+            add_run(in, in - width + 1, (size_t)(width - 1), 0, p);
+        }
+        w->layers[a] = in[0]; /* a compact copy of the diagonals that start at b = 0 */
+        if (!count_spend(job, 30 + 4.0 * (double)width))
+            return 0;
+    }
+    return 1;
+}
+
 count_status count_dense(count_job *job, int m, int n, const int64_t *rows, const int64_t *cols,
                          const count_cell *cells, int64_t depth)
 {
     workspace w = {m - 1, rows, 1, (size_t)depth, NULL, NULL, NULL};
     for (int i = 0; i < w.axes; i++)
         w.box *= (size_t)(rows[i] + 1);
-    uint64_t *memory = calloc(2 + (size_t)w.axes * w.depth, w.box * sizeof *memory);
+    uint64_t *memory = calloc((2 + (size_t)w.axes * w.depth) * w.box + (size_t)rows[0] + 1, sizeof *memory);
     if (!memory)
         return COUNT_NO_MEMORY;
     w.before = memory, w.after = memory + w.box, w.layers = memory + 2 * w.box;
@@ -110,7 +141,8 @@ count_status count_dense(count_job *job, int m, int n, const int64_t *rows, cons
         memset(w.before, 0, w.box * sizeof *memory);
         mark_column(w.before, w.box, w.axes, rows, cells, cols[0]);
         for (int j = 1; going && j < n - 1; j++) {
-            going = add_column(job, &w, cells + (size_t)j * (size_t)m, cols[j], p);
+            going = depth ? add_column(job, &w, cells + (size_t)j * (size_t)m, cols[j], p)
+                          : add_free_column(job, &w, cols[j], p);
             uint64_t *done = w.after;
             w.after = w.before, w.before = done;
         }
