@@ -13,7 +13,7 @@ import numpy as np
 
 from ._count_dynamic import binary_plans, dense_plans, sorted_plans
 from ._count_series import cycle_plans, two_row_plans
-from ._count_tables import Limits, Plan, Tables, as_float, split
+from ._count_tables import Limits, Plan, Tables, as_float, describe_time, split
 from ._count_vertex import vertex_plans
 from ._errors import BudgetError
 
@@ -106,14 +106,6 @@ def _offers(tables: Tables, limits: Limits, planners: Sequence[Planner]) -> list
         if rival < _GOOD_ENOUGH:
             break
     return plans
-
-
-def describe_time(nanoseconds: float) -> str:
-    seconds = nanoseconds / 1e9
-    if seconds >= 1e15:
-        return "more than a million years"
-    unit, length = ("s", 1) if seconds < 7200 else ("hours", 3600) if seconds < 4e7 else ("years", 3.156e7)
-    return f"about {float(f'{seconds / length:.2g}'):,.0f} {unit}"
 
 
 def _refusal(tables: Tables, plans: list[Plan], limits: Limits) -> BudgetError:

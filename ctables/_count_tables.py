@@ -46,6 +46,14 @@ class Plan:
         return self.time <= limits.time and self.memory <= limits.memory
 
 
+def describe_time(nanoseconds: float) -> str:
+    seconds = nanoseconds / 1e9
+    if seconds >= 1e15:
+        return "more than a million years"
+    unit, length = ("s", 1) if seconds < 7200 else ("hours", 3600) if seconds < 4e7 else ("years", 3.156e7)
+    return f"about {float(f'{seconds / length:.2g}'):,.0f} {unit}"
+
+
 def integer_array(values: Any, largest: int) -> Array:
     """`values` as int64 where that holds `largest` with room to add, or else as Python integers."""
     return np.array(values, dtype=np.int64 if largest < MAX_TOTAL else object)

@@ -140,7 +140,7 @@ def test_known_counts(rows, cols, upper, expected):
 
 
 SLOW = ("miller_harrison", "A110058_13x13")
-"""These take seconds each; benchmarks/counting.py checks one of each kind."""
+"""These take seconds each, by methods that the other values exercise."""
 
 
 @needs_shared

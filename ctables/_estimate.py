@@ -1,0 +1,315 @@
+"""Estimates of counts and volumes, from the bounded weights of the samplers' attempts."""
+
+import itertools
+import math
+import numbers
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from threading import Event
+from typing import Any, cast
+
+import numpy as np
+
+from ._confidence import Interval, MeanTracker, Moments, is_within
+from ._core import BitSource
+from ._count_tables import DEFAULT_MEMORY, Limits, describe_time, subtract_lower
+from ._errors import BudgetError, InfeasibleError
+from ._methods.compiled import Compiled
+from ._parallel import ordered_map, thread_count
+from ._problem import Budget, Problem, make_budget, make_problem
+from ._sampler import Sampler
+from ._streams import Key, draw_key
+
+# Times are nominal nanoseconds on one core, so that no decision depends on the clock or on `workers`.
+_BATCH_TIME = 1e7
+_PILOT_TIME = 2e9
+_GUARANTEE_TIME = 2e10
+"""A guarantee is always worth this long."""
+_GUARANTEE_FACTOR = 3
+"""It is also worth this many times the cost of a normal interval."""
+_MAX_TIME = 6e11
+_EXACT_TIME = 2e9
+
+_MIN_EFFECTIVE_SIZE = 200
+_MIN_PILOT_SIZE = 8
+_PILOT_STREAM = 2**62
+_GRID_STEPS = 2.0**60
+"""The least total of the integer margins that stand for real ones."""
+
+
+def _scientific(log: float, digits: int) -> str:
+    if log == -math.inf:
+        return "0"
+    exponent = math.floor(log / math.log(10))
+    mantissa, carry = f"{math.exp(log - exponent * math.log(10)):.{digits - 1}e}".split("e")
+    return f"{mantissa}e{exponent + int(carry)}"
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A count or a volume, with a confidence interval.
+
+    Attributes
+    ----------
+    log : float
+        The natural logarithm of the estimate; -inf where no table exists.
+    log_interval : (float, float)
+        Those of the ends of the interval.
+    confidence : float
+        The interval's level.
+    guaranteed : bool
+        True if that level is proven. False for a normal approximation, which rare large weights can fool.
+    trials : int
+        The number of weights drawn; 0 where the answer is known exactly.
+    effective_size : float
+        Their effective sample size, sum(w)**2 / sum(w**2).
+    """
+
+    __module__ = "ctables"
+
+    log: float
+    log_interval: tuple[float, float]
+    confidence: float
+    guaranteed: bool
+    trials: int
+    effective_size: float
+
+    def __repr__(self) -> str:
+        low, high = self.log_interval
+        digits = 3
+        while self.trials and digits < 10 and high - low < 4 * 10.0**-digits:
+            digits += 1
+        middle, *ends = (_scientific(log, digits) for log in (self.log, low, high))
+        mark = "" if self.guaranteed else "; normal approximation"
+        return f"{middle} ({100 * self.confidence:.10g}%: {ends[0]} to {ends[1]}{mark})"
+
+
+def _result(
+    interval: Interval,
+    log_unit: float,
+    confidence: float,
+    guaranteed: bool,
+    moments: Moments,
+    slack: float = 0,
+) -> Estimate:
+    """Scales the interval, and widens it by `slack` and by the rounding of the logarithms."""
+    low, middle, high = (log + log_unit for log in interval)
+    slack += 1e-12 * (1 + abs(high)) if high > -math.inf else 0.0
+    return Estimate(
+        middle, (low - slack, high + slack), confidence, guaranteed, moments.size, moments.effective_size
+    )
+
+
+def _known(log: float, confidence: float) -> Estimate:
+    return _result((0.0, 0.0, 0.0), log, confidence, True, Moments())
+
+
+def _fraction(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not 0 < float(value) < 1:
+        raise ValueError(f"{name} must be between 0 and 1, not {value!r}")
+    return float(value)
+
+
+def _run_trials(sampler: Sampler, key: Key, task: tuple[int, int], stop: Event | None) -> Moments:
+    stream, size = task
+    log_weights = np.empty(size)
+    cast(Compiled, sampler._method).fill_trials(log_weights, BitSource(key, stream, stop))
+    return Moments.of(log_weights)
+
+
+def _trial_time(sampler: Sampler) -> float:
+    """A trial of the envelope costs several attempts, since it does not stop early."""
+    kernel, cells = cast(Compiled, sampler._method).kernel, math.prod(sampler._problem.shape)
+    attempt = kernel.table_cost / math.exp(min(kernel.log_attempts, 100))
+    return 5 * attempt + 25 * cells if sampler.method == "envelope" else 2 * attempt + cells / 4 + 20
+
+
+def _tasks(trial_time: float) -> Iterator[tuple[int, int]]:
+    """The stream and the size of each batch. The first are small, so that an easy case stops early."""
+    most = int(min(_BATCH_TIME / trial_time, 2**16)) + 1
+    return ((k, min(most, 32 << min(k // 2, 16))) for k in itertools.count())
+
+
+def _choose_sampler(problem: Problem, budget: Budget, rtol: float, key: Key) -> Sampler:
+    """The cheapest exact sampler, unless its weights are 0 or 1 and the envelope's vary enough less.
+
+    The pilot's weights are thrown away, so that the choice cannot bias the estimate.
+    """
+    sampler = Sampler._of(problem, "auto", budget)
+    failures = math.expm1(min(cast(Compiled, sampler._method).kernel.log_attempts, 100))
+    effort = failures * _trial_time(sampler)  # the relative variance of a trial, times its cost
+    if sampler.method == "envelope" or 8 * effort < _GUARANTEE_TIME * rtol**2:
+        return sampler
+    try:
+        envelope = Sampler._of(problem, "envelope", budget)
+    except BudgetError:
+        return sampler
+    time = _trial_time(envelope)
+    size = int(min(max(_PILOT_TIME / 4 / time, _MIN_PILOT_SIZE), 2000))
+    variance = _run_trials(envelope, key, (_PILOT_STREAM, size), None).relative_variance
+    return envelope if _GUARANTEE_FACTOR * variance * time < effort else sampler
+
+
+def _exact(problem: Problem, budget: Budget, confidence: float) -> Estimate | None:
+    """The count itself, if that comes quickly."""
+    from ._count_choice import count_tables
+
+    if problem.real:
+        return None
+    tables = subtract_lower(problem.rows.tolist(), problem.cols.tolist(), problem.lower, problem.upper, None)
+    try:
+        count = count_tables(tables, Limits(_EXACT_TIME, budget.max_memory or DEFAULT_MEMORY))
+    except BudgetError:
+        return None
+    return _known(math.log(int(count)), confidence)
+
+
+def _refusal(tracker: MeanTracker, trial_time: float, rtol: float) -> BudgetError:
+    if not tracker.moments.first:
+        return BudgetError(
+            f"none of {tracker.moments.size} trials gave a table, so these margins are too hard to estimate; "
+            "try count, or merge rows or columns"
+        )
+    time = tracker.normal_size() * trial_time
+    reachable = 1.5 * rtol * math.sqrt(time / _MAX_TIME)
+    advice = f"try rtol={reachable:.1g}" if reachable < 0.5 else "try count, or merge rows or columns"
+    return BudgetError(
+        f"an estimate to rtol={rtol:g} would take {describe_time(time)} of one core, but the limit is "
+        f"{describe_time(_MAX_TIME)}; {advice}"
+    )
+
+
+def _follow(
+    tracker: MeanTracker, batches: Iterator[Moments], trial_time: float, rtol: float
+) -> Iterator[None]:
+    """Feeds the tracker until the guaranteed interval is narrow enough, or a normal one must do.
+
+    Yields once, as soon as the guarantee looks too costly, so that the caller can look for an exact answer.
+    """
+    doubted = piloted = False
+    for batch in batches:
+        tracker.add(batch)
+        if is_within(tracker.guaranteed(), rtol):
+            return
+        size, enough = tracker.moments.size, tracker.moments.effective_size >= _MIN_EFFECTIVE_SIZE
+        spent = size * trial_time
+        if not (enough or (spent >= _PILOT_TIME and size >= _MIN_PILOT_SIZE)):
+            continue
+        normal_time = max(tracker.normal_size(), _MIN_EFFECTIVE_SIZE) * trial_time
+        worth = min(max(_GUARANTEE_TIME, _GUARANTEE_FACTOR * normal_time), _MAX_TIME)
+        if tracker.guaranteed_size() * trial_time > worth or spent > _MAX_TIME:
+            if not doubted:
+                doubted = True
+                yield
+            if normal_time > _MAX_TIME and not piloted:
+                raise _refusal(tracker, trial_time, rtol)
+            settled = enough or spent > _GUARANTEE_FACTOR * _GUARANTEE_TIME
+            if (settled and is_within(tracker.normal(), rtol)) or spent > _MAX_TIME:
+                return
+        piloted = True
+
+
+def _estimate(
+    problem: Problem, rtol: float, confidence: float, key: Key, workers: Any, budget: Budget, slack: float = 0
+) -> Estimate:
+    try:
+        sampler = _choose_sampler(problem, budget, rtol, key)
+    except InfeasibleError:
+        return _known(-math.inf, confidence)
+    except BudgetError:
+        if exact := _exact(problem, budget, confidence):
+            return exact
+        raise
+    tracker, trial_time = MeanTracker(rtol, confidence), _trial_time(sampler)
+    with closing(ordered_map(partial(_run_trials, sampler, key), _tasks(trial_time), workers)) as batches:
+        for _ in _follow(tracker, batches, trial_time, rtol):
+            if exact := _exact(problem, budget, confidence):
+                return exact
+    moments, guaranteed = tracker.moments, is_within(tracker.guaranteed(), rtol)
+    interval = tracker.guaranteed() if guaranteed else tracker.normal()
+    if not guaranteed and moments.effective_size < _MIN_EFFECTIVE_SIZE:
+        warnings.warn(
+            f"the effective sample size is only {moments.effective_size:.0f} of {moments.size} trials, so "
+            "the estimate may lie far outside its interval",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    if not is_within(interval, rtol):
+        warnings.warn(
+            f"rtol={rtol:g} was not reached in {moments.size} trials: the weights vary more than they first "
+            "appeared to",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    log_bound = cast(Compiled, sampler._method).log_bound
+    return _result(interval, log_bound, confidence, guaranteed, moments, slack)
+
+
+def _settings(
+    rtol: Any, confidence: Any, rng: Any, workers: Any, max_memory: Any
+) -> tuple[float, float, Key, Any, Budget]:
+    rtol, confidence = _fraction("rtol", rtol), _fraction("confidence", confidence)
+    thread_count(workers)
+    budget = make_budget(int(min(1 / rtol, 1000) ** 2), None, max_memory)
+    return rtol, confidence, draw_key(rng), workers, budget
+
+
+def estimate_count(
+    rows: Any,
+    cols: Any,
+    *,
+    lower: Any = None,
+    upper: Any = None,
+    rtol: float = 0.01,
+    confidence: float = 0.95,
+    rng: Any = None,
+    workers: Any = 1,
+    max_memory: int | None = None,
+) -> Estimate:
+    """An estimate of `count(rows, cols, lower=lower, upper=upper)`, for tables of any shape.
+
+    It draws until both ends of the interval are within a factor 1 + `rtol` of the estimate. The interval has
+    a proven level of `confidence` where that is affordable. Otherwise the result is the exact count, if that
+    is cheap, or has a normal interval and `guaranteed=False`. `rng`, `workers` and `max_memory` are as in
+    `sample`.
+
+    Raises `BudgetError` if `rtol` would take more than about ten minutes of one core. Warns if a normal
+    interval rests on a small effective sample.
+
+    >>> estimate = estimate_count([220, 215, 93, 64], [108, 286, 71, 127], rng=0)
+    >>> round(estimate.log, 1), estimate.guaranteed
+    (34.7, True)
+    """
+    problem = make_problem(rows, cols, "uniform", lower, upper, False)
+    return _estimate(problem, *_settings(rtol, confidence, rng, workers, max_memory))
+
+
+def estimate_volume(
+    rows: Any,
+    cols: Any,
+    *,
+    rtol: float = 0.01,
+    confidence: float = 0.95,
+    rng: Any = None,
+    workers: Any = 1,
+    max_memory: int | None = None,
+) -> Estimate:
+    """An estimate of `volume(rows, cols)`. The other arguments are those of `estimate_count`."""
+    problem = make_problem(rows, cols, "uniform", None, None, True)
+    settings = _settings(rtol, confidence, rng, workers, max_memory)
+    (m, n), sums = problem.shape, np.concatenate([problem.rows, problem.cols])
+    if min(m, n) == 1 or not sums.all():
+        return _known(0.0 if min(m, n) == 1 else -math.inf, settings[1])
+    # The sampler counts points of a fine grid. A line of r steps has about n^2 / 2r too many.
+    smallest = float(sums.min()) / math.fsum(problem.rows)
+    if (m + n) ** 3 > 0.01 * settings[0] * smallest * _GRID_STEPS:
+        raise BudgetError(
+            f"the smallest sum is {smallest:.3g} of the total, too little to estimate the volume to "
+            f"rtol={rtol:g}; use volume"
+        )
+    return _estimate(problem, *settings, slack=(m + n) ** 3 / (smallest * _GRID_STEPS))
