@@ -7,8 +7,13 @@ import numpy as np
 
 from . import _inputs
 from ._inputs import Array
+from ._laws import as_laws, is_continuous
 
 NAMED_LAWS = ("uniform", "hypergeometric")
+
+DEFAULT_MEMORY = 2**31
+TABLE_NANOSECONDS = 60e9
+"""The most predicted work for one table, unless `max_attempts` allows more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +23,7 @@ class Problem:
     rows: Array
     cols: Array
     law: Any
+    """One of NAMED_LAWS, or a `_laws.Laws`."""
     lower: Array | None
     upper: Array | None
     real: bool
@@ -49,15 +55,22 @@ def make_budget(draws: int | None, max_attempts: Any, max_memory: Any) -> Budget
 def make_problem(rows: Any, cols: Any, law: Any, lower: Any, upper: Any, real: Any) -> Problem:
     if not isinstance(real, bool | np.bool_):
         raise TypeError(f"real must be True or False, not {real!r}")
-    if not isinstance(law, str) or law not in NAMED_LAWS:
+    named = isinstance(law, str)
+    if not named:
+        real = real or is_continuous(law)
+    elif law not in NAMED_LAWS:
         raise ValueError(f"law must be 'uniform', 'hypergeometric' or SciPy distributions, not {law!r}")
     if real:
-        if law == "hypergeometric":
+        if named and law == "hypergeometric":
             raise ValueError("law='hypergeometric' is a law on integer tables, but real=True")
         rows, cols, _ = _inputs.real_margins(rows, cols)
     else:
         rows, cols, total = _inputs.whole_margins(rows, cols)
         if total > _inputs.MAX_TOTAL:
             raise ValueError(f"the total of rows must be at most 2**62 for sampling, but is {total}")
+    if not named:
+        law = as_laws("law", law, (len(rows), len(cols)))
+        if real and law.discrete:
+            raise ValueError(f"real=True needs a continuous law, but law has {law.describe(0)}")
     lower, upper = _inputs.as_bounds(lower, upper, (len(rows), len(cols)), real=bool(real))
     return Problem(rows, cols, law, lower, upper, bool(real))

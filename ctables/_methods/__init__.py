@@ -1,4 +1,4 @@
-"""Finds the method for a problem."""
+"""Finds the method for a problem. Modules that the compiled methods do not need are imported on first use."""
 
 from .._problem import Budget, Problem
 from .base import Method
@@ -11,6 +11,19 @@ METHODS = (*COMPILED_METHODS, "bitwise", "approximate", "cellwise")
 def set_up(problem: Problem, method: str, budget: Budget) -> Method:
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
-    if problem.real:
-        return RealUniform(problem, budget, method)
-    return Compiled(problem, budget, method)
+    law = problem.law
+    if method in COMPILED_METHODS and (
+        law == "uniform" or (law == "hypergeometric" and method != "columnwise")
+    ):
+        return (RealUniform if problem.real else Compiled)(problem, budget, method)
+    if method == "bitwise":
+        from .bitwise import Bitwise
+
+        return Bitwise(problem, budget)
+    if method == "approximate":
+        from .approximate import Approximate, ApproximateReal
+
+        return (ApproximateReal if problem.real else Approximate)(problem, budget)
+    from .general import set_up_general
+
+    return set_up_general(problem, budget, method)

@@ -1,0 +1,92 @@
+"""Algorithm 2, and Algorithms 5 and 6: nearly uniform tables. docs/paper.md has their measured bias."""
+
+import math
+
+import numpy as np
+
+from .. import _approximate
+from .._core import BitSource
+from .._errors import BudgetError
+from .._inputs import Array
+from .._problem import DEFAULT_MEMORY, TABLE_NANOSECONDS, Budget, Problem
+from .base import Method
+from .cells import feasible_cells
+
+_MEAN_CELL = 2
+"""The unit of a real table is the one that gives its cells this mean. It doubles while a table is dear."""
+_DEAR_NANOSECONDS = 2e9
+
+
+class Approximate(Method):
+    """Integer tables, a plane of bits at a time."""
+
+    name = "approximate"
+    exact = False
+
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        if problem.law != "uniform":
+            raise ValueError("method='approximate' needs law='uniform'; use method='auto'")
+        if problem.upper is not None:
+            raise ValueError("method='approximate' does not take upper; use method='auto'")
+        rows, cols, self._lower = problem.rows, problem.cols, problem.lower
+        if self._lower is not None:
+            feasible_cells(problem, self._lower, None)
+            rows = np.maximum(rows - self._lower.sum(axis=1), 0)
+            cols = np.maximum(cols - self._lower.sum(axis=0), 0)
+        nanoseconds, memory = self._prepare(rows, cols)
+        if nanoseconds > TABLE_NANOSECONDS or memory > (budget.max_memory or DEFAULT_MEMORY):
+            raise BudgetError(
+                f"method='approximate' would take about {nanoseconds / 1e9:.2g} s and {memory / 1e6:.2g} MB "
+                "a table for its convolutions; use method='auto', or Sampler.weighted"
+            )
+        self.block = max(1, int(1e6 / (nanoseconds + len(rows) * len(cols))))
+
+    def _prepare(self, rows: Array, cols: Array) -> tuple[float, float]:
+        """Takes the margins above the lower bounds. Returns the nanoseconds and bytes for a table."""
+        self._margins = np.concatenate([rows, cols])
+        return _approximate.planes_price(rows, cols)
+
+    def _draw(self, out: Array, source: BitSource) -> None:
+        _approximate.fill_planes(out, np.tile(self._margins, (len(out), 1)), source)
+
+    def fill(self, out: Array, source: BitSource) -> int:
+        self._draw(out, source)
+        if self._lower is not None:
+            out += self._lower
+        return len(out)
+
+
+class ApproximateReal(Approximate):
+    """Fractional parts first, and then an integer table for the whole parts."""
+
+    def _prepare(self, rows: Array, cols: Array) -> tuple[float, float]:
+        self._total = math.fsum(rows)
+        shares = [margin / (self._total or 1.0) for margin in (rows, cols)]
+        orders = [np.argsort(share, kind="stable")[np.count_nonzero(share == 0) :] for share in shares]
+        self._cells = orders[0][:, None], orders[1]
+        m, n = map(len, orders)
+        self._only = np.minimum.outer(rows, cols) if min(m, n) < 2 else None
+        if self._only is not None:
+            return 1.0, 0.0
+        row_shares, col_shares = (share[order] for share, order in zip(shares, orders, strict=True))
+        fewest = _MEAN_CELL * max(n / row_shares[-1], m / col_shares[-1])  # so that there are no dead ends
+        self._units = _MEAN_CELL * m * n
+        while True:
+            self._rows, self._cols = row_shares * self._units, col_shares * self._units
+            fractions = _approximate.fractions_price(self._rows, self._cols)
+            planes = _approximate.planes_price(self._rows.astype(np.int64), self._cols.astype(np.int64))
+            if fractions[0] + planes[0] < _DEAR_NANOSECONDS or self._units < 2 * fewest:
+                return fractions[0] + planes[0], max(fractions[1], planes[1])
+            self._units //= 2
+
+    def _draw(self, out: Array, source: BitSource) -> None:
+        if self._only is not None:
+            out[:] = self._only
+            return
+        m, n = len(self._rows), len(self._cols)
+        fractions, whole = np.empty((len(out), m, n)), np.empty((len(out), m, n), np.int64)
+        margins = np.empty((len(out), m + n), np.int64)
+        _approximate.fill_fractions(fractions, margins, self._rows, self._cols, source)
+        _approximate.fill_planes(whole, margins, source)
+        out[:] = 0.0
+        out[:, self._cells[0], self._cells[1]] = (fractions + whole) / self._units * self._total

@@ -1,0 +1,115 @@
+"""Which cells of a table can vary, and between what values."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import find_table
+from .._errors import InfeasibleError
+from .._inputs import NO_BOUND, Array
+from .._laws import Laws
+from .._problem import Problem
+
+_GRID_BITS = 59
+_SLACK = 2**8  # grid steps by which a real margin may be missed: a few roundings of the total
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    table: Array
+    """One table within the bounds."""
+    free: Array
+    """The other cells are the same in all such tables. No line has just one free cell."""
+
+
+def feasible_cells(problem: Problem, lower: Array | None, upper: Array | None) -> Cells:
+    """Raises InfeasibleError if no table is within these bounds, which replace the problem's."""
+    rows, cols = problem.rows, problem.cols
+    if not problem.real:
+        table, blocks = find_table(rows, cols, lower, upper)
+        return Cells(table, _without_leaves(blocks >= 0))
+    total, most = math.fsum(rows), np.minimum.outer(rows, cols)
+    if (lower is None or not lower.any()) and (upper is None or (upper >= most).all()):
+        varies = min(np.count_nonzero(rows), np.count_nonzero(cols)) > 1
+        return Cells(np.outer(rows / (total or 1.0), cols), (most > 0) & varies)
+    lower = np.zeros(problem.shape) if lower is None else lower
+    upper = np.full(problem.shape, np.inf) if upper is None else upper
+    shift = _GRID_BITS - math.frexp(total or lower.max() or 1.0)[1]
+    table = np.ldexp(_nearly_feasible(problem, lower, upper, shift).astype(np.float64), -shift)
+    tolerance = math.ldexp(4 * _SLACK * sum(problem.shape), -shift)
+    rises, falls = table < upper - tolerance, table > lower + tolerance
+    table = np.where(falls, np.where(rises, table, upper), lower)
+    blocks = components(rises, falls)
+    return Cells(table, _without_leaves((rises | falls) & (blocks[: len(rows), None] == blocks[len(rows) :])))
+
+
+def _without_leaves(free: Array) -> Array:
+    """A line's only free cell is not free."""
+    while (alone := free & ((free.sum(axis=1) == 1)[:, None] | (free.sum(axis=0) == 1))).any():
+        free = free & ~alone
+    return free
+
+
+def components(forward: Array, backward: Array) -> Array:
+    """Labels the lines, rows first, by strong component. Cells mark arcs from row to column, and back."""
+    from scipy import sparse
+
+    arcs = sparse.bmat([[None, sparse.csr_matrix(forward)], [sparse.csr_matrix(backward.T), None]])
+    return sparse.csgraph.connected_components(arcs, connection="strong")[1]
+
+
+def _nearly_feasible(problem: Problem, lower: Array, upper: Array, shift: int) -> Array:
+    """A real table on a grid. One more row and column take up rounding where bounds are just met."""
+
+    def on_grid(values: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.rint(np.minimum(np.ldexp(values, shift), 2.0**61)).astype(np.int64)
+
+    (m, n), rows, cols = problem.shape, on_grid(problem.rows), on_grid(problem.cols)
+    cols[np.argmax(cols)] += rows.sum() - cols.sum()
+    spare = _SLACK * (m + n)
+    rows, cols = np.append(rows + _SLACK, spare + _SLACK * n), np.append(cols + _SLACK, spare + _SLACK * m)
+    floor, ceiling = (
+        np.pad(on_grid(lower), (0, 1)),
+        np.pad(on_grid(upper), (0, 1), constant_values=2 * _SLACK),
+    )
+    ceiling[m, n] = NO_BOUND
+    try:
+        return find_table(rows, cols, floor, ceiling)[0][:m, :n]
+    except InfeasibleError:
+        raise InfeasibleError(_conflict(problem, lower, upper)) from None
+
+
+def _conflict(problem: Problem, lower: Array, upper: Array) -> str:
+    if (lower > upper).any():
+        i, j = np.argwhere(lower > upper)[0]
+        return (
+            f"no table exists: cell ({i}, {j}) must be at least {lower[i, j]:g} and at most {upper[i, j]:g}"
+        )
+    upper = np.minimum(upper, np.maximum(np.minimum.outer(problem.rows, problem.cols), lower))
+    for name, sums, axis in (("row", problem.rows, 1), ("column", problem.cols, 0)):
+        least, most = lower.sum(axis=axis), upper.sum(axis=axis)
+        for k in np.flatnonzero((least > sums * (1 + 1e-12)) | (most < sums * (1 - 1e-12))):
+            return (
+                f"no table exists: {name} {k} sums to {sums[k]:g}, but can hold {least[k]:g} to {most[k]:g}"
+            )
+    return "no table exists: several rows together need more than the bounds let their columns give them"
+
+
+def bounds_under(problem: Problem, laws: Laws) -> tuple[Array, Array]:
+    """The problem's bounds, narrowed to the supports of the laws and to non-negative values."""
+    low, high = laws.support(laws.kinds)
+    if (high < 0).any():
+        i, j = np.argwhere(high < 0)[0]
+        raise InfeasibleError(
+            f"no table exists: the law of cell ({i}, {j}), {laws.describe(laws.kinds[i, j])}, is negative"
+        )
+    low = np.maximum(low, 0)
+    if not problem.real:
+        low = np.minimum(low, 2.0**62).astype(np.int64)
+        high = np.where(high > 2.0**62, NO_BOUND, np.minimum(high, 2.0**62).astype(np.int64))
+    return (
+        low if problem.lower is None else np.maximum(low, problem.lower),
+        high if problem.upper is None else np.minimum(high, problem.upper),
+    )

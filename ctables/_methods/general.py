@@ -1,0 +1,144 @@
+"""Chooses the method for tables with a SciPy law in each cell."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import BudgetError
+from .._hats import MAX_WHOLE
+from .._inputs import Array
+from .._laws import UNDERFLOW, Laws, as_laws, flat_laws
+from .._problem import DEFAULT_MEMORY, Budget, Problem
+from .base import Method
+from .cells import bounds_under, feasible_cells
+from .cellwise import Cellwise
+from .compiled import Compiled
+from .free_cells import FreeCells
+from .real import RealUniform
+
+_MAX_MASSES = 3e7  # a few seconds of SciPy's time
+_LONG_TABLES = 2**14  # past this many values in a cell, the envelope's set-up is slow
+_QUICK_NANOSECONDS = 1e6
+_CHUNK = 2**20
+
+
+def laws_of(problem: Problem) -> Laws:
+    """Independent cells that give the problem's law when conditioned on the margins."""
+    if problem.law == "uniform":
+        return flat_laws(problem.shape, not problem.real)
+    if problem.law == "hypergeometric":
+        from scipy import stats
+
+        means = np.outer(problem.rows + 0.5, problem.cols + 0.5) / (problem.rows.sum() + 1)
+        return as_laws("law", stats.poisson(means), problem.shape)
+    return problem.law
+
+
+def set_up_general(problem: Problem, budget: Budget, method: str) -> Method:
+    laws = laws_of(problem)
+    if method in ("columnwise", "cellwise"):
+        return Cellwise(problem, budget, method, laws)
+    if method == "envelope" and laws.discrete:
+        return _envelope(problem, budget, method)
+    if method != "auto":
+        others = (
+            "'auto', 'envelope', 'columnwise' or 'cellwise'"
+            if laws.discrete
+            else "'auto', 'columnwise' or 'cellwise'"
+        )
+        kind = "discrete" if laws.discrete else "continuous"
+        raise ValueError(f"method={method!r} does not apply to a {kind} SciPy law; use {others}")
+    if not laws.discrete:
+        return _as_named_law(problem, budget) or Cellwise(problem, budget, "columnwise", laws)
+    return _choose_discrete(problem, budget)
+
+
+def _choose_discrete(problem: Problem, budget: Budget) -> Method:
+    """The envelope, unless the cells take so many values that another method is quicker or must serve."""
+
+    def columnwise(max_cost: float) -> Method | None:
+        if problem.rows.sum() > MAX_WHOLE:
+            return None
+        method = Cellwise(problem, budget, "columnwise", problem.law)
+        return method if not method.refusal and method.table_cost <= max_cost else None
+
+    def instead(max_cost: float) -> Method | None:
+        choices: list[Callable[[], Method | None]] = [
+            lambda: _as_named_law(problem, budget),
+            lambda: columnwise(max_cost),
+        ]
+        for choice in choices:
+            with suppress(BudgetError):
+                if method := choice():
+                    return method
+        return None
+
+    if _lengths(problem).max() > _LONG_TABLES and (method := instead(_QUICK_NANOSECONDS)):
+        return method
+    try:
+        return _envelope(problem, budget, "auto")
+    except BudgetError:
+        if method := instead(np.inf):
+            return method
+        raise
+
+
+def _as_named_law(problem: Problem, budget: Budget) -> Method | None:
+    """A factor exp((a_i + b_j) x) is the same in every table. Up to one, Poisson cells may be the
+    hypergeometric law, and geometric or exponential cells the uniform law."""
+    laws, named = problem.law, "uniform"
+    with np.errstate(all="ignore"):
+        if laws.is_only("poisson") and not laws.parameter("loc", laws.kinds).any():
+            slopes, named = np.log(laws.parameter("mu", laws.kinds)), "hypergeometric"
+        elif laws.is_only("geom") or (
+            laws.is_only("nbinom") and (laws.parameter("n", laws.kinds) == 1).all()
+        ):
+            slopes = np.log1p(-laws.parameter("p", laws.kinds))
+        elif laws.is_only("expon"):
+            slopes = 1 / laws.parameter("scale", laws.kinds)
+        elif laws.is_only("uniform") or laws.is_only("randint"):
+            slopes = np.zeros(problem.shape)
+        else:
+            return None
+        interaction = (slopes - slopes[:1]) - (slopes[:, :1] - slopes[0, 0])
+        if not (np.isfinite(slopes).all() and abs(interaction).max() <= 4e-15 * abs(slopes).max()):
+            return None
+    lower, upper = bounds_under(problem, laws)
+    restricts = (upper < np.minimum.outer(problem.rows, problem.cols)).any() or (upper < lower).any()
+    problem = replace(
+        problem, law=named, lower=lower if lower.any() else None, upper=upper if restricts else None
+    )
+    return (RealUniform if problem.real else Compiled)(problem, budget, "auto")
+
+
+def _lengths(problem: Problem) -> Array:
+    """For each cell, one more than the largest value that it could take."""
+    return np.minimum(np.minimum.outer(problem.rows, problem.cols), bounds_under(problem, problem.law)[1]) + 1
+
+
+def _envelope(problem: Problem, budget: Budget, method: str) -> Method:
+    laws = problem.law
+    feasible_cells(problem, *bounds_under(problem, laws))
+    lengths, longest = _lengths(problem), np.zeros(laws.starts[-1], np.int64)
+    np.maximum.at(longest, laws.kinds, lengths)
+    masses = longest.sum(dtype=np.float64)
+    if masses > min(_MAX_MASSES, (budget.max_memory or DEFAULT_MEMORY) / 8):
+        raise BudgetError(
+            f"the envelope needs {masses:.3g} masses of these laws ({8e-6 * masses:.3g} MB), which is "
+            "more than time or max_memory allows; bound the cells with upper, or use fewer distinct laws"
+        )
+    starts = np.cumsum(longest) - longest
+    log_weights, underflows = np.empty(int(masses)), False
+    for first in range(0, len(log_weights), _CHUNK):
+        places = np.arange(first, min(first + _CHUNK, len(log_weights)))
+        kinds = np.searchsorted(starts, places, side="right") - 1
+        logs = log_weights[first : first + _CHUNK] = laws.log_density(kinds, places - starts[kinds])
+        faint, lost = (logs < UNDERFLOW) & (logs > -np.inf), logs == -np.inf
+        underflows |= bool(
+            ((faint[1:] & lost[:-1] | faint[:-1] & lost[1:]) & (kinds[1:] == kinds[:-1])).any()
+        )
+    if underflows:
+        FreeCells(problem, laws, budget)  # raises if the lost masses matter
+    return Compiled(problem, budget, method, weights=(log_weights, starts[laws.kinds], lengths))
