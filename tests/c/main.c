@@ -4,11 +4,20 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
+#include <sys/time.h>
 
 #include "harness.h"
 
-#define SECONDS_FOR_A_HANG 120
+/* Of processor time. The cancel callback ends every case in far less, if the library keeps calling it. */
+#ifndef SECONDS_FOR_A_HANG
+#define SECONDS_FOR_A_HANG 30
+#endif
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/common_interface_defs.h>
+#else
+#define __sanitizer_print_stack_trace() ((void)0)
+#endif
 
 static const struct {
     const char *name;
@@ -18,7 +27,7 @@ static const struct {
 } SUITES[] = {
     {"interface", test_interface, 1, 0},       {"laws", test_laws, 1000, 1},
     {"moderate", test_moderate, 1500, 1},      {"extreme", test_extreme, 500, 1},
-    {"allocations", test_allocations, 200, 1}, {"cancelling", test_cancelling, 60, 0},
+    {"allocations", test_allocations, 200, 1}, {"cancelling", test_cancelling, 200, 0},
     {"threads", test_threads, 100, 1},
 };
 
@@ -40,8 +49,10 @@ void count_success(const ctables_sampler *sampler)
 /* The sanitizers abort, so their reports end here too. */
 static void report(int signal_number)
 {
-    if (signal_number == SIGALRM)
+    if (signal_number == SIGPROF) {
         fputs("the case hangs\n", stderr);
+        __sanitizer_print_stack_trace();
+    }
     if (current_case) {
         print_case(current_case);
         fprintf(stderr, "last message: %s\n", ctables_context_message(current_context));
@@ -63,7 +74,7 @@ int main(int argc, char **argv)
 {
     uint64_t passed = 0;
     signal(SIGABRT, report);
-    signal(SIGALRM, report);
+    signal(SIGPROF, report);
     for (size_t s = 0; s < LENGTH(SUITES) && (argc == 1 || argc == 4); s++) {
         if (argc == 4 && strcmp(argv[1], SUITES[s].name))
             continue;
@@ -72,7 +83,7 @@ int main(int argc, char **argv)
         current_suite = SUITES[s].name;
         memset(drawn_by, 0, sizeof drawn_by);
         for (current_seed = first; current_seed < first + cases; current_seed++, passed++) {
-            alarm(SECONDS_FOR_A_HANG);
+            setitimer(ITIMER_PROF, &(struct itimerval){.it_value = {SECONDS_FOR_A_HANG, 0}}, NULL);
             SUITES[s].run(current_seed);
             CHECK(heap.live == 0);
         }

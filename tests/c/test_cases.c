@@ -1,22 +1,38 @@
 /* Random requests of every kind: valid tables or a clean error, also when memory fails or the caller cancels. */
+#include <math.h>
 #include <pthread.h>
 #include <string.h>
 
+#include "../../ctables/src/context.h"
 #include "harness.h"
 
 #define TABLES 6
 #define THREADS 3
 
-/* The cancel callback. It runs out after so many calls, which also keeps costly cases short. */
-static int runs_out(void *calls_left) { return --*(long *)calls_left < 0; }
+static int cancel(void *called) { return *(int *)called = 1; }
 
-static ctables_status draw(const test_case *c, const ctables_sampler *sampler, uint64_t seed, long polls,
+/* Cancels after this much more work, in nominal nanoseconds. That also keeps costly cases short. */
+static void cancel_after(ctables_context *context, double work, int *called)
+{
+    *called = 0;
+    ctables_context_set_cancel(context, cancel, called);
+    context->next_poll = context->work + work;
+}
+
+/* The sanitizers undo the vector code of the columnwise method, so cases that may come to it get less. */
+static double work_for(const test_case *c, double work)
+{
+    return !strcmp(c->method, "columnwise") || c->max_memory < 1 << 20 ? work / 20 : work;
+}
+
+static ctables_status draw(const test_case *c, const ctables_sampler *sampler, uint64_t seed, double work,
                            int64_t *tables)
 {
     ctables_context *context = ctables_context_new(seed);
     if (!context)
         return CTABLES_NO_MEMORY;
-    ctables_context_set_cancel(context, runs_out, &polls);
+    int called;
+    cancel_after(context, work_for(c, work), &called);
     memset(tables, 0xa5, TABLES * c->m * c->n * sizeof *tables);
     ctables_status status = ctables_sampler_draw(sampler, context, TABLES, tables);
     if (status == CTABLES_OK)
@@ -24,24 +40,24 @@ static ctables_status draw(const test_case *c, const ctables_sampler *sampler, u
     else if (status == CTABLES_INTERNAL || status == CTABLES_INVALID || status == CTABLES_INFEASIBLE)
         fail(__FILE__, __LINE__, ctables_context_message(context));
     CHECK((status == CTABLES_OK) == (*ctables_context_message(context) == '\0'));
-    CHECK((status == CTABLES_CANCELLED) == (polls < 0));
+    CHECK((status == CTABLES_CANCELLED) == called);
     ctables_context_free(context);
     return status;
 }
 
-/* Everything a caller does, with at most `polls` calls of the callback in the set-up and again in the draw. */
-static ctables_status whole_run(const test_case *c, uint64_t seed, long polls, int64_t *tables)
+/* Everything a caller does, with at most `work` in the set-up and again in the draw. */
+static ctables_status whole_run(const test_case *c, uint64_t seed, double work, int64_t *tables)
 {
     ctables_context *context = ctables_context_new(seed);
     ctables_sampler *sampler;
-    long left = polls;
+    int called;
     if (!context)
         return CTABLES_NO_MEMORY;
-    ctables_context_set_cancel(context, runs_out, &left);
+    cancel_after(context, work_for(c, work), &called);
     ctables_status status = set_up(c, context, &sampler);
-    CHECK((status == CTABLES_CANCELLED) == (left < 0));
+    CHECK((status == CTABLES_CANCELLED) == called);
     CHECK(status != CTABLES_INVALID || strcmp(c->method, "auto") || c->law == CTABLES_HYPERGEOMETRIC);
-    if (sampler && (status = draw(c, sampler, seed, polls, tables)) == CTABLES_OK)
+    if (sampler && (status = draw(c, sampler, seed, work, tables)) == CTABLES_OK)
         count_success(sampler);
     ctables_sampler_free(sampler);
     ctables_context_free(context);
@@ -55,7 +71,7 @@ static void test_random(uint64_t seed, case_size size)
     test_case c = make_case(seed, size);
     int64_t *tables = new_cells(TABLES * c.m * c.n);
     heap.peak_bytes = 0;
-    CHECK(whole_run(&c, seed, 3, tables) != CTABLES_NO_MEMORY);
+    CHECK(whole_run(&c, seed, 4e7, tables) != CTABLES_NO_MEMORY);
     /* max_memory is for the method. Reducing the problem and drawing take some bytes a cell besides. */
     CHECK(heap.peak_bytes <= c.max_memory + c.max_memory / 2 + 500 * c.m * c.n + (1 << 21));
     free_cells(tables);
@@ -70,12 +86,12 @@ void test_allocations(uint64_t seed)
     test_case c = make_case(seed, seed % 8 ? MODERATE : EXTREME);
     int64_t *tables = new_cells(TABLES * c.m * c.n);
     heap.calls = 0;
-    if (whole_run(&c, seed, 0, tables) != CTABLES_CANCELLED) {
+    if (whole_run(&c, seed, 2e6, tables) != CTABLES_CANCELLED) {
         /* Every allocation fails in turn, or where there are many, a spread that varies with the seed. */
         long calls = heap.calls, stride = 1 + calls / 80;
         for (heap.failing = calls - (long)(seed % (uint64_t)stride); heap.failing > 0; heap.failing -= stride) {
             heap.calls = 0;
-            CHECK(whole_run(&c, seed, 0, tables) == CTABLES_NO_MEMORY);
+            CHECK(whole_run(&c, seed, 2e6, tables) == CTABLES_NO_MEMORY);
         }
         heap.failing = 0;
     }
@@ -91,21 +107,21 @@ void test_cancelling(uint64_t seed)
     ctables_context *context = ctables_context_new(seed);
     ctables_sampler *sampler;
     ctables_status status = CTABLES_CANCELLED;
-    long polls;
-    ctables_context_set_cancel(context, runs_out, &polls);
-    for (long allowed = 0; allowed < 5 && status == CTABLES_CANCELLED; allowed++) {
-        polls = allowed;
+    int called;
+    for (double work = 1; work < work_for(&c, 4e6) && status == CTABLES_CANCELLED; work = ceil(1.5 * work)) {
+        cancel_after(context, work, &called);
         status = set_up(&c, context, &sampler);
+        CHECK((status == CTABLES_CANCELLED) == called);
         CHECK(sampler || heap.live == 1);
     }
-    if (sampler && draw(&c, sampler, seed, 1, before) == CTABLES_OK) {
+    if (sampler && draw(&c, sampler, seed, 2e6, before) == CTABLES_OK) {
         /* However cheap a table is, drawing without end meets the callback. */
-        polls = 0;
+        cancel_after(context, 100 * (double)(seed % 100), &called);
         do
             status = ctables_sampler_draw(sampler, context, TABLES, after);
         while (status == CTABLES_OK || status == CTABLES_BUDGET);
         CHECK(status == CTABLES_CANCELLED);
-        CHECK(draw(&c, sampler, seed, 1, after) == CTABLES_OK);
+        CHECK(draw(&c, sampler, seed, 2e6, after) == CTABLES_OK);
         CHECK(!memcmp(before, after, cells * sizeof *after));
         ctables_context_set_cancel(context, NULL, NULL);
         status = ctables_sampler_draw(sampler, context, 1, after);
@@ -131,7 +147,7 @@ static void *draw_again(void *argument)
     size_t cells = TABLES * work->c->m * work->c->n;
     int64_t *tables = new_cells(cells);
     for (int round = 0; round < 5; round++) {
-        CHECK(draw(work->c, work->sampler, 1, 0, tables) == CTABLES_OK);
+        CHECK(draw(work->c, work->sampler, 1, 2e6, tables) == CTABLES_OK);
         CHECK(!memcmp(tables, work->expected, cells * sizeof *tables));
     }
     free_cells(tables);
@@ -144,9 +160,9 @@ void test_threads(uint64_t seed)
     int64_t *expected = new_cells(TABLES * c.m * c.n);
     ctables_context *context = ctables_context_new(seed);
     ctables_sampler *sampler;
-    long polls = 1;
-    ctables_context_set_cancel(context, runs_out, &polls);
-    if (set_up(&c, context, &sampler) == CTABLES_OK && draw(&c, sampler, 1, 0, expected) == CTABLES_OK) {
+    int called;
+    cancel_after(context, work_for(&c, 2e7), &called);
+    if (set_up(&c, context, &sampler) == CTABLES_OK && draw(&c, sampler, 1, 2e6, expected) == CTABLES_OK) {
         pthread_t threads[THREADS];
         shared_work work = {&c, sampler, expected};
         for (int k = 0; k < THREADS; k++)

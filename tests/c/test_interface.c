@@ -13,7 +13,8 @@ static void refuses(size_t m, const int64_t *rows, size_t n, const int64_t *cols
     ctables_sampler *sampler = (ctables_sampler *)context;
     CHECK(ctables_sampler_new(context, m, rows, n, cols, options, &sampler) == status);
     CHECK(sampler == NULL);
-    CHECK(strstr(ctables_context_message(context), word));
+    if (!strstr(ctables_context_message(context), word))
+        fail(__FILE__, __LINE__, ctables_context_message(context));
     ctables_context_free(context);
 }
 
@@ -36,7 +37,7 @@ static void test_bad_requests(void)
     ctables_options_set_bounds(options, NULL, no_column);
     refuses(2, two, 2, two, options, CTABLES_INFEASIBLE, "column");
     ctables_options_set_bounds(options, vast, NULL);
-    refuses(2, two, 2, two, options, CTABLES_INFEASIBLE, "lower");
+    refuses(2, two, 2, two, options, CTABLES_INFEASIBLE, "row 0");
     ctables_options_set_bounds(options, NULL, NULL);
     ctables_options_set_method(options, "%s%n");
     refuses(2, two, 2, two, options, CTABLES_INVALID, "%s%n");
@@ -98,10 +99,30 @@ static void test_streams(void)
     ctables_context_free(again);
 }
 
+static int fifth_call(void *calls) { return ++*(int *)calls == 5; }
+
+static void test_callback_is_asked_again(void)
+{
+    ctables_context *context = ctables_context_new(1);
+    ctables_sampler *sampler;
+    ctables_status status;
+    int64_t tables[100 * 16];
+    int calls = 0;
+    CHECK(ctables_sampler_new(context, 4, ROWS, 4, COLS, NULL, &sampler) == CTABLES_OK);
+    ctables_context_set_cancel(context, fifth_call, &calls);
+    do
+        status = ctables_sampler_draw(sampler, context, 100, tables);
+    while (status == CTABLES_OK);
+    CHECK(status == CTABLES_CANCELLED && calls == 5);
+    ctables_sampler_free(sampler);
+    ctables_context_free(context);
+}
+
 void test_interface(uint64_t seed)
 {
     (void)seed;
     test_bad_requests();
     test_null_and_texts();
     test_streams();
+    test_callback_is_asked_again();
 }
