@@ -18,7 +18,8 @@ _KEYWORDS = "totals|delimiter|decimal|encoding|sheet|skip_rows|method|law|upper|
 _REWRITES = (
     (r"\b(header|row_labels)=False", r"--no-\1"),
     (r"\b(header|row_labels|real)=True", r"--\1"),
-    (rf"\b({_KEYWORDS})='(\w+)'", r"--\1 \2"),
+    (r'Sampler\.weighted(, or method="weighted" in a test)?', "'ctables test --method weighted'"),
+    (rf"""\b({_KEYWORDS})=['"](\w+)['"]""", r"--\1 \2"),
     (rf"\b({_KEYWORDS})=(?=['\w])", r"--\1 "),
     (r"\b(max_attempts|max_memory|n_resamples)\b=?", r"--\1"),
     (r"`?\bestimate_(count|volume)\b`?", "--estimate"),

@@ -200,7 +200,9 @@ def monte_carlo_test(
         try:
             _collect(sampler._map(function, count, key, workers), out, progress)
         except BudgetError as error:
-            raise BudgetError(f"{error}. In a test, method='weighted' uses importance sampling") from None
+            if "in a test" in str(error):
+                raise
+            raise BudgetError(f"{error}; in a test, method='weighted' uses importance sampling") from None
         null, weights, size = out, None, float(count)
         kind = "exact" if sampler.exact else "approximate (biased)"
         how = f"{count:,} independent {kind} tables, drawn by the {sampler.method} method"

@@ -51,6 +51,9 @@ def plot_null(
         ax.stairs(shares, edges, fill=True, color="C0", alpha=0.7, label=f"{len(null):,} null tables, {law}")
     ax.axvline(observed, color="C3", linewidth=2, label=f"observed: {observed:.6g}")
     ax.set(xlabel=name, ylabel="share of null tables", title=title)
+    if np.isfinite(observed):
+        ax.update_datalim([(observed, 0)])
+        ax.margins(x=0.05 if null.min() < null.max() else 20)
     ax.set_ylim(0, 1.2 * ax.get_ylim()[1])  # room for the legend
-    ax.legend(loc="upper center", ncols=2, framealpha=1)
+    ax.legend(loc="upper center", ncols=2, framealpha=1, fontsize="small")
     return ax

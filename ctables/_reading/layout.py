@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .extent import describes_columns, lacks_corner
 from .grid import Grid, Note, Row, shown
-from .labels import Verdict, by_words, is_consecutive, is_ordered, judge
+from .labels import Verdict, by_words, is_consecutive, is_corner_name, is_ordered, judge
 from .numbers import is_number, is_text
 from .totals import is_total
 
@@ -96,6 +96,24 @@ def _continues_header(head: Row, row: Row, spaced: bool) -> bool:
     )
 
 
+def _trim_right(layout: Layout, grid: Grid, note: Note) -> None:
+    """Takes remarks, or labels that come last, off the counts."""
+    head, body = layout.head, layout.body
+    while (
+        len(layout.counts) > 2 and len(body) > 1 and all(is_text(row.cell(layout.counts[-1])) for row in body)
+    ):
+        words = layout.counts.pop()
+        if layout.labels:
+            note(f"skipped the column of words that starts at {grid.place(body[0], words)}")
+        else:
+            layout.labels.append(words)
+    if head and not layout.labels and len(layout.counts) > 2 and is_corner_name(head.cell(layout.counts[-1])):
+        codes = [row.cell(layout.counts[-1]) for row in body]
+        if len(codes) > 2 and is_consecutive(codes):
+            note(f"read the last column, {shown(head.cell(layout.counts[-1]))}, as labels")
+            layout.labels.append(layout.counts.pop())
+
+
 def find_layout(
     grid: Grid, rows: list[Row], header: bool | None, row_labels: bool | None, note: Note
 ) -> Layout:
@@ -133,4 +151,6 @@ def find_layout(
     labels = _label_columns(body, columns, grid.delimiter == " ") if row_labels else 0
     if not body or labels == len(columns):
         raise ValueError("it has labels but no counts")
-    return Layout(head if header else None, body, columns[:labels], columns[labels:])
+    layout = Layout(head if header else None, body, columns[:labels], columns[labels:])
+    _trim_right(layout, grid, note)
+    return layout

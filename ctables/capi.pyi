@@ -1,0 +1,10 @@
+from typing import Any
+
+from ._sampler import Sampler
+
+class Stream:
+    def __init__(self, sampler: Sampler, rng: Any = None) -> None: ...
+    @property
+    def m(self) -> int: ...
+    @property
+    def n(self) -> int: ...
