@@ -1,0 +1,65 @@
+"""The envelope's compiled steps give each table with probability weight / U, without any sampling."""
+
+from functools import reduce
+
+import numpy as np
+import pytest
+from kernels import CONVOLVED, SPECTRAL, kernel_for, weights_of
+from oracle import all_tables
+from scipy import stats
+
+ROWS, COLS = [5, 3, 6, 2], [4, 7, 5]
+PROBLEMS = {
+    "uniform": ([7, 3, 2, 1], [2, 9, 2], None, None),
+    "wide": ([4, 9, 8], [5, 1, 7, 8], None, None),
+    "long cells": ([25, 9, 18], [20, 27, 5], None, None),
+    "binary": ([3, 2, 1, 2], [3, 2, 1, 1, 1], 1, None),
+    "capped": (ROWS, COLS, [[3, 9, 2], [1, 2, 9], [9, 5, 4], [2, 9, 9]], None),
+    "zero diagonal": ([5, 3, 6, 2], [4, 6, 3, 3], 99 - 99 * np.eye(4, dtype=int), None),
+    "poisson": (ROWS, COLS, None, lambda i, j, x: stats.poisson.logpmf(x, 0.3 + i + i * j)),
+    "parity": (ROWS, COLS, None, lambda i, j, x: np.where((i + j) % 3 == 0 and x % 2, -np.inf, 0.0)),
+    "two peaks": (ROWS, COLS, None, lambda i, j, x: 0.3 * (x - 2.5) ** 2),
+}
+TUNINGS = {
+    "convolved": {"steps": CONVOLVED},
+    "spectral": {"steps": SPECTRAL},
+    "aliased": {"steps": SPECTRAL, "period_sigmas": 0.1},
+    "shared": {"steps": SPECTRAL, "class_width": 1.0, "nested": 1},
+}
+
+
+def attempt_probability(kernel, table, width):
+    """Each step goes on with some chance, and then conditions its cells on their sum."""
+    probability = 1.0
+    for chance, period, values, laws in zip(*kernel.probe(table, width), strict=True):
+        assert chance <= 1
+        sums = reduce(np.convolve, laws)
+        matching = sums[values.sum() % period :: period].sum() if period else sums[values.sum()]
+        probability *= chance * laws[np.arange(len(values)), values].prod() / matching
+    return probability
+
+
+def probability_ratios(problem, tuning, claimed_law=None):
+    """For each table, the chance that an attempt gives it, over weight / U."""
+    rows, cols, upper, law = PROBLEMS[problem]
+    kernel = kernel_for(rows, cols, upper=upper, law=law, method="envelope", **tuning)
+    tables = all_tables(rows, cols, upper=np.inf if upper is None else upper)
+    weights = weights_of(tables, claimed_law or law)
+    tables, weights = tables[weights > 0], weights[weights > 0]
+    stride = 1 + len(tables) // 1500
+    chances = [attempt_probability(kernel, table, max(*rows, *cols) + 1) for table in tables[::stride]]
+    return np.array(chances) / weights[::stride] * np.exp(kernel.log_bound)
+
+
+@pytest.mark.parametrize("orientation", [1, 2])
+@pytest.mark.parametrize("tuning", TUNINGS)
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_an_attempt_gives_each_table_in_proportion_to_its_weight(problem, tuning, orientation):
+    ratios = probability_ratios(problem, {**TUNINGS[tuning], "orientation": orientation})
+    assert len(ratios) >= 10
+    np.testing.assert_allclose(ratios, 1, rtol=1e-9)
+
+
+def test_a_bias_of_one_in_a_million_is_caught():
+    ratios = probability_ratios("uniform", TUNINGS["spectral"], lambda i, j, x: 1e-6 * x * (i == j == 0))
+    assert np.abs(ratios - 1).max() > 5e-7

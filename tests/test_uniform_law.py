@@ -1,0 +1,142 @@
+"""Every compiled method against full enumeration, on uneven margins, with and without bounds."""
+
+import numpy as np
+import pytest
+from kernels import CONVOLVED, SPECTRAL, draw, kernel_for, log_count, source, weights_of
+from oracle import all_tables, fit_pvalue, frequencies
+from scipy import stats
+
+import ctables
+
+LEVEL = 1e-4
+INF = np.inf
+PROBLEMS = {
+    "4x3": ([7, 3, 2, 1], [2, 9, 2], {}),
+    "4x4": ([1, 2, 3, 4], [1, 2, 3, 4], {}),
+    "empty lines": ([0, 6, 2, 5], [3, 0, 4, 0, 6], {}),
+    "heavy corner": ([40, 3, 2], [2, 39, 4], {}),
+    "binary": ([3, 2, 1, 2], [3, 2, 1, 1, 1], {"upper": 1}),
+    "dense binary": ([4, 3, 4, 2], [3, 2, 3, 3, 2], {"upper": 1}),
+    "zero diagonal": ([5, 3, 6, 2], [4, 6, 3, 3], {"upper": np.where(np.eye(4), 0, INF)}),
+    "both bounds": ([9, 7, 8], [5, 8, 4, 7], {"lower": [1, 0, 0, 1], "upper": [[3], [INF], [4]]}),
+    "no swap joins them": ([1, 1, 1], [1, 1, 1], {"upper": [[1, 1, 0], [0, 1, 1], [1, 0, 1]]}),
+    "two blocks": ([3, 2, 4, 2], [2, 3, 3, 3], {"upper": np.kron([[9, 0], [1, 9]], np.ones((2, 2)))}),
+}
+TWO_ROW_PROBLEMS = {
+    "even": ([8, 8], [1, 4, 2, 6, 3], {}),
+    "lopsided": ([29, 4], [7, 1, 12, 3, 10], {}),
+    "two columns": ([5, 1, 8, 3], [11, 6], {}),
+    "bounded": ([9, 12], [4, 6, 3, 8], {"lower": [[0, 1, 0, 0], [0, 0, 0, 2]], "upper": 5}),
+}
+
+
+def check_uniform(rows, cols, bounds, method):
+    tables = all_tables(rows, cols, **bounds)
+    sampler = ctables.Sampler(rows, cols, method=method, **bounds)
+    assert sampler.exact
+    assert method in ("auto", sampler.method)
+    assert fit_pvalue(sampler.sample(30_000, rng=1), tables) > LEVEL
+    estimate, error = log_count(sampler._method.kernel, 30_000)
+    assert estimate == pytest.approx(np.log(len(tables)), abs=4.5 * error + 1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "columnwise", "envelope", "cycles"])
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_general_methods(problem, method):
+    check_uniform(*PROBLEMS[problem], method)
+
+
+@pytest.mark.parametrize("method", ["auto", "two_row", "two_row_linear", "columnwise", "envelope"])
+@pytest.mark.parametrize("problem", TWO_ROW_PROBLEMS)
+def test_two_row_methods(problem, method):
+    check_uniform(*TWO_ROW_PROBLEMS[problem], method)
+
+
+def test_the_fit_catches_a_planted_bias():
+    rows, cols, _ = PROBLEMS["4x3"]
+    tilted = kernel_for(rows, cols, law=lambda i, j, x: 0.1 * x * (i == j == 0))
+    assert fit_pvalue(draw(tilted, (4, 3), 30_000)[0], all_tables(rows, cols)) < 1e-9
+
+
+@pytest.mark.parametrize("orientation", [1, 2])
+@pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
+@pytest.mark.parametrize("problem", ["4x4", "binary", "zero diagonal", "both bounds"])
+def test_each_kind_of_envelope_step(problem, steps, orientation):
+    rows, cols, bounds = PROBLEMS[problem]
+    kernel = kernel_for(rows, cols, **bounds, method="envelope", steps=steps, nested=1, orientation=orientation)
+    tables, _, _ = draw(kernel, (len(rows), len(cols)), 30_000)
+    assert fit_pvalue(tables, all_tables(rows, cols, **bounds)) > LEVEL
+
+
+@pytest.mark.parametrize("law", [None, lambda i, j, x: -0.02 * (1 + i) * (x - 3 * j) ** 2])
+def test_aliased_columns_fail_their_attempt(law):
+    rows, cols = [20, 22, 23, 2], [31, 36]
+    kernel = kernel_for(
+        rows, cols, law=law, method="envelope", steps=SPECTRAL, nested=1, orientation=1, period_sigmas=0.1
+    )
+    tables, attempts, bits = draw(kernel, (4, 2), 100_000)
+    every = all_tables(rows, cols)
+    weights = weights_of(every, law)
+    assert bits.aliases > 100
+    assert fit_pvalue(tables, every, weights) > LEVEL
+    assert attempts == pytest.approx(np.exp(kernel.log_bound) / weights.sum(), rel=0.02)
+
+
+def test_undecided_draws_are_refined():
+    rows, cols = [60, 70, 4], [64, 70]
+    kernel = kernel_for(rows, cols, method="envelope", steps=SPECTRAL, nested=1, orientation=1)
+    tables, attempts, bits = draw(kernel, (3, 2), 60_000)
+    every = all_tables(rows, cols)
+    assert bits.refinements > 2000
+    assert fit_pvalue(tables, every) > LEVEL
+    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(every), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cols", "upper", "grid", "peeled"),
+    [
+        ([9, 5, 11], [4, 8, 13], INF, 2, 0),
+        ([9, 5, 11], [4, 8, 13], INF, 5, 0),
+        ([2, 9, 11], [3, 8, 11], INF, 3, 1),
+        ([2, 9, 11], [3, 8, 11], INF, 3, 2),
+        ([1, 2, 7, 8], [2, 6, 10], INF, 2, 3),
+        ([9, 5, 11], [6, 8, 11], [[4, 9, 6], [1, 9, 9], [9, 5, 7]], 3, 0),
+        ([6, 4, 7, 5], [5, 7, 4, 6], np.where(np.eye(4), 0, INF), 2, 0),
+    ],
+)
+def test_coarse_grids(rows, cols, upper, grid, peeled):
+    kernel = kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, peeled=peeled)
+    every = all_tables(rows, cols, upper=upper)
+    tables, attempts, _ = draw(kernel, (len(rows), len(cols)), 15 * len(every))
+    assert frequencies(tables, every).all()
+    assert fit_pvalue(tables, every) > LEVEL
+    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(every), rel=0.06)
+
+
+@pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
+def test_weighted_tables_are_uniform_under_their_weights(steps):
+    rows, cols, _ = PROBLEMS["4x3"]
+    kernel = kernel_for(rows, cols, method="envelope", steps=steps, orientation=2)
+    tables, logs = np.empty((100_000, 4, 3), np.int64), np.empty(100_000)
+    kernel.fill_weighted(tables, logs, source())
+    every = all_tables(rows, cols)
+    sums, squares = frequencies(tables, every, np.exp(logs)), frequencies(tables, every, np.exp(2 * logs))
+    assert logs.std() > 0.05
+    assert stats.chi2.sf(((sums - sums.mean()) ** 2 / squares).sum(), len(every) - 1) > LEVEL
+
+
+@pytest.mark.parametrize("total", [30, 5000, 2**27, 2**61])
+@pytest.mark.parametrize("parts", [3, 25, 60])
+def test_compositions_of_any_size(total, parts):
+    """With one small column and rows that can hold it all, the column is a uniform composition."""
+    total //= parts if total == 2**61 else 1
+    tables = ctables.sample([total] * parts, [total, total * (parts - 1)], 20_000, method="columnwise", rng=2)
+    for row in (0, parts // 2, parts - 1):
+        cells = tables[:, row, 0].astype(float)
+        if total > 5000:
+            assert stats.kstest(cells / total, stats.beta(1, parts - 1).cdf).pvalue > LEVEL
+            assert stats.binomtest(int((tables[:, row, 0] % 2).sum()), len(cells)).pvalue > LEVEL
+        else:
+            law = stats.betabinom(total, 1, parts - 1)
+            spread = law.cdf(cells) - np.random.default_rng(0).random(len(cells)) * law.pmf(cells)
+            assert stats.kstest(spread, "uniform").pvalue > LEVEL
