@@ -115,9 +115,9 @@ def test_coarse_grids(rows, cols, upper, grid, peeled):
 
 @pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
 def test_weighted_tables_are_uniform_under_their_weights(steps):
-    rows, cols, _ = PROBLEMS["4x3"]
-    kernel = kernel_for(rows, cols, method="envelope", steps=steps, orientation=2)
-    tables, logs = np.empty((100_000, 4, 3), np.int64), np.empty(100_000)
+    rows, cols, _ = PROBLEMS["4x4"]
+    kernel = kernel_for(rows, cols, method="envelope", steps=steps)
+    tables, logs = np.empty((100_000, 4, 4), np.int64), np.empty(100_000)
     kernel.fill_weighted(tables, logs, source())
     every = all_tables(rows, cols)
     sums, squares = frequencies(tables, every, np.exp(logs)), frequencies(tables, every, np.exp(2 * logs))
@@ -137,6 +137,6 @@ def test_compositions_of_any_size(total, parts):
             assert stats.kstest(cells / total, stats.beta(1, parts - 1).cdf).pvalue > LEVEL
             assert stats.binomtest(int((tables[:, row, 0] % 2).sum()), len(cells)).pvalue > LEVEL
         else:
-            law = stats.betabinom(total, 1, parts - 1)
-            spread = law.cdf(cells) - np.random.default_rng(0).random(len(cells)) * law.pmf(cells)
+            mass, values = stats.betabinom.pmf(np.arange(total + 1), total, 1, parts - 1), tables[:, row, 0]
+            spread = mass.cumsum()[values] - np.random.default_rng(0).random(len(cells)) * mass[values]
             assert stats.kstest(spread, "uniform").pvalue > LEVEL
