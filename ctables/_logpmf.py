@@ -123,8 +123,8 @@ def _log_total_weight(problem: Problem) -> float:
     steps = math.exp(min(log_states, 100)) * (high - low + 1).sum(dtype=np.float64)
     if log_states > math.log(_MAX_STATES) or steps > _MAX_STEPS:
         raise BudgetError(
-            f"logpmf under this law and bounds needs a sum over 10^{log_states / math.log(10):.1f} "
-            "partial margins, which is too many; only the unbounded hypergeometric law has a closed form"
+            f"logpmf under this law and bounds sums over 10^{log_states / math.log(10):.1f} "
+            "partial margins, which is too many; only the unbounded hypergeometric law has a formula"
         )
     kept = np.flatnonzero(margins[side])
     used = sum(np.ix_(*(np.arange(size + 1) for size in margins[side][kept])), np.zeros((), np.int64))

@@ -157,6 +157,8 @@ def _slots(laws: Laws, kinds: Array, counts: Array, total: float) -> Slots:
     )
     window, direction = None, 0.0
     if np.isinf(high - low).any():
+        if any(family.name == "vonmises" for family in laws.families):
+            raise ValueError("laws has vonmises, which repeats along the whole line; use vonmises_line")
         tail = 1e-12 if laws.discrete else 0.25
         first, median, last = laws.quantile(kinds[:, None], [tail, 0.5, 1 - tail]).T
         excess = total - counts @ median

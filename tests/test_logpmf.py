@@ -1,0 +1,85 @@
+"""The log probability of a table."""
+
+import math
+
+import gmpy2
+import numpy as np
+import pytest
+from oracle import all_tables
+from scipy import special, stats
+
+import ctables
+from ctables._logpmf import logpmf
+from ctables._problem import make_problem
+
+
+def of(rows, cols, table, law="uniform", lower=None, upper=None, real=False):
+    return logpmf(make_problem(rows, cols, law, lower, upper, real), table)
+
+
+@pytest.mark.parametrize("bounds", [{}, {"upper": 3}, {"lower": [[1, 0, 0], [0] * 3, [0, 1, 0], [0] * 3]}])
+@pytest.mark.parametrize(
+    "law", ["uniform", "hypergeometric", stats.nbinom([[1], [2], [3], [4]], [0.2, 0.5, 0.7])]
+)
+def test_matches_enumeration(law, bounds):
+    rows, cols = (7, 0, 4, 2), (2, 6, 5)
+    tables = all_tables(rows, cols)
+    cells = (
+        law.logpmf(tables) if not isinstance(law, str) else -special.gammaln(tables + 1) * (law != "uniform")
+    )
+    allowed = ((tables >= bounds.get("lower", 0)) & (tables <= bounds.get("upper", 99))).all(axis=(1, 2))
+    weights = np.exp(cells.sum(axis=(1, 2))) * allowed
+    assert np.allclose(
+        np.exp(of(rows, cols, tables, law, **bounds)), weights / weights.sum(), rtol=1e-12, atol=0
+    )
+
+
+def test_hypergeometric_at_a_huge_total():
+    table = np.array(
+        [[12 * 10**10 + 400_000, 18 * 10**10 - 400_000], [28 * 10**10 - 400_000, 42 * 10**10 + 400_000]]
+    )
+    rows, cols = table.sum(axis=1), table.sum(axis=0)
+    with gmpy2.context(precision=200):
+        above, below = (
+            sum(gmpy2.lngamma(gmpy2.mpfr(int(x) + 1)) for x in side)
+            for side in ([*rows, *cols], [*table.flat, 10**12])
+        )
+        expected = float(above - below)
+    assert of(rows, cols, table, "hypergeometric") == pytest.approx(expected, abs=1e-8)
+
+
+def test_shapes_and_impossible_tables():
+    good = [[1, 1], [1, 1]]
+    assert of([2, 2], [2, 2], good) == pytest.approx(-math.log(3))
+    assert isinstance(of([2, 2], [2, 2], good), float)
+    stack = [
+        [good, [[3, -1], [-1, 3]]],
+        [[[1.5, 0.5], [0.5, 1.5]], [[2, 0], [2, 0]]],
+        [[[np.inf, 0], [0, 2]], good],
+    ]
+    expected = [[2 / 3, 0], [0, 0], [0, 2 / 3]]
+    assert np.allclose(np.exp(of([2, 2], [2, 2], stack, "hypergeometric")), expected)
+    assert of([0, 0], [0], [[0], [0]], "hypergeometric") == 0
+
+
+def test_real_tables_have_a_density():
+    table = ctables.sample([1] * 3, [1] * 3, real=True, rng=1)
+    assert of([1] * 3, [1] * 3, table, real=True) == pytest.approx(math.log(8))
+    assert of([1] * 3, [1] * 3, table.astype(np.float32), real=True) == pytest.approx(math.log(8))
+    assert of([1] * 3, [1] * 3, table * 0.99, real=True) == -np.inf
+    assert of(
+        [1, 0, 1], [1, 1], [[0.5, 0.5], [0, 0], [0.5, 0.5]], lower=[[0.25], [0], [0.25]], real=True
+    ) == pytest.approx(math.log(2))
+
+
+def test_errors():
+    with pytest.raises(ValueError, match=r"shape \(2, 2\)"):
+        of([2, 2], [2, 2], [1, 1, 1, 1])
+    with pytest.raises(ValueError, match="NaN"):
+        of([2, 2], [2, 2], [[1, 1], [1, np.nan]])
+    with pytest.raises(TypeError, match="numbers"):
+        of([2, 2], [2, 2], [["1", "1"], ["1", "1"]])
+    with pytest.raises(ValueError, match="uniform"):
+        of([2, 2], [2, 2], np.ones((2, 2)), stats.gamma(2))
+    with pytest.raises(ctables.BudgetError, match="too many"):
+        of([20] * 20, [20] * 20, np.ones((20, 20)), "hypergeometric", upper=2)
