@@ -67,11 +67,11 @@ def _log(value: float) -> float:
 class MeanTracker:
     """A confidence sequence for the mean, tuned to reach the relative error `rtol`, and a normal interval.
 
-    For x >= -1 and 0 <= b < 1, exp(b x - psi(b) x^2) <= 1 + b x, where psi(b) = -log(1 - b) - b (Fan, Grama
-    and Liu 2015). Fix a bet b and a guess g in [0, 1] before each batch, and put x = w - g or g - w. Then
-    exp(sum(+-b (w - mean) - psi(b) (w - g)^2)) is a supermartingale, so by Ville's inequality its two versions
-    both stay below 2 / alpha for ever, with probability at least 1 - alpha. This is the empirical Bernstein
-    sequence of Waudby-Smith and Ramdas (2024). It holds however the stopping time is chosen.
+    For x >= -1 and 0 <= b < 1, exp(b x - psi(b) x^2) <= 1 + b x, where psi(b) = -log(1 - b) - b. Fix a bet b
+    and a guess g in [0, 1] before each batch, and put x = w - g or g - w. Then, for either sign,
+    exp(sum(+-b (w - mean) - psi(b) (w - g)^2)) is a supermartingale. By Ville's inequality both stay below
+    2 / alpha for ever with probability at least 1 - alpha, so the interval holds at any stopping time. This
+    is the empirical Bernstein sequence of Waudby-Smith and Ramdas.
     """
 
     def __init__(self, rtol: float, confidence: float) -> None:

@@ -69,6 +69,8 @@ def _dense(tables: Tables, depth: int, limits: Limits) -> Any:
 
 def _sorted_states(sums: list[int]) -> float:
     """How many multisets lie within these sums, or infinity if it is beyond use."""
+    if sum(map(math.log1p, sums)) - math.lgamma(len(sums) + 1) > math.log(_MAX_STATES):
+        return math.inf
     limits = sorted(sums) if len(sums) <= max(sums) else tallies(sums)[::-1].tolist()
     ways = np.ones(limits[0] + 1)
     for limit in limits[1:]:
@@ -95,7 +97,7 @@ def _row_classes(tables: Tables) -> tuple[list[list[int]], Array]:
 def sorted_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
     """Many lines and small sums, where rows with the same ranges are interchangeable."""
     total = tables.total
-    if total > _MAX_SORTED_TOTAL:
+    if total > _MAX_SORTED_TOTAL or 20 * total > rival:
         return
     width = 61 - total.bit_length()
     primes = _count.prime_count(tables.bits, width)
@@ -103,7 +105,6 @@ def sorted_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]
         classes, cells = _row_classes(side)
         states = math.prod(map(_sorted_states, classes))
         if states > _MAX_STATES:
-            yield Plan(10 * states, 8 * states, _never)
             continue
         depth = sum(c * c for c in side.cols) / (2 * total) + 0.5
         terms = 4.0
@@ -119,10 +120,6 @@ def sorted_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]
         )
         run = partial(_sorted, classes, side.cols, cells, tables.bits, width, lanes, limits)
         yield Plan(time, tables_bytes + 8 * states * lanes, run)
-
-
-def _never() -> None:
-    """Stands for a plan that is offered only so that a refusal can state its cost."""
 
 
 def _sorted(

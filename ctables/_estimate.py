@@ -32,6 +32,8 @@ _GUARANTEE_FACTOR = 3
 """It is also worth this many times the cost of a normal interval."""
 _MAX_TIME = 6e11
 _EXACT_TIME = 2e9
+_MANY_CELLS = 2**15
+"""From this size on, trials are so slow that a quick exact count is tried first."""
 
 _MIN_EFFECTIVE_SIZE = 200
 _MIN_PILOT_SIZE = 8
@@ -166,7 +168,7 @@ def _exact(problem: Problem, budget: Budget, confidence: float) -> Estimate | No
         count = count_tables(tables, Limits(_EXACT_TIME, budget.max_memory or DEFAULT_MEMORY))
     except BudgetError:
         return None
-    return _known(math.log(int(count)), confidence)
+    return _known(math.log(int(count)) if count else -math.inf, confidence)
 
 
 def _refusal(tracker: MeanTracker, trial_time: float, rtol: float) -> BudgetError:
@@ -217,18 +219,21 @@ def _follow(
 def _estimate(
     problem: Problem, rtol: float, confidence: float, key: Key, workers: Any, budget: Budget, slack: float = 0
 ) -> Estimate:
+    counted = math.prod(problem.shape) >= _MANY_CELLS
+    if counted and (exact := _exact(problem, budget, confidence)):
+        return exact
     try:
         sampler = _choose_sampler(problem, budget, rtol, key)
     except InfeasibleError:
         return _known(-math.inf, confidence)
     except BudgetError:
-        if exact := _exact(problem, budget, confidence):
+        if not counted and (exact := _exact(problem, budget, confidence)):
             return exact
         raise
     tracker, trial_time = MeanTracker(rtol, confidence), _trial_time(sampler)
     with closing(ordered_map(partial(_run_trials, sampler, key), _tasks(trial_time), workers)) as batches:
         for _ in _follow(tracker, batches, trial_time, rtol):
-            if exact := _exact(problem, budget, confidence):
+            if not counted and (exact := _exact(problem, budget, confidence)):
                 return exact
     moments, guaranteed = tracker.moments, is_within(tracker.guaranteed(), rtol)
     interval = tracker.guaranteed() if guaranteed else tracker.normal()
@@ -274,9 +279,9 @@ def estimate_count(
     """An estimate of `count(rows, cols, lower=lower, upper=upper)`, for tables of any shape.
 
     It draws until both ends of the interval are within a factor 1 + `rtol` of the estimate. The interval has
-    a proven level of `confidence` where that is affordable. Otherwise the result is the exact count, if that
-    is cheap, or has a normal interval and `guaranteed=False`. `rng`, `workers` and `max_memory` are as in
-    `sample`.
+    a proven level of `confidence` where that is affordable, and is otherwise a normal one, with
+    `guaranteed=False`. Where sampling is slow and counting is quick, the result is the exact count. `rng`,
+    `workers` and `max_memory` are as in `sample`.
 
     Raises `BudgetError` if `rtol` would take more than about ten minutes of one core. Warns if a normal
     interval rests on a small effective sample.

@@ -102,10 +102,16 @@ def test_published_estimates(name):
     assert abs(estimate.log - float(entry["value"])) < 0.01 + 3 * float(entry["stderr"])
 
 
-def test_margins_that_fool_importance_sampling():
-    # Bezakova, Sinclair, Stefankovic and Vigoda's family. The large lines meet in a 0 or in a 1.
-    exact = sum(math.comb(300, 240 - x) * math.comb(239, 179 - x) * math.factorial(60 + x) for x in (0, 1))
-    assert covers(estimate_count([240] + [1] * 239, [179] + [1] * 300, upper=1, rtol=0.1, rng=0), exact)
+@pytest.mark.parametrize(("m", "n", "row", "col"), [(240, 301, 240, 179), (24, 31, 24, 17)])
+def test_margins_that_fool_importance_sampling(m, n, row, col):
+    # Harrison and Miller (2013) give the first, after Bezakova et al. The two long lines meet in x.
+    exact = sum(
+        math.comb(n - 1, row - x) * math.comb(m - 1, col - x) * math.factorial(n - 1 - row + x)
+        for x in (0, 1)
+    )
+    estimate = estimate_count([row] + [1] * (m - 1), [col] + [1] * (n - 1), upper=1, rtol=0.1, rng=0)
+    assert estimate.guaranteed
+    assert covers(estimate, exact)
 
 
 @pytest.fixture
@@ -172,7 +178,7 @@ def test_printing_and_pickling():
     assert shown(9.9e-8, 9.9999e-8, 1.01e-7) == "1.00e-7 (95%: 9.90e-8 to 1.01e-7)"
     assert shown(2.0001, 2.0003, 2.0005) == "2.0003e0 (95%: 2.0001e0 to 2.0005e0)"
     estimate = estimate_count([1] * 3000, [1] * 3000, confidence=0.999, rng=0)
-    assert re.fullmatch(r"4\.15e9130 \(99\.9%: 4\.1\de9130 to 4\.15e9130\)", str(estimate))
+    assert re.fullmatch(r"4\.15e9130 \(99\.9%: 4\.15e9130 to 4\.15e9130\)", str(estimate))
     assert pickle.loads(pickle.dumps(estimate)) == estimate
 
 
