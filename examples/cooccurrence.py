@@ -21,8 +21,8 @@ PRESENT = """
 finches = [[int(digit) for digit in species] for species in PRESENT.split()]
 
 # upper=1 keeps the null tables binary: each species keeps its range, and each island its richness.
-overlap = ctables.monte_carlo_test(finches, "cooccurrence", upper=1, n_resamples=199_999, rng=1)
+overlap = ctables.monte_carlo_test(finches, "cooccurrence", upper=1, n_resamples=49_999, rng=1)
 print(overlap, end="\n\n")
 
-checkerboards = ctables.monte_carlo_test(finches, "c_score", upper=1, n_resamples=199_999, rng=1)
+checkerboards = ctables.monte_carlo_test(finches, "c_score", upper=1, n_resamples=49_999, rng=1)
 print(checkerboards)

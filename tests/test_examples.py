@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 @pytest.mark.parametrize("name", ["hair_and_eye", "cooccurrence", "flows"])
 def test_worked_example(name, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-    section = (ROOT / "docs" / "examples.md").read_text().split(f"examples/{name}.py")[1].split("\n## ")[0]
+    section = (ROOT / "docs" / "examples.md").read_text().split(f"examples/{name}.py")[-1].split("\n## ")[0]
     pattern = r"(?m)^(.*: \S+)\np-value: (\S+) \(95%: (\S+) to (\S+)\)"
     printed, shown = re.findall(pattern, capsys.readouterr().out), re.findall(pattern, section)
     assert len(printed) == len(shown) > 0

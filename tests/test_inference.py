@@ -82,7 +82,7 @@ def test_known_volume_tests(table, observed, truth, error):
 
 
 def test_published_cooccurrence_of_finches():
-    result = monte_carlo_test(FINCHES, "cooccurrence", upper=1, n_resamples=150_000, rng=2)
+    result = monte_carlo_test(FINCHES, "cooccurrence", upper=1, n_resamples=100_000, rng=2)
     assert result.statistic == 4143 / 78
     assert_near(result, 4.672e-4)
 

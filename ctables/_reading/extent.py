@@ -79,6 +79,13 @@ def _is_damaged(row: Row, spaced: bool) -> bool:
     return any(map(is_number, row.cells)) or (len(row.cells) > 1 and all(map(is_missing, row.cells[1:])))
 
 
+def _is_numbered_title(rows: list[Row]) -> bool:
+    """Whether the rows are a title such as "Table 1 Counts", a header of words, and counts."""
+    if len(rows) < 3 or not is_text(rows[0].cells[-1]) or not _holds_counts(rows[2]):
+        return False
+    return all(map(is_text, rows[1].cells))
+
+
 def _start(rows: list[Row], first: int, spaced: bool) -> int:
     """Where the table starts, header included, given its first full row of numbers."""
     heads = [k for k in range(first) if _could_head(rows[k], rows[first], spaced)]
@@ -97,7 +104,9 @@ def _start(rows: list[Row], first: int, spaced: bool) -> int:
         return first
     # Below a header, a short row or a row of words is a damaged row, to be reported.
     for above in reversed(heads[:-1]):
-        worded = not spaced and rows[start].cells[0] and _is_solid(rows[above])
+        worded = (
+            not spaced and rows[start].cells[0] and _is_solid(rows[above]) and not _holds_counts(rows[above])
+        )
         short = _holds_counts(rows[start]) and _is_solid(rows[above]) and rows[start].cells[:2] != ["1", "2"]
         if rows[above].line + 1 != rows[start].line or not (worded or short):
             break
@@ -138,6 +147,8 @@ def table_rows(grid: Grid, note: Note) -> list[Row]:
         first = next(k for k, row in enumerate(rows) if len(row.cells) == 1 and is_number(row.cells[0]))
     else:
         first = next(k for k, row in enumerate(rows) if len(row.cells) >= width and _holds_counts(row))
+        if spaced and _is_numbered_title(rows[first:]):
+            first += 2
     start, end = _start(rows, first, spaced), _end(rows, first, spaced)
     if skipped := [row for row in rows[:start] if _holds_counts(row)]:
         note(f"skipped {shown(' '.join(skipped[-1].cells).strip())} above the table")

@@ -14,7 +14,7 @@ from .numbers import Number, is_number, is_text, rough_value
 from .totals import is_total, may_be_total
 
 _CORNER_NAMES = re.compile(
-    r"(?i)(rows?|row.?names?|row.labels|row_0|col_0|cols?|columns?|labels?|names?|index|unnamed: 0|#|no\.?"
+    r"(?i)(rows?|row.?names?|row.labels|row_0|col_0|cols?|columns?|labels?|names?|index|unnamed: 0|#|no\."
     r"|(.*[ _.])?(id|code)|site|plot|sample|station|subject|species|year|age|dose|group|class|category|level"
     r"|status|origin|from|region|zone|.*\w ?\\ ?\w.*|[^\W\d]{3,} ?/ ?[^\W\d]{3,})"
 )
@@ -116,14 +116,15 @@ def among_numbers(cells: Sequence[str], following: Sequence[str]) -> Verdict:
     values, others = _values(cells), _values(following)
     if len(values) < 2 or not others or (len(others) > 2 and _step(others) != 0):
         return Verdict.COUNTS
-    if _years(values) and not any(1700 <= value <= 2300 for value in others):
+    if _years(values) and ((len(values) > 3 and _step(values)) or not any(1700 <= x <= 2300 for x in others)):
         return Verdict.UNCLEAR if len(values) > 2 or is_consecutive(cells) else Verdict.LIKELY_COUNTS
     if _step(values) != 1 or values[0] not in (0, 1):
         return Verdict.LIKELY_COUNTS if len(values) > 4 and _step(values) else Verdict.COUNTS
     small = statistics.median(others) <= 2 * len(values)
     if len(values) > 4:
         return Verdict.UNCLEAR if small and len(values) < 8 else Verdict.LIKELY_LABELS
-    return Verdict.COUNTS if small or len(values) == 2 else Verdict.UNCLEAR
+    doubt = len(values) - 2 + (not small)
+    return (Verdict.COUNTS, Verdict.LIKELY_COUNTS)[doubt] if doubt < 2 else Verdict.UNCLEAR
 
 
 def _both_coded(top: Sequence[str], left: Sequence[str]) -> bool:

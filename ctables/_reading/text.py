@@ -22,7 +22,7 @@ _SNIFFED_LINES = 100
 _SNIFFED_CHARACTERS = 200_000
 
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?![^ \t])|([^ \t]+)')
-_DECORATION = re.compile(r"\s*(```\w*|[-=+|: ]*(---|===)[-=+|: ]*)\s*")  # code fences and rules
+_DECORATION = re.compile(r"```\w*|(?=.*(---|===))[-=+|: ]+")  # code fences and rules
 _COMMENT = re.compile(r"\s*#(?: (?![,;\t\d])|#|$)")
 
 
@@ -69,10 +69,15 @@ def _spaced(lines: list[str]) -> list[list[str]]:
     if not any(re.search(r"\S {2,}\S", line) for line in lines[:_SNIFFED_LINES]):
         return words
     columns = [re.split(r" {2,}|\t", line.strip()) for line in lines]
-    body = [(w, c) for w, c in zip(words, columns, strict=True) if len(c) > 1 and all(map(is_number, c[1:]))]
-    if len({len(c) for _, c in body}) != 1 or len({len(w) for w, _ in body}) == 1 or len(body) < 2:
+    body = [k for k, cells in enumerate(columns) if len(cells) > 1 and all(map(is_number, cells[1:]))]
+    widths, word_widths = ({len(split[k]) for k in body} for split in (columns, words))
+    if len(body) < 2 or len(widths) != 1 or (len(word_widths) == 1 and word_widths != widths):
         return words
-    return [c if len(c) > 1 else w for w, c in zip(words, columns, strict=True)]
+    (width,) = widths
+    return [
+        c if '"' not in c[0] and width - 1 <= len(c) <= width else w
+        for w, c in zip(words, columns, strict=True)
+    ]
 
 
 def _records(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -133,7 +138,7 @@ def split(text: str, delimiter: str | None, skip_rows: int) -> Grid:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*\n', lines[0], re.IGNORECASE)):
         delimiter, skip_rows = delimiter or declared[1], max(skip_rows, 1)
     for k, line in enumerate(lines):  # blanked and not removed, to keep the line numbers
-        if k < skip_rows or _COMMENT.match(line) or (len(line) < 10_000 and _DECORATION.fullmatch(line)):
+        if k < skip_rows or _COMMENT.match(line) or _DECORATION.fullmatch(line.strip()):
             lines[k] = "\n"
     delimiter = delimiter or _sniff(lines)
     if delimiter == " ":

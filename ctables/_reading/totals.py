@@ -49,7 +49,7 @@ def _labelled(lines: Array, blank: Array, labels: Labels) -> list[int]:
     ends = (
         k for k in (len(lines) - 1, 0) if may_be_total(labels[k]) or (not labels[k] and all(labels[1:-1]))
     )
-    return [k for k in ends if len(lines) > 2 and lines[k].any() and _sums_the_others(lines, blank, k)][:1]
+    return [k for k in ends if len(lines) > 2 and _sums_the_others(lines, blank, k)][:1]
 
 
 def _detect(lines: Array, blank: Array, labels: Labels, kind: str, note: Note) -> list[int]:
