@@ -113,7 +113,7 @@ def _log_volume(rows: Array, cols: Array, lower: Array | None) -> float:
 
 
 def _log_total_weight(problem: Problem) -> float:
-    """Sums the weights of all tables, one cell at a time, over what the lines of one side have used so far."""
+    """Sums the weights of all tables, one cell at a time, over what the lines of one side have used."""
     low = np.zeros(problem.shape, np.int64) if problem.lower is None else problem.lower
     high = np.minimum.outer(problem.rows, problem.cols)
     high = np.minimum(high, NO_BOUND if problem.upper is None else problem.upper)

@@ -54,11 +54,12 @@ def first_cell_law(drawn, marked, total):
 @pytest.mark.parametrize(
     ("drawn", "marked", "total"),
     [
-        (8, 700, 1000),  # the last size that is drawn ball by ball
-        (9, 700, 1000),
+        (8, 7000, 10_000),  # the last size that is drawn ball by ball
+        (9, 7000, 10_000),
         (1000, 1000, 10**6),  # nearly Poisson with mean 1, where the rectangle is tight
-        (380, 380, 760),  # on either side of the change from products to bounds on logs
-        (390, 390, 780),
+        (380, 380, 760),  # from a table of log factorials
+        (200, 5000, 12_000),  # on either side of the change from products to bounds on logs
+        (204, 5000, 12_000),
         (7000, 7100, 10**6),
         (900_000, 800_000, 10**6),
         (10**6, 3 * 10**6, 10**12),

@@ -39,7 +39,8 @@ class Approximate(Method):
                 f"method='approximate' would take about {nanoseconds / 1e9:.2g} s and {memory / 1e6:.2g} MB "
                 "a table for its convolutions; use method='auto', or Sampler.weighted"
             )
-        self.block = max(1, int(1e6 / (nanoseconds + len(rows) * len(cols))))
+        self.table_cost = nanoseconds + len(rows) * len(cols)
+        self.block = max(1, int(1e6 / self.table_cost))
 
     def _prepare(self, rows: Array, cols: Array) -> tuple[float, float]:
         """Takes the margins above the lower bounds. Returns the nanoseconds and bytes for a table."""

@@ -4,8 +4,9 @@
 
 #define MAX_TOTAL ((int64_t)1 << 53) /* every count is exact as a double */
 #define MAX_DEALT ((int64_t)1 << 22) /* units; more than this fall out of the cache */
-#define UNIT_COST 2.0                /* nominal nanoseconds to deal one unit */
-#define CELL_COST 50.0               /* and to draw one hypergeometric variate */
+#define MAX_TABULATED 8192           /* the largest total with a table of log factorials */
+#define UNIT_COST 2.5                /* nominal nanoseconds to deal one unit */
+#define CELL_COST 55.0               /* and to draw one hypergeometric variate */
 #define FEW_DRAWS 8                  /* up to here, take balls from the urn one by one */
 #define NARROW_VARIANCE 48.0         /* below this, multiply out ratios of masses */
 
@@ -66,6 +67,32 @@ CT_INLINE int wide_reaches(corners at, int64_t steps, double level)
                             log_excess(b, -k) - log_excess(c, k) - log_excess(d, k);
 }
 
+CT_INLINE corners at_mode(int64_t few, int64_t many, int64_t total)
+{
+    int64_t mode = (int64_t)((double)(few + 1) * (double)(many + 1) / (double)(total + 2));
+    return (corners){few - mode, many - mode, mode, total - few - many + mode};
+}
+
+/* Inversion, outwards from the mode in both directions. `table` has log factorials up to the total. */
+CT_INLINE int64_t inversion(ct_random *random, const double *table, int64_t few, int64_t many, int64_t total)
+{
+    corners at = at_mode(few, many, total);
+    double a = (double)at.a, b = (double)at.b, c = (double)at.c, d = (double)at.d;
+    double margins = (table[few] + table[total - few]) + (table[many] + table[total - many]) - table[total];
+    double top = exp(margins - ((table[at.a] + table[at.b]) + (table[at.c] + table[at.d])));
+    for (;;) { /* again only if rounding leaves the masses short of 1 */
+        double u = ct_uniform(random) - top, up = top, down = top, k = 0;
+        int64_t steps = 0;
+        for (; u >= 0 && up + down > 1e-20; k++, steps++) {
+            up *= (a - k) * (b - k) / ((c + k + 1) * (d + k + 1));
+            down *= (c - k) * (d - k) / ((a + k + 1) * (b + k + 1));
+            u -= up + down;
+        }
+        if (u < 0)
+            return at.c + steps * (2 * (int64_t)(u + up >= 0) - 1);
+    }
+}
+
 /* Ratio of uniforms with Stadlober's (1989) rectangle, for few <= many <= total / 2. The proposal is an
  * offset from the mode, so that its precision does not depend on the total. */
 CT_INLINE int64_t ratio_of_uniforms(ct_random *random, int64_t few, int64_t many, int64_t total)
@@ -73,9 +100,9 @@ CT_INLINE int64_t ratio_of_uniforms(ct_random *random, int64_t few, int64_t many
     double inverse = 1 / (double)total, mean = (double)few * (double)many * inverse;
     double variance = mean * ((double)(total - many) * inverse) * ((double)(total - few) / (double)(total - 1));
     double width = 1.7155277699214135 * sqrt(variance + 0.5) + 0.8989161620588988;
-    int64_t mode = (int64_t)((double)(few + 1) * (double)(many + 1) / (double)(total + 2));
+    corners up = at_mode(few, many, total), down = {up.c, up.d, up.a, up.b};
+    int64_t mode = up.c;
     double centre = cross(few, many, mode, total) * inverse + 0.5;
-    corners up = {few - mode, many - mode, mode, total - few - many + mode}, down = {up.c, up.d, up.a, up.b};
     for (;;) {
         double u = 1 - ct_uniform(random), offset = centre + width * (ct_uniform(random) - 0.5) / u;
         if (offset < (double)-mode || offset >= (double)(up.a + 1))
@@ -89,12 +116,14 @@ CT_INLINE int64_t ratio_of_uniforms(ct_random *random, int64_t few, int64_t many
     }
 }
 
-/* How many of `drawn` balls are marked, from an urn of `total` with `marked` such. */
-CT_INLINE int64_t variate(ct_random *random, int64_t drawn, int64_t marked, int64_t total)
+/* How many of `drawn` balls are marked, from an urn of `total` with `marked` such. `table` may be NULL. */
+CT_INLINE int64_t variate(ct_random *random, const double *table, int64_t drawn, int64_t marked, int64_t total)
 {
     int64_t taken = CT_MIN(drawn, total - drawn), minority = CT_MIN(marked, total - marked);
     int64_t few = CT_MIN(taken, minority), many = CT_MAX(taken, minority), x = 0;
-    if (few > FEW_DRAWS)
+    if (few > FEW_DRAWS && table)
+        x = inversion(random, table, few, many, total);
+    else if (few > FEW_DRAWS)
         x = ratio_of_uniforms(random, few, many, total);
     else
         for (int64_t k = 0; k < few; k++)
@@ -115,13 +144,33 @@ typedef struct {
     uint32_t *labels; /* for dealing: the column of each unit */
 } hypergeometric;
 
+typedef struct {
+    double work;
+    int tabulated;
+    int64_t left[]; /* n, and then the table if the total allows one */
+} cell_scratch;
+
+/* The table of log factorials, once enough has been drawn with this scratch to pay for it; or NULL. */
+static const double *earned_table(const hypergeometric *self, cell_scratch *scratch)
+{
+    double *table = (double *)(scratch->left + self->n);
+    scratch->work += self->base.attempt_cost;
+    if (self->total > MAX_TABULATED || scratch->work < 10 * (double)self->total)
+        return NULL;
+    for (int64_t k = 0; !scratch->tabulated && k <= self->total; k++)
+        table[k] = ct_log_factorial((double)k);
+    scratch->tabulated = 1;
+    return table;
+}
+
 /* Each cell given those before it. The largest columns come first, so that small rows end early. */
 static int draw_cells(const ct_method *base, ctables_context *context, void *scratch, ct_view view,
                       uint64_t limit)
 {
     const hypergeometric *self = (const hypergeometric *)base;
     size_t m = self->m, n = self->n;
-    int64_t *left = scratch, total = self->total;
+    const double *table = earned_table(self, scratch);
+    int64_t *left = ((cell_scratch *)scratch)->left, total = self->total;
     (void)limit;
     ct_random random = context->random;
     memcpy(left, self->cols, n * sizeof *left);
@@ -131,7 +180,7 @@ static int draw_cells(const ct_method *base, ctables_context *context, void *scr
             return 0;
         total -= wanted;
         for (size_t j = n; wanted > 0 && j-- > 0;) {
-            int64_t x = variate(&random, wanted, left[j], urn);
+            int64_t x = variate(&random, table, wanted, left[j], urn);
             row[view.col[j]] += x;
             urn -= left[j];
             left[j] -= x;
@@ -215,6 +264,9 @@ ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *pro
     self->base.attempt_cost = deal ? by_units : by_cells;
     if (deal)
         prepare_units(context, self);
+    else
+        self->base.scratch_size +=
+            sizeof(cell_scratch) + (size_t)(total <= MAX_TABULATED ? total + 1 : 0) * sizeof(double);
 
     self->base.log_bound = ct_log_factorial((double)total);
     for (size_t k = 0; k < m + n; k++)

@@ -1,0 +1,103 @@
+"""Measures how far method="approximate" is from the uniform law.
+
+    python benchmarks/bias.py [table.csv ...]
+
+Small integer margins get their exact total variation distance. The margins of each file, and a few others, are
+compared with the exact sampler, as integer and as real tables.
+"""
+
+import argparse
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import ctables
+from ctables._approximate import log_probability
+from ctables._inputs import Array
+
+ENUMERABLE = [
+    ((2, 2), (2, 2)),
+    ((9, 11), (2, 3, 4, 5, 6)),
+    ((7, 3, 2, 1), (2, 9, 2)),
+    ((1, 1, 1, 1, 1), (1, 1, 1, 1, 1)),
+    ((1, 2, 3, 4), (1, 2, 3, 4)),
+    ((10, 12, 8), (9, 10, 11)),
+    ((5, 5, 5, 5), (5, 5, 5, 5)),
+]
+SQUARE = {"3x3, sums 15": 3, "10x10, sums 50": 10, "30x30, sums 150": 30}
+
+
+def all_tables(rows: Sequence[int], cols: Sequence[int]) -> Iterator[list[Sequence[int]]]:
+    if len(rows) == 1:
+        yield [cols]
+        return
+    for first in itertools.product(*(range(min(rows[0], c) + 1) for c in cols)):
+        if sum(first) == rows[0]:
+            for rest in all_tables(rows[1:], [c - x for c, x in zip(cols, first, strict=True)]):
+                yield [first, *rest]
+
+
+def exact_distances() -> None:
+    print("| rows | cols | tables | total variation | least and most probability, over the uniform one |")
+    print("| --- " * 5 + "|")
+    for rows, cols in ENUMERABLE:
+        tables = np.array(list(all_tables(rows, cols)))
+        ratios = len(tables) * np.exp([log_probability(t, np.array(rows), np.array(cols)) for t in tables])
+        distance = abs(ratios - 1).mean() / 2
+        print(
+            f"| {rows} | {cols} | {len(tables)} | {distance:.3f} | {ratios.min():.2f}, {ratios.max():.2f} |"
+        )
+
+
+def summaries(sampler: ctables.Sampler, expected: Array, size: int, seed: int) -> tuple[Array, Array, Array]:
+    """Each cell's mean and variance, and each table's chi-square."""
+    sums, squares, statistics = np.zeros(expected.shape), np.zeros(expected.shape), []
+    for tables in sampler.batches(size, rng=seed):
+        sums += tables.sum(axis=0)
+        squares += (tables**2.0).sum(axis=0)
+        statistics.append(((tables - expected) ** 2 / expected).sum(axis=(1, 2)))
+    return sums / size, squares / size - (sums / size) ** 2, np.concatenate(statistics)
+
+
+def compare(rows: Array, cols: Array, real: bool, seconds: float) -> str:
+    approximate = ctables.Sampler(rows, cols, real=real, method="approximate")
+    size = int(np.clip(seconds * 1e9 / approximate._method.table_cost, 20, 50_000))
+    expected = np.outer(rows, cols) / rows.sum()
+    try:
+        exact = summaries(ctables.Sampler(rows, cols, real=real), expected, max(size, 200), 2)
+    except ctables.BudgetError:
+        return "no exact sampler | | |"
+    means, variances, statistics = summaries(approximate, expected, size, 1)
+    # The squared difference of two sample means exceeds that of the true means by their sampling variance.
+    squares = ((means - exact[0]) ** 2 - variances / (size - 1) - exact[1] / (len(exact[2]) - 1)).sum()
+    cell_bias = np.sqrt(max(squares, 0) / exact[1].sum())
+    shift = (statistics.mean() - exact[2].mean()) / exact[2].std()
+    distance = stats.ks_2samp(statistics, exact[2], method="asymp").statistic
+    return f"{size} | {cell_bias:.2f} | {shift:+.2f} | {distance:.2f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", type=Path)
+    parser.add_argument("--seconds", type=float, default=3, help="nominal time for each approximate sample")
+    options = parser.parse_args()
+    exact_distances()
+    cases = {name: np.full((n, n), 5) for name, n in SQUARE.items()}
+    cases |= {path.stem: np.asarray(ctables.read_table(path)) for path in options.tables}
+    for real in (False, True):
+        print(
+            f"\n| {'real' if real else 'integer'} tables | draws | cell means | chi-square shift | chi-square KS |"
+        )
+        print("| --- " * 5 + "|")
+        for name, table in cases.items():
+            rows, cols = table.sum(axis=1), table.sum(axis=0)
+            print(
+                f"| {name} | {compare(rows[rows > 0], cols[cols > 0], real, options.seconds)} |", flush=True
+            )
+
+
+if __name__ == "__main__":
+    main()
