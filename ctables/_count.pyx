@@ -94,6 +94,7 @@ def combine(residues, primes):
     for residue, prime in zip(residues, primes):
         value += product * ((residue - value % prime) * gmpy2.invert(product % prime, prime) % prime)
         product *= prime
+        PyErr_CheckSignals()
     return value
 
 

@@ -1,6 +1,7 @@
 """Plans that expand a generating function in gmpy2 integers: two rows, and the cycle sum."""
 
 import heapq
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +19,8 @@ Polynomial = dict[int, Any]
 _TERM_NANOSECONDS = 150
 _TERM_BYTES = 350
 _LONGEST_CYCLE = 40
+_MOST_UNITS = 2**21
+"""The factorial of a larger total is one call that would keep Ctrl-C waiting."""
 
 
 def _polled(items: Iterable[Any], limits: Limits, every: int = 256) -> Iterator[Any]:
@@ -43,7 +46,10 @@ def _power(base: Polynomial, power: int, limits: Limits) -> Polynomial:
     rest = [term for term in base.items() if term[0]]
     result: Polynomial = {}
     sums, waiting = {0: gmpy2.mpz(1)}, [0]
-    for exponent in _polled(iter(lambda: heapq.heappop(waiting) if waiting else None, None), limits):
+    for _ in _polled(itertools.count(), limits):
+        if not waiting:
+            break
+        exponent = heapq.heappop(waiting)
         if coefficient := sums.pop(exponent) // max(exponent, 1):
             result[exponent] = coefficient
             for shift, factor in rest:
@@ -188,7 +194,7 @@ def _cycle_types(sums: tuple[int, ...], longest: int) -> float:
 def cycle_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
     """Sparse tables of any shape whose cells are alike."""
     longest = min(max(tables.rows), max(tables.cols))
-    if not tables.alike or longest > _LONGEST_CYCLE or tables.total > 2**24:
+    if not tables.alike or longest > _LONGEST_CYCLE or tables.total > _MOST_UNITS:
         return
     words = 1 + math.lgamma(tables.total + 1) / 44
     time, terms = 200 * words**1.2, []

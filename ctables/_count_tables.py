@@ -179,7 +179,9 @@ def split(tables: Tables) -> list[Tables] | None:
     tidy = _tidy(tables)
     if not isinstance(tidy, Tables):
         return [] if tidy else None
-    if tidy.caps is None or tidy.total >= MAX_TOTAL or (tidy.alike and math.prod(tidy.shape) > _FLOW_CELLS):
+    if tidy.caps is None:
+        return [_trim(tidy)]
+    if tidy.total >= MAX_TOTAL or (tidy.alike and math.prod(tidy.shape) > _FLOW_CELLS):
         return [_complement(tidy)]
     caps = np.ascontiguousarray(tidy.all_caps())
     try:
@@ -195,7 +197,7 @@ def split(tables: Tables) -> list[Tables] | None:
         margins = (tuple(share.sum(axis=axis).tolist()) for axis in (1, 0))
         part = _tidy(Tables(next(margins), next(margins), np.where(inside, caps, 0), tidy.even))
         if isinstance(part, Tables):
-            parts.append(_complement(part))
+            parts.append(_trim(part) if part.caps is None else _complement(part))
         elif not part:
             return None
     return parts
@@ -243,6 +245,19 @@ def _binding(caps: Array, tables: Tables, merge: bool) -> Array | None:
     if merge and (reach == np.minimum(reach.max(), room)).all():
         return integer_array([[reach.max()]], tables.total)
     return caps
+
+
+def _trim(tables: Tables) -> Tables:
+    """Takes off what a dominant line must hold: the part of each sum across it that the rest cannot."""
+    if tables.even is not None:
+        return tables
+    rows, cols = tables.rows, tables.cols
+    for _ in range(2):
+        top = rows.index(max(rows))
+        others = sum(rows) - rows[top]
+        cols = tuple(min(c, others) for c in cols)
+        rows, cols = cols, (*rows[:top], sum(cols) - others, *rows[top + 1 :])
+    return Tables(rows, cols)
 
 
 def _complement(tables: Tables) -> Tables:

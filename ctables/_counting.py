@@ -133,7 +133,8 @@ def count(
         return _printable(run_cheapest(parts, limits, METHODS[method]))
     except BudgetError as error:
         advice = "use estimate_count" if method == "auto" else "try method='auto', or use estimate_count"
-        note = "" if even is None else ", which does not take `even`"
+        note = "" if even is None else " without `even`"
+        note += "" if total <= _inputs.MAX_TOTAL else " on a total of at most 2**62"
         raise BudgetError(f"an exact count for {error}; {advice}{note}") from None
 
 

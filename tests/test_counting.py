@@ -80,8 +80,12 @@ def test_count_agrees_with_brute_force(request):
 
 def test_every_plan_agrees_with_brute_force():
     rng, used = np.random.default_rng(1), set()
-    for _ in range(400):
-        for part in split(random_request(rng, 4, 2)) or ():
+    for _ in range(300):
+        whole = random_request(rng, 4, 2)
+        assert _count_choice.count_tables(whole, Limits()) == brute_force(
+            whole.rows, whole.cols, whole.even, upper=whole.caps
+        )
+        for part in split(whole) or ():
             expected = brute_force(part.rows, part.cols, part.all_even(), upper=part.all_caps())
             assert expected < 2**part.bits
             for name, result in by_every_plan(part):
@@ -208,6 +212,12 @@ def test_two_rows_with_many_columns():
     assert count([top, sum(cols) - top], cols) % prime == ways[top]
     assert count([4000, 6000], [1] * 10000) == math.comb(10000, 4000)
     assert count([5, 40 * 10**30 - 5], [10**30] * 40) == math.comb(44, 5)
+
+
+def test_a_dominant_line_costs_nothing():
+    assert count([10**30 - 60] + [3] * 20, [10**29] * 10) == math.comb(12, 3) ** 20
+    ones = [10**30] + [1] * 30  # the other cells are a partial matching
+    assert count(ones, ones) == sum(math.comb(30, k) ** 2 * math.factorial(k) for k in range(31))
 
 
 def test_unit_margins_need_no_table_of_cells():
