@@ -1,10 +1,9 @@
 /* Sets up the envelope: rounds of fitting the tilts and the factors u, of which the lowest bound is kept. */
-#include <stdio.h>
-#include <stdlib.h>
-
 #include "envelope_model.h"
 
-#define MAX_ROUNDS 8
+#define MAX_ROUNDS 5
+#define FIRST_BOLDNESS 0.5
+#define SPARE_WORK 2e8 /* nominal nanoseconds that later rounds may take, unless the first went wrong */
 #define TILT_ROUNDS 6
 
 static void allocate(ct_model *model, const ct_problem *problem, int transposed)
@@ -28,7 +27,7 @@ static void allocate(ct_model *model, const ct_problem *problem, int transposed)
     memcpy(envelope->rows, transposed ? problem->cols : problem->rows, m * sizeof(int64_t));
     envelope->base.memory = 16 * (double)(n * states);
     for (size_t j = 0, at = 0; j < n; j++) {
-        size_t column = envelope->steps[j].column = getenv("DESC") ? (j + 1 < n ? n - 2 - j : j) : getenv("REV") ? n - 1 - j : j;
+        size_t column = envelope->steps[j].column = j;
         envelope->steps[j].sum = cols[column];
         for (size_t a = 0, within = 0; a < model->classes; a++, cell++) {
             ct_draft *draft = ct_drafts(model, j) + a;
@@ -46,12 +45,16 @@ static void allocate(ct_model *model, const ct_problem *problem, int transposed)
             cell->later = j + 1 < n ? draft->g + states : passing + 3 * n * states + within;
             cell->weight = most == SIZE_MAX ? NULL : CT_NEW(context, kept, double, draft->most + 1);
             passing[3 * n * states + within] = one; /* after the last step nothing may be left */
-            for (size_t s = 0; s <= top; s++)
-                draft->u[s] = 1;
             at += top + 1;
             within += top + 1;
         }
     }
+}
+
+static void reset_factors(ct_model *model)
+{
+    for (size_t k = 0; k < model->n * model->states; k++)
+        model->drafts->u[k] = 1;
 }
 
 /* Recomputes the potentials, with new factors u if `logs` gives room for that. Returns log U. */
@@ -62,23 +65,18 @@ static double run_backward(ct_model *model, double (*logs)[CT_TERMS], double bol
         ct_draft *drafts = ct_drafts(model, j);
         for (size_t a = 0; a < model->classes; a++)
             ct_fill_h(model, drafts + a);
-        if (logs && j + 1 < model->n) {
-            ct_arena arena = {0};
-            ct_transform transform = ct_transform_new(model, &arena, j);
-            for (size_t a = 0, at = 0; a < model->classes; at += model->class[a++].top + 1)
-                ct_transform_states(model, &transform, model->envelope->steps + j, drafts + a, logs + at, 0);
-            ct_arena_free(&arena);
+        if (logs && j + 1 < model->n)
             ct_fit_bound(model, j, logs, boldness);
-        }
         for (size_t a = 0; a < model->classes; a++)
             ct_fill_g(drafts + a);
     }
     return model->context->status ? NAN : ct_log_bound(model);
 }
 
-/* Moves the tilts, with u held fixed, until the rows run alone give the right expected column sums.
+/* Moves the tilts until the rows, run alone with u = 1, give the right expected column sums. Doing the same with u
+ * in place raises U, since it ignores how u depends on the tilts.
  * Starts and ends with the potentials and the occupancy in step with the tilts. */
-static void fit_tilts(ct_model *model, double bound, double *excess, double *step)
+static double fit_tilts(ct_model *model, double bound, double *excess, double *step)
 {
     size_t size = model->classes + model->n;
     double length = 1;
@@ -96,54 +94,78 @@ static void fit_tilts(ct_model *model, double bound, double *excess, double *ste
         ct_run_forward(model, excess);
         length /= 3;
     }
+    return bound;
 }
 
-/* Keeps the present tilts and factors as the best, or returns to the best. */
-static void copy_best(ct_model *model, double *best_tilts, int keep)
+/* Keeps the present factors as the best, or returns to the best. */
+static void copy_best(ct_model *model, int keep)
 {
-    size_t tilts = (model->classes + model->n) * sizeof(double), factors = model->n * model->states * sizeof(double);
-    memcpy(keep ? best_tilts : model->tilts, keep ? model->tilts : best_tilts, tilts);
+    size_t factors = model->n * model->states * sizeof(double);
     memcpy(keep ? model->drafts->best_u : model->drafts->u, keep ? model->drafts->u : model->drafts->best_u, factors);
+}
+
+/* The log U that the factors would give if they did not change which states are likely. Far more than this means
+ * that the slopes reward a row for hoarding. */
+static double mean_log_factors(const ct_model *model)
+{
+    double sum = 0;
+    for (size_t j = 0; j + 1 < model->n; j++)
+        for (size_t a = 0; a < model->classes; a++) {
+            const ct_draft *draft = ct_drafts(model, j) + a;
+            size_t stride = 1 + draft->cell->top / 256;
+            for (size_t s = 0; s <= draft->cell->top; s += stride) {
+                double mass = 0;
+                for (size_t k = s; k < s + stride && k <= draft->cell->top; k++)
+                    mass += draft->occupancy[k];
+                if (mass > 1e-9)
+                    sum += model->class[a].count * mass * log(draft->u[CT_MIN(s + stride / 2, draft->cell->top)]);
+            }
+        }
+    return sum;
 }
 
 static void fit(ct_model *model, const ct_forecast *forecast, const ct_budget *budget)
 {
     ctables_context *context = model->context;
     size_t size = model->classes + model->n;
-    double *excess = CT_NEW(context, model->arena, double, 3 * size);
+    double *excess = CT_NEW(context, model->arena, double, 2 * size);
     double (*logs)[CT_TERMS] = ct_allocate(context, model->arena, model->states, sizeof *logs);
-    double best = INFINITY, boldness = getenv("BOLD") ? atof(getenv("BOLD")) : 1, started = context->work;
-    int rounds = getenv("ROUNDS") ? atoi(getenv("ROUNDS")) : MAX_ROUNDS, at_best = 0;
     ct_start_tilts(model);
     if (context->status)
         return;
-    double *step = excess + size, *best_tilts = step + size, bound = run_backward(model, NULL, 0);
-    if (!isfinite(bound) || !ct_run_forward(model, excess))
-        rounds = 0;
+    reset_factors(model);
+    double *step = excess + size, plain = run_backward(model, NULL, 0);
+    double best = INFINITY, boldness = FIRST_BOLDNESS, change = 2.5;
+    int rounds = isfinite(plain) && ct_run_forward(model, excess) ? MAX_ROUNDS : 0;
+    if (rounds)
+        plain = fit_tilts(model, plain, excess, step);
+    for (size_t j = 0; rounds && j + 1 < model->n; j++)
+        ct_choose_period(model, j);
+    double started = context->work, spare = CT_MIN(SPARE_WORK, 0.3 * budget->draws * forecast->attempt);
     for (int round = 0; round < rounds && context->status == CTABLES_OK; round++) {
-        fit_tilts(model, bound, excess, step);
-        for (size_t j = 0; best == INFINITY && j + 1 < model->n; j++)
-            ct_choose_period(model, j);
-        bound = run_backward(model, logs, boldness);
-        double gain = best - bound;
-        if (getenv("VERB")) fprintf(stderr, "round %d bold %g bound %.3f work %.3g\n", round, boldness, bound, context->work - started);
-        at_best = isfinite(bound) && gain > 0 && ct_run_forward(model, excess);
-        if (at_best) {
+        double bound = run_backward(model, logs, boldness), gain = best - bound;
+        double hoarding = round ? 0 : bound - plain - mean_log_factors(model);
+        int better = isfinite(bound) && gain > 0 && ct_run_forward(model, excess);
+        if (better)
             best = bound;
-            copy_best(model, best_tilts, 1);
-        } else if (best < INFINITY) {
-            copy_best(model, best_tilts, 0);
-            bound = run_backward(model, NULL, 0);
+        else if (best == INFINITY)
+            reset_factors(model);
+        if (best < INFINITY)
+            copy_best(model, better);
+        if (!better) {
+            run_backward(model, NULL, 0);
             ct_run_forward(model, excess);
-        } else {
-            break;
         }
-        if (!getenv("BOLD"))
-            boldness *= at_best ? 1 : 0.3;
-        if (fabs(gain) < 0.03)
+        int wrong = best == INFINITY || !(hoarding < 2) || (change < 1 && gain > 1);
+        if (!wrong && gain < 0.03 && (better || change < 1 || round > 1))
             break;
+        if (!wrong && (context->work - started) * (round + 2) / (round + 1) > spare)
+            break;
+        if (!better && change > 1)
+            boldness /= change;
+        change = wrong || !better ? 0.25 : change;
+        boldness = best == INFINITY && round > 0 ? 0 : boldness * change;
     }
-    (void)forecast; (void)budget;
     if (best == INFINITY)
         ct_fail(context, CTABLES_BUDGET, "the envelope method found no bound for these margins within the range of a double");
     model->envelope->base.log_bound = best;

@@ -8,8 +8,10 @@
 #include "envelope_model.h"
 #include "vector_math.h"
 
-#define NODES 20 /* states that stand for a class in the fit */
-#define ROUNDS 10
+#define NODES 32 /* states that stand for a class in the fit */
+#define ROUNDS 6
+#define UNIT_ROUNDS 12
+#define TOLERANCE 0.05 /* in log attempts, over all steps together */
 #define INFLATION 1e-11
 #define NO_TERM (-1e30)
 
@@ -23,6 +25,7 @@ typedef struct {
     double mass[NODES], offset[NODES], deviation[NODES][CT_TERMS]; /* s - rho, and l - lbar */
     const double *mean;                                            /* lbar */
     choice now, best;
+    double variance; /* of the cell */
     double weight[CT_TERMS], pull[CT_TERMS], curve[CT_TERMS], information;
 } member;
 
@@ -31,26 +34,28 @@ typedef struct {
     size_t size;
     double log_share[CT_TERMS]; /* of the period's frequencies that each term stands for */
     double total[CT_TERMS], slope[CT_TERMS], best_slope[CT_TERMS], most_slope;
+    double best; /* the lowest sum of the mean log u so far */
 } fit;
 
-/* Lumps neighbouring states into at most NODES, at equal steps in the cube root of the occupancy, which keeps
- * the tails in view. */
+/* Lumps neighbouring states into at most NODES. Nodes lie at equal steps of a measure that keeps the tails in view,
+ * and above all the small states, whose phi differs most. */
 static void pick_nodes(member *self, ct_draft *draft, double (*logs)[CT_TERMS])
 {
     const double *occupancy = draft->occupancy;
     size_t top = draft->cell->top, likely = 0, states[NODES];
-    double roots = 0, running = 0, mass = 0, sum = 0, total = 0;
+    double roots = 0, inverses = 0, running = 0, mass = 0, sum = 0, total = 0;
     for (size_t s = 0; s <= top; s++)
-        if (occupancy[s] > 1e-9 && draft->h[s] > 0) {
+        if (occupancy[s] > 1e-12 && draft->h[s] > 0) {
             roots += sqrt(sqrt(occupancy[s]));
+            inverses += 1 / (double)(s + 1);
             likely++;
         }
     for (size_t s = 0, seen = 0; s <= top; s++)
-        if (occupancy[s] > 1e-9 && draft->h[s] > 0) {
-            running += sqrt(sqrt(occupancy[s]));
+        if (occupancy[s] > 1e-12 && draft->h[s] > 0) {
+            running += NODES * (0.6 * sqrt(sqrt(occupancy[s])) / roots + 0.4 / ((double)(s + 1) * inverses));
             mass += occupancy[s];
             sum += occupancy[s] * (double)s;
-            if (++seen == likely || (self->nodes + 1 < NODES && (likely <= NODES || running * NODES >= roots * (double)(self->nodes + 1)))) {
+            if (++seen == likely || (self->nodes + 1 < NODES && (likely <= NODES || running >= (double)(self->nodes + 1)))) {
                 size_t centre = (size_t)(sum / mass + 0.5);
                 states[self->nodes] = draft->h[centre] > 0 ? centre : s;
                 total += self->mass[self->nodes++] = mass;
@@ -144,10 +149,48 @@ static void constrain(fit *whole)
 
 static double clip(double value, double most) { return CT_MAX(-most, CT_MIN(value, most)); }
 
-/* Slopes by regression, and shares in proportion to what the regression leaves, by turns. */
-static void start(fit *whole)
+/* The plain bound: no slopes, and shares in proportion to the variances. */
+static void start_plain(fit *whole)
 {
     member *end = whole->members + whole->size;
+    double sum = 0;
+    memset(whole->slope, 0, sizeof whole->slope);
+    for (member *self = whole->members; self < end; self++)
+        sum += self->count * self->variance;
+    for (member *self = whole->members; self < end; self++) {
+        self->now.share = self->variance / sum;
+        for (int k = 0; k < CT_TERMS; k++)
+            self->now.term[k] = self->mean[k] / self->now.share;
+    }
+    constrain(whole);
+}
+
+/* Sets the terms so that each has the same mean of exp over the states, for every class. */
+CT_DISPATCH static void level_terms(const fit *restrict whole, member *restrict self)
+{
+    double high[CT_TERMS], sum[CT_TERMS] = {0}, exponents[NODES][CT_TERMS], inverse = 1 / self->now.share;
+    CT_LANES(k, CT_TERMS)
+        high[k] = -1e300;
+    for (size_t q = 0; q < self->nodes; q++) {
+        double log_mass = ct_log(self->mass[q]);
+        CT_LANES(k, CT_TERMS) {
+            exponents[q][k] = log_mass + (self->deviation[q][k] + whole->slope[k] * self->offset[q]) * inverse;
+            high[k] = CT_MAX(high[k], exponents[q][k]);
+        }
+    }
+    for (size_t q = 0; q < self->nodes; q++)
+        CT_LANES(k, CT_TERMS)
+            sum[k] += ct_exp(exponents[q][k] - high[k]);
+    CT_LANES(k, CT_TERMS)
+        self->now.term[k] = self->nodes ? -high[k] - ct_log(sum[k]) : 0;
+}
+
+/* Slopes by regression of l on s, scaled by `strength`, and shares in proportion to what they leave. */
+static void start_refined(fit *whole, double strength)
+{
+    member *end = whole->members + whole->size;
+    for (member *self = whole->members; self < end; self++)
+        self->now.share = self->variance;
     for (int round = 0; round < 3; round++) {
         double covariance[CT_TERMS] = {0}, variance = 1e-300, sum = 0;
         for (member *self = whole->members; self < end; self++) {
@@ -158,7 +201,7 @@ static void start(fit *whole)
                     covariance[k] += weight * self->mass[q] * self->offset[q] * self->deviation[q][k];
         }
         for (int k = 0; k < CT_TERMS; k++)
-            whole->slope[k] = clip(-covariance[k] / variance, whole->most_slope);
+            whole->slope[k] = clip(-strength * covariance[k] / variance, whole->most_slope);
         for (member *self = whole->members; self < end; self++) {
             double squares = 0;
             for (size_t q = 0; q < self->nodes; q++) {
@@ -170,34 +213,90 @@ static void start(fit *whole)
         for (member *self = whole->members; self < end; self++)
             self->now.share /= sum;
     }
+    for (member *self = whole->members; self < end; self++)
+        level_terms(whole, self);
     constrain(whole);
 }
 
-static void improve(fit *whole, int move_shares)
+/* Assesses the present choice, and keeps it if it is the best so far. */
+static double consider(ct_model *model, fit *whole)
+{
+    member *end = whole->members + whole->size;
+    double value = 0;
+    for (member *self = whole->members; self < end; self++) {
+        value += self->count * assess(whole, self);
+        ct_spend(model->context, 100 + 50 * (double)self->nodes);
+    }
+    if (value < whole->best) {
+        whole->best = value;
+        memcpy(whole->best_slope, whole->slope, sizeof whole->slope);
+        for (member *self = whole->members; self < end; self++)
+            self->best = self->now;
+    }
+    return value;
+}
+
+static void return_to_best(ct_model *model, fit *whole)
+{
+    memcpy(whole->slope, whole->best_slope, sizeof whole->slope);
+    for (member *self = whole->members; self < whole->members + whole->size; self++)
+        self->now = self->best;
+    consider(model, whole);
+}
+
+/* A Sinkhorn step in the terms, which never does harm, with `stride` times a step in the slopes and the shares. */
+static double improve(ct_model *model, fit *whole, double stride)
 {
     member *end = whole->members + whole->size;
     for (int k = 0; k < CT_TERMS; k++) {
-        double mean = 0, pull = 0, curve = 1e-300;
+        double pull = 0, curve = 1e-300;
         if (whole->log_share[k] == NO_TERM)
             continue;
         for (member *self = whole->members; self < end; self++) {
-            mean += self->count * self->now.share * self->weight[k];
             pull += self->count * self->pull[k];
             curve += self->count * CT_MAX(self->curve[k], self->spread) / self->now.share;
         }
-        double slope = k ? clip(whole->slope[k] - pull / curve, whole->most_slope) : 0;
+        double slope = k ? clip(whole->slope[k] - stride * pull / curve, whole->most_slope) : 0;
         for (member *self = whole->members; self < end; self++)
-            self->now.term[k] -= self->weight[k] - mean + self->pull[k] * (slope - whole->slope[k]) / self->now.share;
+            self->now.term[k] -= self->weight[k] + self->pull[k] * (slope - whole->slope[k]) / self->now.share;
         whole->slope[k] = slope;
     }
+    constrain(whole);
     double information = 1e-9;
     for (member *self = whole->members; self < end; self++)
         information += self->count * self->now.share * CT_MAX(self->information, 0);
-    for (member *self = whole->members; move_shares && self < end; self++) {
-        double factor = pow(CT_MAX(self->information, 0) / information + 1e-3, 0.3);
-        self->now.share = CT_MAX(self->now.share * CT_MAX(0.6, CT_MIN(factor, 2)), 1e-9);
+    for (member *self = whole->members; stride > 0 && self < end; self++) {
+        double factor = CT_MAX(0.2, CT_MIN(self->information / information, 8));
+        self->now.share = CT_MAX(self->now.share * pow(factor, 0.3 * stride), 1e-9);
     }
     constrain(whole);
+    return consider(model, whole);
+}
+
+/* No choice does better than `ideal`, the bound for rows that are always in their typical states. */
+static void search(ct_model *model, fit *whole, double ideal)
+{
+    double tolerance = TOLERANCE / (double)model->n, stride = 1;
+    start_plain(whole);
+    consider(model, whole);
+    for (double strength = 1, last = INFINITY; strength > 0.2 && whole->best - ideal > tolerance; strength -= 0.35) {
+        start_refined(whole, strength);
+        consider(model, whole);
+        double value = improve(model, whole, 0);
+        if (value > last || (strength == 1 && value - ideal < 10 * tolerance))
+            break;
+        last = value;
+    }
+    for (int round = 0, lost = 1; round < ROUNDS && whole->best - ideal > 2 * tolerance && !model->context->status; round++) {
+        double before = whole->best;
+        if (lost)
+            return_to_best(model, whole);
+        improve(model, whole, stride);
+        lost = improve(model, whole, 0) > whole->best;
+        stride *= lost ? 0.4 : 1;
+        if (!lost && before - whole->best < tolerance)
+            break;
+    }
 }
 
 CT_DISPATCH static void fill_factors(const fit *whole, const member *self, ct_draft *draft, double (*logs)[CT_TERMS])
@@ -222,48 +321,64 @@ CT_DISPATCH static void fill_factors(const fit *whole, const member *self, ct_dr
     }
 }
 
+/* For a column that sums to 1, P = prod q(0) * sum a with a = q(1) / q(0). For any y, sum y a is at most
+ * prod f(y a) / e, where f(x) is exp(x) up to 1 and e x beyond; the two agree when sum y a = 1. This loses far less
+ * than a bound on the frequencies, whose phases do not agree for so skewed a sum. */
+static void bound_single_unit(ct_model *model, ct_draft *drafts)
+{
+    double odds = 1; /* 1 / y */
+    for (int round = 0; round <= UNIT_ROUNDS; round++) {
+        double sum = 0, constant = exp((log(odds) - 1) / (double)model->m + INFLATION);
+        for (size_t a = 0; a < model->classes; a++) {
+            ct_draft *draft = drafts + a;
+            const ct_cell *cell = draft->cell;
+            for (size_t s = 0; s <= cell->top; s++) {
+                if (draft->h[s] == 0 || (round < UNIT_ROUNDS && draft->occupancy[s] < 1e-9))
+                    continue;
+                double none = cell->weight[0] * cell->later[s] / draft->h[s];
+                double one = s && cell->last ? cell->weight[1] * cell->later[s - 1] / draft->h[s] / odds : 0;
+                sum += model->class[a].count * draft->occupancy[s] * (one < none ? one / none : 1);
+                if (round == UNIT_ROUNDS)
+                    draft->u[s] = constant * (one < none ? none * exp(one / none) : exp(1) * one);
+            }
+        }
+        odds *= CT_MAX(sum, 0.01);
+    }
+}
+
 void ct_fit_bound(ct_model *model, size_t j, double (*logs)[CT_TERMS], double boldness)
 {
     const ct_step *step = model->envelope->steps + j;
     ct_draft *drafts = ct_drafts(model, j);
-    ct_arena arena = {0};
-    fit whole = {.members = CT_NEW(model->context, &arena, member, model->classes), .size = model->classes};
-    double left = 0, expected = 0, largest = 0, best = INFINITY;
-    if (!whole.members)
+    if (step->sum == 1) {
+        bound_single_unit(model, drafts);
         return;
-    for (int k = 0; k < CT_TERMS; k++) {
-        double count = k < CT_CHUNK ? (k ? 2 : 1) : 2 * (double)(step->edge[k - CT_CHUNK + 1] - step->edge[k - CT_CHUNK]);
-        whole.log_share[k] = count > 0 ? log(count / (double)step->period) : NO_TERM;
     }
-    for (size_t k = j; k < model->n; k++)
-        left += (double)model->envelope->steps[k].sum;
-    for (size_t a = 0, at = 0; a < model->classes; at += model->class[a++].top + 1) {
+    ct_arena arena = {0};
+    ct_transform transform = ct_transform_new(model, &arena, j);
+    fit whole = {.members = CT_NEW(model->context, &arena, member, model->classes), .size = model->classes, .best = INFINITY};
+    double left = 0, expected = 0, largest = 0, ideal = 0;
+    for (size_t a = 0, at = 0; a < model->classes && !model->context->status; at += model->class[a++].top + 1) {
         member *self = whole.members + a;
         self->count = model->class[a].count;
-        self->now.share = drafts[a].variance;
+        self->variance = drafts[a].variance;
+        ct_transform_states(model, &transform, step, drafts + a, logs + at, 0);
         pick_nodes(self, drafts + a, logs + at);
         expected += self->count * (self->rho + 1e-9);
         largest = CT_MAX(largest, self->rho);
         for (int k = 0; k < CT_TERMS; k++)
             whole.total[k] += self->count * self->mean[k];
     }
-    whole.most_slope = boldness / (largest + 1);
-    start(&whole);
-    for (int round = 0; round < ROUNDS; round++) {
-        double value = 0;
-        for (size_t a = 0; a < model->classes; a++)
-            value += whole.members[a].count * assess(&whole, whole.members + a);
-        double gain = best - value;
-        if (gain > 0 || round == 0) {
-            best = value;
-            memcpy(whole.best_slope, whole.slope, sizeof whole.slope);
-            for (size_t a = 0; a < model->classes; a++)
-                whole.members[a].best = whole.members[a].now;
-        }
-        if (!ct_spend(model->context, 1000 * (double)model->classes) || (round > 1 && fabs(gain) < 0.01 / (double)model->n))
-            break;
-        improve(&whole, round > 0);
+    for (int k = 0; k < CT_TERMS; k++) {
+        double count = k < CT_CHUNK ? (k ? 2 : 1) : 2 * (double)(step->edge[k - CT_CHUNK + 1] - step->edge[k - CT_CHUNK]);
+        whole.log_share[k] = count > 0 ? log(count / (double)step->period) : NO_TERM;
+        ideal += exp(whole.log_share[k] + whole.total[k]);
     }
+    for (size_t k = j; k < model->n; k++)
+        left += (double)model->envelope->steps[k].sum;
+    whole.most_slope = boldness / (largest + 1);
+    if (model->context->status == CTABLES_OK)
+        search(model, &whole, log(ideal));
     for (size_t a = 0, at = 0; a < model->classes && ct_spend(model->context, 40 * (double)model->class[a].top); at += model->class[a++].top + 1) {
         whole.members[a].rho = (whole.members[a].rho + 1e-9) * left / expected;
         fill_factors(&whole, whole.members + a, drafts + a, logs + at);

@@ -82,7 +82,7 @@ void ct_fill_g(ct_draft *draft)
     }
     double inverse = high > 0 ? 1 / high : 1;
     for (size_t s = 0; s <= top; s++)
-        g[s] = g[s] * inverse < CT_UNDERFLOW ? 0 : g[s] * inverse;
+        g[s] = g[s] < CT_UNDERFLOW * CT_MAX(high, 1) ? 0 : g[s] * inverse;
     draft->log_scale = -log(inverse);
 }
 

@@ -3,12 +3,12 @@
 
 typedef struct {
     ct_log_uniforms logs;
-    uint32_t left[]; /* n by m: what each row has left before each step */
+    uint32_t left[]; /* n by (m + 1): what each row has left before each step */
 } attempt_state;
 
 size_t ct_envelope_scratch(size_t m, size_t n)
 {
-    return CT_ALIGNED(sizeof(attempt_state) + m * n * sizeof(uint32_t));
+    return CT_ALIGNED(sizeof(attempt_state) + (m + 1) * n * sizeof(uint32_t));
 }
 
 int ct_envelope_broken(ctables_context *context, double chance)
@@ -26,8 +26,8 @@ static int attempt(const ct_envelope *self, ctables_context *context, attempt_st
     for (size_t i = 0; i < m; i++)
         left[i] = (uint32_t)self->rows[i];
     for (const ct_step *step = self->steps; step < self->steps + self->n - 1; step++) {
-        memcpy(left + m, left, m * sizeof *left);
-        left += m;
+        memcpy(left + m + 1, left, m * sizeof *left);
+        left += m + 1;
         if (!ct_spend(context, step->cost) ||
             !(step->spectral ? ct_spectral_step(step, m, context, scratch, &state->logs, left)
                              : ct_convolved_step(step, m, context, scratch, left)))
@@ -49,10 +49,10 @@ int ct_envelope_draw(const ct_method *method, ctables_context *context, void *sc
     }
     view = ct_view_transposed(view, self->transposed);
     for (size_t j = 0; done && j < n; j++) {
-        const uint32_t *before = state->left + j * m;
+        const uint32_t *before = state->left + j * (m + 1);
         int64_t *column = view.cells + view.col[self->steps[j].column];
         for (size_t i = 0; i < m; i++)
-            column[view.row[i]] = before[i] - (j + 1 < n ? before[m + i] : 0);
+            column[view.row[i]] = before[i] - (j + 1 < n ? before[m + 1 + i] : 0);
     }
     return done;
 }
@@ -65,7 +65,7 @@ size_t ct_envelope_probe(const ct_method *method, ctables_context *context, ct_v
     if (method->draw != ct_envelope_draw)
         return 0;
     size_t m = self->m;
-    uint32_t *left = CT_NEW(context, &arena, uint32_t, m);
+    uint32_t *left = CT_NEW(context, &arena, uint32_t, m + 1);
     void *scratch = CT_NEW(context, &arena, char, self->step_scratch);
     view = ct_view_transposed(view, self->transposed);
     for (size_t i = 0; scratch && i < m; i++)

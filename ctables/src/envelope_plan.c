@@ -7,6 +7,7 @@
 #define CELL_COST 3.0     /* nominal nanoseconds to draw a cell */
 #define TEST_COST 25.0    /* to test a sum against a block */
 #define FACTOR_COST 2.5   /* to multiply in one row's chunk */
+#define LEAST_TERM 1e-100 /* smaller ones count as 0, which keeps slow denormal products rare */
 #define GUIDE_DENSITY 2   /* buckets for each likely state */
 
 typedef struct {
@@ -65,7 +66,7 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
         double deviation = sqrt(draft->variance);
         pivot = k ? pivot : CT_MAX(1, deviation * (draft->cell->weight ? 2.5 : 1.3));
         variance += draft->variance;
-        draws += draft->cell->weight ? 20 + 3 * deviation : CELL_COST;
+        draws += draft->cell->weight && draft->cell->last > 1 ? 20 + 3 * deviation : CELL_COST;
         span += 3 + CT_MIN(draft->mean_left, draft->cell->weight ? (double)draft->cell->last : 40 * deviation);
         for (int t = 0; t < CT_TERMS; t++)
             typical[t] += draft->typical[t];
@@ -97,15 +98,22 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
     return step->cost + whole->doubt + whole->cost;
 }
 
-static double convolution_cost(const ct_model *model, const ct_step *step, const ct_draft *drafts)
+/* Also sets the step's width. */
+static double convolution_cost(const ct_model *model, ct_step *step, const ct_draft *drafts)
 {
-    double cost = 20, sum = (double)step->sum;
-    for (size_t a = 0; a < model->classes; a++) {
-        double most = CT_MIN((double)drafts[a].cell->last, sum), terms = CT_MIN(drafts[a].mean_left, most);
-        double vectors = (sum / 4 + 1) * (1 - terms / (2 * sum + 8));
-        cost += model->class[a].count * (3 + CT_MIN(1, terms) * (10 + terms + vectors * (1.5 + 0.6 * terms)));
+    double sum = (double)step->sum, cost = 40, degree = 0;
+    step->width = 2;
+    for (size_t k = 0; k < model->m; k++) {
+        const ct_draft *draft = drafts + model->class_of[step->order[k]];
+        size_t last = CT_MIN(draft->cell->last, (size_t)step->sum);
+        double most = CT_MIN(1.5 * draft->mean_left + 1, (double)last);
+        step->width = CT_MAX(step->width, last + 1);
+        if (k % CT_GROUPS == 0) {
+            degree = CT_MIN(degree + most, sum);
+            cost += 14 + (most > 1 ? 14 : 0) + most + 0.3 * (degree + 2) * (most + 1) * (1 - most / (2 * degree + 8));
+        }
     }
-    return cost;
+    return cost + 2 * sum + 0.12 * degree * degree;
 }
 
 static void fill_turns(ctables_context *context, ct_arena *arena, ct_step *step)
@@ -165,6 +173,16 @@ static void fill_levels(ct_model *model, ct_draft *draft)
     }
 }
 
+static void fill_log_ones(ct_model *model, const ct_draft *draft)
+{
+    ct_cell *cell = draft->cell;
+    cell->log_one = CT_NEW(model->context, &model->envelope->base.arena, double, cell->top + 1);
+    for (size_t s = 0; cell->log_one && s <= cell->top; s++) {
+        double one = s && cell->last ? cell->weight[1] * cell->later[s - 1] : 0;
+        cell->log_one[s] = one > 0 && draft->h[s] > 0 ? (cell->weight[0] * cell->later[s] > 0 ? log(one / draft->h[s]) : 0) : -INFINITY;
+    }
+}
+
 static void finish_spectral(ct_model *model, size_t j, size_t *chunks)
 {
     ctables_context *context = model->context;
@@ -182,7 +200,9 @@ static void finish_spectral(ct_model *model, size_t j, size_t *chunks)
         cell->spectrum = CT_NEW(context, arena, ct_chunk, chunks[a] * states);
         cell->bands = CT_NEW(context, arena, ct_bands, states);
         cell->peak = cell == step->cell[0] ? CT_NEW(context, arena, float, states) : NULL;
-        if (cell->weight)
+        if (cell->weight && cell->last <= 1)
+            fill_log_ones(model, draft);
+        else if (cell->weight)
             cell->mode = CT_NEW(context, arena, uint32_t, states);
         else
             fill_levels(model, draft);
@@ -194,21 +214,36 @@ static void finish_spectral(ct_model *model, size_t j, size_t *chunks)
     ct_arena_free(&temporary);
 }
 
-static void finish_convolved(ct_model *model, size_t j)
+static void finish_convolved(ct_model *model, size_t j, size_t *starts)
 {
     ct_step *step = model->envelope->steps + j;
-    step->binary = 1;
-    for (ct_draft *draft = ct_drafts(model, j); draft < ct_drafts(model, j + 1); draft++) {
-        ct_cell *cell = draft->cell;
-        if (!cell->weight) {
-            cell->last = CT_MIN(cell->top, (size_t)step->sum);
-            cell->weight = CT_NEW(model->context, &model->envelope->base.arena, double, cell->last + 1);
-            for (size_t x = 0; cell->weight && x <= cell->last; x++)
-                cell->weight[x] = exp(cell->tilt * (double)x);
+    ct_arena *arena = &model->envelope->base.arena;
+    size_t width = step->width, rows = model->m + CT_GROUPS;
+    double *terms = CT_NEW(model->context, arena, double, (model->states + 1) * width);
+    step->terms = CT_NEW(model->context, arena, const double *, rows);
+    step->most = CT_NEW(model->context, arena, size_t, rows / CT_GROUPS);
+    step->binary = width == 2;
+    model->envelope->base.memory += 8 * (double)(model->states * width);
+    for (size_t a = 0, at = width; a < model->classes && ct_spend(model->context, (double)(width * model->class[a].top)); a++) {
+        const ct_draft *draft = ct_drafts(model, j) + a;
+        const ct_cell *cell = draft->cell;
+        double ratio = exp(cell->tilt);
+        starts[a] = at;
+        for (size_t s = 0; s <= cell->top; s++, at += width) {
+            double norm = draft->g[s] > 0 ? 1 / (draft->h[s] * draft->u[s]) : 0, power = 1;
+            for (size_t x = 0; x < width && x <= CT_MIN(s, cell->last); x++, power *= ratio) {
+                double term = (cell->weight ? cell->weight[x] : power) * cell->later[s - x] * norm;
+                terms[at + x] = term < LEAST_TERM ? 0 : term;
+            }
         }
-        for (size_t s = 0; s <= cell->top; s++)
-            cell->norm[s] = draft->g[s] > 0 ? 1 / (draft->h[s] * draft->u[s]) : 0;
-        step->binary &= cell->last <= 1;
+    }
+    if (model->context->status)
+        return;
+    terms[0] = 1;
+    for (size_t k = 0; k < rows; k++) {
+        step->terms[k] = terms + (k < model->m ? starts[model->class_of[step->order[k]]] : 0);
+        if (k < model->m)
+            step->most[k / CT_GROUPS] = CT_MAX(step->most[k / CT_GROUPS], CT_MIN(step->cell[k]->last, width - 1));
     }
 }
 
@@ -224,22 +259,25 @@ void ct_finish_steps(ct_model *model, const ct_budget *budget)
     for (size_t j = 0; j + 1 < model->n && ct_spend(context, 200 * (double)m); j++) {
         ct_step *step = envelope->steps + j;
         const ct_draft *drafts = ct_drafts(model, j);
-        step->order = CT_NEW(context, &envelope->base.arena, uint32_t, m);
+        step->order = CT_NEW(context, &envelope->base.arena, uint32_t, m + CT_GROUPS);
         step->cell = CT_NEW(context, &envelope->base.arena, const ct_cell *, m);
         if (context->status)
             return;
         for (size_t i = 0; i < m; i++)
             ranks[i] = (ranked){drafts[model->class_of[i]].variance, (uint32_t)i};
         qsort(ranks, m, sizeof *ranks, by_falling_variance);
+        for (size_t k = m; k < m + CT_GROUPS; k++)
+            step->order[k] = (uint32_t)m;
         for (size_t k = 0; k < m; k++)
             step->cell[k] = drafts[model->class_of[step->order[k] = ranks[k].row]].cell;
 
         double spectral = choose_blocks(model, step, drafts, most_chunks), convolved = convolution_cost(model, step, drafts);
-        step->spectral = model->tuning->steps ? model->tuning->steps == CT_SPECTRAL_STEPS : spectral < convolved;
+        step->spectral = model->tuning->steps ? model->tuning->steps == CT_SPECTRAL_STEPS : spectral < convolved || step->width > 8 * most_chunks + 16;
+        step->spectral &= step->sum > 1; /* the bound for a sum of 1 does not cover aliases */
         if (step->spectral)
             finish_spectral(model, j, chunks);
         else {
-            finish_convolved(model, j);
+            finish_convolved(model, j, chunks);
             step->cost = convolved;
         }
         size_t scratch = step->spectral ? ct_spectral_scratch(m) : ct_convolved_scratch(step, m);

@@ -81,6 +81,8 @@ static uint32_t search_weights(const ct_cell *cell, size_t s, double u)
 CT_INLINE uint32_t draw_cell(const ct_cell *cell, size_t s, double log_uniform)
 {
     const double *level = cell->level;
+    if (!level && cell->log_one)
+        return (uint32_t)(s - (log_uniform <= cell->log_one[s]));
     if (!level)
         return search_weights(cell, s, 1 - ct_exp(log_uniform));
     double target = level[s] + log_uniform, bucket = (target - cell->guide_low) * cell->guide_scale;

@@ -12,7 +12,7 @@
 #define CT_MAX_BLOCKS 6
 #define CT_FINE_TURNS 32
 #define CT_LEVEL_PAD 4
-#define CT_POLY_PAD 8
+#define CT_GROUPS 4
 
 /* phi at CT_CHUNK frequencies. In the first chunk, where phi(0) = 1 says nothing, re[0] holds 1 / u. */
 typedef struct {
@@ -30,12 +30,13 @@ typedef struct {
     double *weight;      /* w(x); NULL stands for exp(tilt * x) on all of 0 .. top */
     double tilt;
     const double *later; /* g_{j+1} */
-    double *norm;        /* 1 / h at a spectral step, and 1 / (h u) at a convolved one */
 
     /* At spectral steps only. */
+    double *norm;       /* 1 / h */
     ct_chunk *spectrum; /* chunk k of state s is at k * (top + 1) + s */
     ct_bands *bands;
     float *peak;        /* for the pivot: at least the largest mass of q, folded by the period */
+    double *log_one;    /* if the cell is binary: log q(1 | s) */
     uint32_t *mode;     /* if there is a weight: where a search of q starts */
     double *level;      /* if not: P(cell >= x | s) = exp(level[s - x] - level[s]) */
     uint32_t *guide;    /* the first s whose level is in each bucket or above */
@@ -51,11 +52,17 @@ typedef struct {
     size_t column; /* of the problem */
     int64_t sum;
     int spectral;         /* whether it takes P from frequencies and draws by rejection, or convolves */
-    int binary;           /* whether no cell can exceed 1 */
-    uint32_t *order;      /* the rows, by falling variance */
-    const ct_cell **cell; /* in that order */
+    uint32_t *order;      /* the rows by falling variance; then row m, which is empty, to fill the last group */
     double cost;
 
+    /* At convolved steps only. */
+    int binary;           /* whether no cell can exceed 1 */
+    size_t width;
+    const double **terms; /* in the step's order: q(x | s) / u(s) is at s * width + x */
+    size_t *most;         /* the largest value of each CT_GROUPS rows */
+
+    /* At spectral steps only. */
+    const ct_cell **cell;         /* in the step's order */
     int64_t period;               /* L: the frequencies are 2 pi k / L, for |k| < edge[CT_BANDS] */
     size_t edge[CT_BANDS + 1];    /* band b has the k from edge[b] to before edge[b + 1] */
     size_t blocks;
@@ -102,6 +109,7 @@ double ct_spectral_probe(const ct_step *step, size_t m, ctables_context *context
 
 /* An acceptance probability above this is a bug, not rounding. */
 #define CT_MOST_CHANCE (1 + 1e-9)
+#define CT_LEAST_CHANCE 1e-200 /* one below this counts as 0 */
 int ct_envelope_broken(ctables_context *context, double chance);
 
 #endif
