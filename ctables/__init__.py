@@ -9,6 +9,7 @@ from ._inference import monte_carlo_test, volume_test
 from ._result import MonteCarloResult
 from ._sampler import Sampler, sample
 from ._table import Table
+from ._with_sum import sample_with_sum
 
 __version__ = "0.1.0"
 
@@ -27,6 +28,7 @@ __all__ = [
     "monte_carlo_test",
     "read_table",
     "sample",
+    "sample_with_sum",
     "volume",
     "volume_test",
 ]

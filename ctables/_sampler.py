@@ -14,6 +14,8 @@ from . import _inputs, _methods
 from ._core import BitSource
 from ._errors import BudgetError
 from ._inputs import Array
+from ._laws import is_continuous
+from ._logpmf import logpmf
 from ._parallel import ordered_map, thread_count
 from ._problem import Budget, Problem, make_budget, make_problem
 from ._progress import progress_bar
@@ -89,7 +91,8 @@ class Sampler:
     @classmethod
     def from_table(cls, table: Any, **options: Any) -> "Sampler":
         """A sampler for the margins of an observed table. It takes the constructor's keywords."""
-        cells = _inputs.as_table("table", table, real=bool(options.get("real")))
+        real = bool(options.get("real")) or is_continuous(options.get("law", "uniform"))
+        cells = _inputs.as_table("table", table, real=real)
         return cls(cells.sum(axis=1), cells.sum(axis=0), **options)
 
     @classmethod
@@ -177,6 +180,13 @@ class Sampler:
             attempts += self._method.fill(scratch[: part.stop - part.start], source)
             bits += source.bits
         return Measurement(attempts / count, bits / count)
+
+    def logpmf(self, table: Any) -> Any:
+        """The log probability of a table or a stack of tables: -inf outside the margins and bounds.
+
+        It is known for the hypergeometric law, and for the uniform law where `count` can answer.
+        """
+        return logpmf(self._problem, table)
 
     def _empty(self, count: int) -> Array:
         m, n = self._problem.shape

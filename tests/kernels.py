@@ -15,7 +15,11 @@ def kernel_for(rows, cols, *, lower=None, upper=None, law=None, method="auto", d
     if law is not None:
         length = max(rows) + 1
         logs = [law(i, j, x) for i in range(m) for j in range(n) for x in range(length)]
-        weights = np.array(logs, dtype=float), np.arange(m * n).reshape(m, n) * length, np.full((m, n), length)
+        weights = (
+            np.array(logs, dtype=float),
+            np.arange(m * n).reshape(m, n) * length,
+            np.full((m, n), length),
+        )
     lower, upper = as_bounds(lower, upper, (m, n))
     margins = np.array(rows, dtype=np.int64), np.array(cols, dtype=np.int64)
     return Kernel(*margins, lower, upper, False, weights, method, draws, None, None, tuning=tuning)
@@ -45,4 +49,6 @@ def log_count(kernel, trials, seed=0):
     kernel.fill_trials(weights, source(seed))
     assert weights.max() <= 0
     scaled = np.exp(weights - weights.max())
-    return kernel.log_bound + weights.max() + np.log(scaled.mean()), scaled.std() / scaled.mean() / trials**0.5
+    return kernel.log_bound + weights.max() + np.log(
+        scaled.mean()
+    ), scaled.std() / scaled.mean() / trials**0.5

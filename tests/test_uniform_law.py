@@ -23,7 +23,9 @@ PROBLEMS = {
     "two blocks": ([3, 2, 4, 2], [2, 3, 3, 3], {"upper": np.kron([[9, 0], [1, 9]], np.ones((2, 2)))}),
 }
 SPARSE_PROBLEMS = {
-    **{name: PROBLEMS[name] for name in ("4x4", "binary", "dense binary", "no swap joins them", "two blocks")},
+    **{
+        name: PROBLEMS[name] for name in ("4x4", "binary", "dense binary", "no swap joins them", "two blocks")
+    },
     "long cycles": ([5, 1, 3, 0], [4, 2, 1, 2], {}),
     "zero diagonal": ([3, 1, 2, 2], [2, 3, 1, 2], {"upper": np.where(np.eye(4), 0, INF)}),
     "capped": ([4, 3, 2], [3, 1, 3, 2], {"upper": 2}),
@@ -74,7 +76,9 @@ def test_the_fit_catches_a_planted_bias():
 @pytest.mark.parametrize("problem", ["4x4", "binary", "zero diagonal", "both bounds"])
 def test_each_kind_of_envelope_step(problem, steps, orientation):
     rows, cols, bounds = PROBLEMS[problem]
-    kernel = kernel_for(rows, cols, **bounds, method="envelope", steps=steps, nested=1, orientation=orientation)
+    kernel = kernel_for(
+        rows, cols, **bounds, method="envelope", steps=steps, nested=1, orientation=orientation
+    )
     tables, _, _ = draw(kernel, (len(rows), len(cols)), 30_000)
     assert fit_pvalue(tables, all_tables(rows, cols, **bounds)) > LEVEL
 

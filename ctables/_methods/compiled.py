@@ -20,7 +20,12 @@ class Compiled(Method):
     """Uniform or hypergeometric integer tables, or with `weights` any discrete law."""
 
     def __init__(
-        self, problem: Problem, budget: Budget, method: str, weights: CellWeights | None = None, unit: float = 0
+        self,
+        problem: Problem,
+        budget: Budget,
+        method: str,
+        weights: CellWeights | None = None,
+        unit: float = 0,
     ) -> None:
         self.kernel = Kernel(
             problem.rows,

@@ -14,7 +14,7 @@
 #define TYPICAL_ATTEMPTS 3 /* of the envelope, before it is set up */
 #define LONG_PILOT 1.5e9   /* nominal nanoseconds */
 #define MOST_SET_UP 120e9
-#define HOPELESS 15 /* log of the factor by which a guessed cost must be too high to go without a pilot */
+#define HOPELESS 8 /* log of the factor by which a guessed cost must be too high for the pilot to be cut short */
 
 const char *ct_method_name(ctables_context *context, const char *name, ct_law law)
 {
@@ -45,26 +45,30 @@ static ct_method *cheaper(ct_method *a, ct_method *b)
     return best;
 }
 
-/* The effective-columns estimate of the log count (Jerdee, Kirkley and Newman 2024), for no bounds. */
-static double guess_one_way(const int64_t *rows, size_t m, const int64_t *cols, size_t n, double total)
+/* The effective-columns estimate of the log count (Jerdee, Kirkley and Newman 2024), for no bounds: the tables with
+ * the right column sums, which go to *free_rows, times the chance that the row sums are right too. */
+static double guess_one_way(const int64_t *rows, size_t m, const int64_t *cols, size_t n, double total,
+                            double *free_rows)
 {
-    double pairs = 0, guess = 0, size = (double)m;
+    double pairs = 0, chance = 0, size = (double)m;
+    *free_rows = 0;
     for (size_t j = 0; j < n; j++) {
         pairs += (double)cols[j] * (double)(cols[j] - 1);
-        guess += ct_log_compositions((double)cols[j], size);
+        *free_rows += ct_log_compositions((double)cols[j], size);
     }
     double alpha = (total * (total - 1) + (total * (total - 1) - pairs) / size) / CT_MAX(pairs, 1);
     for (size_t i = 0; i < m; i++)
-        guess += ct_log_compositions((double)rows[i], alpha);
-    return guess - ct_log_compositions(total, size * alpha);
+        chance += ct_log_compositions((double)rows[i], alpha);
+    return *free_rows + chance - ct_log_compositions(total, size * alpha);
 }
 
-/* With bounds this is too high, if anything. */
+/* From the orientation that leaves less to estimate. With bounds it is too high, if anything. */
 static double guess_log_count(const ct_problem *problem)
 {
-    double total = (double)problem->total;
-    return (guess_one_way(problem->rows, problem->m, problem->cols, problem->n, total) +
-            guess_one_way(problem->cols, problem->n, problem->rows, problem->m, total)) / 2;
+    double total = (double)problem->total, free_rows, free_cols;
+    double by_cols = guess_one_way(problem->rows, problem->m, problem->cols, problem->n, total, &free_rows);
+    double by_rows = guess_one_way(problem->cols, problem->n, problem->rows, problem->m, total, &free_cols);
+    return free_rows < free_cols ? by_cols : by_rows;
 }
 
 /* Predicts the attempts of a method that has no weights, spending at most about `work`. */
@@ -72,16 +76,10 @@ static void predict(ctables_context *context, const ct_problem *problem, ct_meth
                     double draws)
 {
     double guess = CT_MAX(0, method->log_bound - guess_log_count(problem));
-    if (guess + log(method->attempt_cost / work) < HOPELESS) {
-        if (ct_pilot(context, problem, method, CT_MIN(1 + floor(draws / 4), 24), work) > 0) {
-            method->is_guess = 0;
-            return;
-        }
-        /* A bounded problem has no guess worth trusting: with no success, all that is known is a floor. */
-        guess = CT_MAX(guess, method->log_attempts + (problem->upper ? 5 : 1));
-    }
-    method->log_attempts = guess;
-    method->is_guess = 1;
+    work /= guess + log(method->attempt_cost / work) > HOPELESS ? 50 : 1;
+    method->is_guess = ct_pilot(context, problem, method, CT_MIN(1 + floor(draws / 4), 24), work) == 0;
+    if (method->is_guess) /* with bounds the guess says little, and the pilot gives only a floor */
+        method->log_attempts = CT_MAX(guess, method->log_attempts + (problem->upper ? 5 : 1));
 }
 
 static ct_method *piloted(ctables_context *context, const ct_problem *problem, ct_method *method, double work)

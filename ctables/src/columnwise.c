@@ -17,6 +17,7 @@ typedef struct {
     const int64_t *rows, *cols;
     int64_t *upper;   /* n by m, or NULL */
     uint32_t *unfair; /* n by m: Lemire's threshold for each cut of the vector kernel */
+    double full_cost; /* of an attempt that does not exit early */
     int transposed;
 } columnwise;
 
@@ -111,7 +112,7 @@ static int draw_singly(const ct_method *method, ctables_context *context, void *
         }
         for (size_t i = 0; bad >= 0 && self->upper && i < m; i++)
             bad |= self->upper[(n - 1) * m + i] - left[i];
-        if (!ct_spend(context, method->attempt_cost * (bad < 0 ? (double)(n - 1 - j) / (double)n : 1)))
+        if (!ct_spend(context, self->full_cost * (bad < 0 ? (double)(n - 1 - j) / (double)n : 1)))
             break;
     }
     context->random = random;
@@ -233,7 +234,7 @@ static int draw_in_lanes(const ct_method *method, ctables_context *context, void
             return 0;
         size_t columns = attempt_lanes(self, batch, batch->cells, batch->cells + (n - 1) * m);
         context->random.bits += 32 * LANES * columns * (m - 1);
-        if (!ct_spend(context, LANES * method->attempt_cost * (double)columns / (double)(n - 1)))
+        if (!ct_spend(context, LANES * self->full_cost * (double)columns / (double)(n - 1)))
             return 0;
     }
     const int32_t *cell = batch->cells[0] + (LANES - 1 - batch->unused);
@@ -278,7 +279,7 @@ ct_method *ct_columnwise_new(ctables_context *context, const ct_problem *problem
     self->cols = transposed ? problem->rows : problem->cols;
     self->transposed = transposed;
     self->base.log_bound = log_bound[transposed];
-    self->base.attempt_cost = cost[transposed];
+    self->base.attempt_cost = self->full_cost = cost[transposed];
     self->base.scratch_size = vector ? sizeof(lane_batch) + m * n * sizeof(lanes) : (n + 4) * m * sizeof(int64_t);
     self->upper = problem->upper ? CT_NEW(context, &self->base.arena, int64_t, m * n) : NULL;
     for (size_t k = 0; self->upper && k < m * n; k++)

@@ -44,8 +44,8 @@ double ct_pilot(ctables_context *context, const ct_problem *problem, ct_method *
     uint64_t stride = 1 + (uint64_t)(work / 16 / method->attempt_cost);
     double successes = 0;
     while (successes < wanted && context->status == CTABLES_OK && context->work - run.started <= work)
-        if (method->draw(method, context, run.scratch, run.view, stride) && ++successes < wanted && problem->upper)
-            memset(run.view.cells, 0, problem->m * problem->n * sizeof(int64_t)); /* cells are added, and tested */
+        if (method->draw(method, context, run.scratch, run.view, stride) && ++successes < wanted)
+            memset(run.view.cells, 0, problem->m * problem->n * sizeof(int64_t));
     if (context->attempts >= 64 || successes == 0 || method->has_weights)
         method->attempt_cost = CT_MAX(1, (context->work - run.started) / (double)CT_MAX(context->attempts, 1));
     method->log_attempts = log((double)CT_MAX(context->attempts, 1) / CT_MAX(successes, 1));
@@ -61,7 +61,7 @@ void ct_pilot_weighted(ctables_context *context, const ct_problem *problem, ct_m
     while (context->status == CTABLES_OK && context->work - run.started <= (trials < LEAST_WEIGHTED ? 4 : 1) * work &&
            !(2 * sum - squares > log(ENOUGH_EFFECTIVE))) {
         trials++;
-        if (method->draw(method, context, run.scratch, run.view, 1)) {
+        if (method->draw(method, context, run.scratch, run.view, 1)) { /* it overwrites every cell */
             sum = ct_log_add(sum, context->log_weight);
             squares = ct_log_add(squares, 2 * context->log_weight);
         }
