@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from oracle import all_tables, assert_valid, fit_pvalue
 
-from ctables import BudgetError, InfeasibleError, _count
+from ctables import BudgetError, InfeasibleError, Sampler, _count, sample
 from ctables._core import BitSource
 from ctables._methods.bitwise import Bitwise
 from ctables._problem import Budget, make_problem
@@ -86,7 +86,7 @@ def test_the_exact_law_shows_a_planted_bias(monkeypatch):
 
 def test_draws_are_uniform():
     rows, cols = [7, 3, 2, 1], [2, 9, 2]
-    assert fit_pvalue(draw(bitwise(rows, cols), (4, 3), 4000), all_tables(rows, cols)) > 1e-3
+    assert fit_pvalue(sample(rows, cols, 4000, method="bitwise", rng=0), all_tables(rows, cols)) > 1e-3
 
 
 @pytest.mark.parametrize(("part", "whole"), [(1, 3), (3, 8), (1, 2), (5, 7), (10**60 + 1, 3 * 10**60)])
@@ -119,10 +119,11 @@ def test_a_forced_decision_reads_no_bits():
     ],
 )
 def test_random_bits_are_within_the_bound(rows, cols, size):
-    source = BitSource(KEY, 1)
-    assert_valid(draw(bitwise(rows, cols), (len(rows), len(cols)), size, source), rows, cols)
+    sampler = Sampler(rows, cols, method="bitwise")
+    assert (sampler.method, sampler.exact) == ("bitwise", True)
+    assert_valid(sampler.sample(size, rng=1), rows, cols)
     bound = 2 * (len(rows) - 1) * (len(cols) - 1) * max(rows + cols).bit_length()
-    assert 0 < source.bits / size <= bound
+    assert 0 < sampler.measure(size, rng=1).random_bits <= bound
 
 
 def test_the_cache_is_bounded_and_threads_share_it():

@@ -14,9 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import all_tables, needs_shared, published_values
 
-from ctables import BudgetError, _count, _count_choice
+from ctables import BudgetError, _count, _count_choice, count, volume
 from ctables._count_tables import Limits, Tables, split
-from ctables._counting import count, volume
 
 HAIR_EYE = [220, 215, 93, 64], [108, 286, 71, 127]
 
@@ -285,7 +284,7 @@ def test_max_memory():
 def test_a_signal_interrupts_each_kernel():
     script = """
 import signal, time
-from ctables._counting import count
+from ctables import count
 count([1, 1], [1, 1])
 signal.signal(signal.SIGVTALRM, signal.default_int_handler)
 for rows, cols, options in [

@@ -11,10 +11,8 @@ import numpy as np
 import pytest
 from oracle import needs_shared, published_values
 
-from ctables import BudgetError, _estimate
+from ctables import BudgetError, Estimate, _estimate, count, estimate_count, estimate_volume, volume
 from ctables._confidence import MeanTracker, Moments, is_within
-from ctables._counting import count, volume
-from ctables._estimate import Estimate, estimate_count, estimate_volume
 
 HAIR_EYE = [220, 215, 93, 64], [108, 286, 71, 127]
 BIRTH_DEATH = [6, 5, 5, 12, 12, 3, 10, 7, 3, 7, 9, 3], [13, 4, 7, 10, 8, 4, 5, 3, 4, 9, 7, 8]
