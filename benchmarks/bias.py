@@ -2,14 +2,15 @@
 
     python benchmarks/bias.py [table.csv ...]
 
-Small integer margins get their exact total variation distance. The margins of each file, and a few others, are
-compared with the exact sampler, as integer and as real tables.
+Small integer margins get their exact total variation distance. The margins of each file, and a few others,
+are compared with the exact sampler, as integer and as real tables.
 """
 
 import argparse
 import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -28,6 +29,9 @@ ENUMERABLE = [
     ((5, 5, 5, 5), (5, 5, 5, 5)),
 ]
 SQUARE = {"3x3, sums 15": 3, "10x10, sums 50": 10, "30x30, sums 150": 30}
+_FEWEST_DRAWS = 200
+_MOST_REAL_CELLS = 900
+_MOST_SECONDS = 2  # nominal, for one table
 
 
 def all_tables(rows: Sequence[int], cols: Sequence[int]) -> Iterator[list[Sequence[int]]]:
@@ -64,15 +68,20 @@ def summaries(sampler: ctables.Sampler, expected: Array, size: int, seed: int) -
 
 def compare(rows: Array, cols: Array, real: bool, seconds: float) -> str:
     approximate = ctables.Sampler(rows, cols, real=real, method="approximate")
-    size = int(np.clip(seconds * 1e9 / approximate._method.table_cost, 20, 50_000))
     expected = np.outer(rows, cols) / rows.sum()
     try:
-        exact = summaries(ctables.Sampler(rows, cols, real=real), expected, max(size, 200), 2)
+        sampler = ctables.Sampler(rows, cols, real=real)
+        methods: list[Any] = [approximate._method, sampler._method]
+        dearest = 1e-9 * max(methods[0].table_cost, methods[1].kernel.table_cost)
+        if dearest > _MOST_SECONDS:
+            return "too slow | | |"
+        size = int(np.clip(seconds / dearest, _FEWEST_DRAWS, 50_000))
+        exact = summaries(sampler, expected, size, 2)
     except ctables.BudgetError:
         return "no exact sampler | | |"
     means, variances, statistics = summaries(approximate, expected, size, 1)
     # The squared difference of two sample means exceeds that of the true means by their sampling variance.
-    squares = ((means - exact[0]) ** 2 - variances / (size - 1) - exact[1] / (len(exact[2]) - 1)).sum()
+    squares = ((means - exact[0]) ** 2 - (variances + exact[1]) / (size - 1)).sum()
     cell_bias = np.sqrt(max(squares, 0) / exact[1].sum())
     shift = (statistics.mean() - exact[2].mean()) / exact[2].std()
     distance = stats.ks_2samp(statistics, exact[2], method="asymp").statistic
@@ -82,17 +91,17 @@ def compare(rows: Array, cols: Array, real: bool, seconds: float) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", type=Path)
-    parser.add_argument("--seconds", type=float, default=3, help="nominal time for each approximate sample")
+    parser.add_argument("--seconds", type=float, default=3, help="nominal time for each sample")
     options = parser.parse_args()
     exact_distances()
     cases = {name: np.full((n, n), 5) for name, n in SQUARE.items()}
     cases |= {path.stem: np.asarray(ctables.read_table(path)) for path in options.tables}
-    for real in (False, True):
-        print(
-            f"\n| {'real' if real else 'integer'} tables | draws | cell means | chi-square shift | chi-square KS |"
-        )
+    for kind, real in (("integer tables", False), ("real tables", True)):
+        print(f"\n| {kind} | draws | cell means | chi-square shift | chi-square KS |")
         print("| --- " * 5 + "|")
         for name, table in cases.items():
+            if real and table.size > _MOST_REAL_CELLS:
+                continue
             rows, cols = table.sum(axis=1), table.sum(axis=0)
             print(
                 f"| {name} | {compare(rows[rows > 0], cols[cols > 0], real, options.seconds)} |", flush=True

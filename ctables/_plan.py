@@ -17,6 +17,7 @@ PATIENCE = 50
 
 _UNFORESEEN_NANOSECONDS = 5e9  # the work allowed where the prediction says that far less is needed
 _MAX_PRODUCTS = 2e9  # for all the convolutions of a plan
+_FFT_PRODUCTS = 400  # what a term of a convolution by FFT costs
 _NEGLIGIBLE = 1e-30
 _MAX_FRUITLESS = 1000
 
@@ -24,13 +25,22 @@ Masses = tuple[float, Array]
 """A discrete law: its first value, and the masses from there on."""
 
 
-def _trimmed(first: float, masses: Array) -> Masses:
-    kept = np.flatnonzero(masses > _NEGLIGIBLE)
+def _trimmed(first: float, masses: Array, least: float = _NEGLIGIBLE) -> Masses:
+    kept = np.flatnonzero(masses > least)
     return first + kept[0], masses[kept[0] : kept[-1] + 1]
 
 
+def _convolution_cost(a: Masses, b: Masses) -> int:
+    return min(len(a[1]) * len(b[1]), _FFT_PRODUCTS * (len(a[1]) + len(b[1])))
+
+
 def _convolved(a: Masses, b: Masses) -> Masses:
-    return _trimmed(a[0] + b[0], np.convolve(a[1], b[1]))
+    if _convolution_cost(a, b) == len(a[1]) * len(b[1]):
+        return _trimmed(a[0] + b[0], np.convolve(a[1], b[1]))
+    length = len(a[1]) + len(b[1]) - 1
+    size = 1 << length.bit_length()
+    masses = np.fft.irfft(np.fft.rfft(a[1], size) * np.fft.rfft(b[1], size))[:length]
+    return _trimmed(a[0] + b[0], np.maximum(masses, 0), 2e-15 * masses.max())
 
 
 def new_steps(slots: Array, rows: Any, cols: Any) -> Array:
@@ -117,7 +127,7 @@ class Plan:
         if not self._products:
             return False
         windows = {slot: self._window(slot) for slot in set(slots)}
-        if sum(high - low for low, high in windows.values()) > 1e-3 * self._products:
+        if sum(high - low for low, high in windows.values()) > 2e-3 * self._products:
             return False
         known: dict[tuple[int, ...], Masses] = {}
         for slot, (low, high) in windows.items():
@@ -126,9 +136,9 @@ class Plan:
         def law_of_sum(part: tuple[int, ...]) -> Masses | None:
             if part not in known:
                 a, b = law_of_sum(part[: len(part) // 2]), law_of_sum(part[len(part) // 2 :])
-                if a is None or b is None or len(a[1]) * len(b[1]) > self._products:
+                if a is None or b is None or _convolution_cost(a, b) > self._products:
                     return None
-                self._products -= len(a[1]) * len(b[1])
+                self._products -= _convolution_cost(a, b)
                 known[part] = _convolved(a, b)
             return known[part]
 
@@ -137,9 +147,9 @@ class Plan:
             return False
         place = int(total - whole[0])
         mass = whole[1][place] if 0 <= place < len(whole[1]) else 0.0
-        if mass == 0 and not self._reachable(slots, total):
-            raise InfeasibleError(f"no values that these laws allow sum to {total:.0f}")
-        if mass < 1e-12:  # the trimmed tails would matter
+        if mass < 1e-3 * whole[1].max():  # trimmed tails and rounding would matter
+            if not self._reachable(slots, total):
+                raise InfeasibleError(f"no values that these laws allow sum to {total:.0f}")
             return False
         at = 0
         while at < len(slots) - 1:

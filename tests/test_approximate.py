@@ -169,8 +169,8 @@ def test_real_tables_are_near_the_exact_law(rows, cols):
     draws = draw(rows, cols, 4000, real=True)
     assert_real(draws, rows, cols)
     exact = ctables.sample(rows, cols, 20_000, real=True, rng=2)
-    visible = np.array(cols) > 1e-100
-    assert stats.ks_2samp(draws[..., visible], exact[..., visible]).statistic.max() < 0.12
+    for i, j in np.argwhere(np.outer(rows, cols) > 1e-100):
+        assert stats.ks_2samp(draws[:, i, j], exact[:, i, j], method="asymp").statistic < 0.12
 
 
 def test_random_real_margins():

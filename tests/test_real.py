@@ -29,7 +29,9 @@ def least_pvalue(draws, reference):
     first, second = (
         np.column_stack([x.reshape(len(x), -1), (x**2).sum(axis=(1, 2))]) for x in (draws, reference)
     )
-    return stats.ks_2samp(first, second, method="asymp").pvalue.min() * first.shape[1]
+    return first.shape[1] * min(
+        stats.ks_2samp(a, b, method="asymp").pvalue for a, b in zip(first.T, second.T, strict=True)
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "columnwise", "cellwise", "envelope"])

@@ -131,6 +131,14 @@ def test_continuous_laws_match_quadrature(laws, total, low, high):
         assert stats.kstest(np.interp(draws[:, k], x, cdf / cdf[-1]), "uniform").pvalue > 1e-3
 
 
+def test_halves_by_fft():
+    draws = sample_with_sum([stats.geom(0.5, loc=-1)] * 8, 4000, 20_000, rng=1)
+    for cells in (draws[:, :4].sum(axis=1), draws[:, 3:7].sum(axis=1)):
+        vectors = np.arange(81)[:, None]
+        masses = np.bincount(np.arange(4001) // 50, stats.betabinom(4000, 4, 4).pmf(np.arange(4001)))
+        assert fit_pvalue(cells[:, None] // 50, vectors, masses) > 1e-3
+
+
 def test_long_vectors():
     draws = sample_with_sum([stats.geom(0.3, loc=-1)] * 3000, 300, 20, rng=1)
     assert (draws.sum(axis=1) == 300).all()

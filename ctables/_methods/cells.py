@@ -31,8 +31,8 @@ def feasible_cells(problem: Problem, lower: Array | None, upper: Array | None) -
         return Cells(table, _without_leaves(blocks >= 0))
     total, most = math.fsum(rows), np.minimum.outer(rows, cols)
     if (lower is None or not lower.any()) and (upper is None or (upper >= most).all()):
-        varies = min(np.count_nonzero(rows), np.count_nonzero(cols)) > 1
-        return Cells(np.outer(rows / (total or 1.0), cols), (most > 0) & varies)
+        free = _without_leaves(most > 0)
+        return Cells(np.outer(rows / total, cols) if free.any() else most, free)
     lower = np.zeros(problem.shape) if lower is None else lower
     upper = np.full(problem.shape, np.inf) if upper is None else upper
     shift = _GRID_BITS - math.frexp(total or lower.max() or 1.0)[1]
