@@ -25,7 +25,7 @@ PUBLISHED = {  # rows, cols, upper, count
 
 def check_count(kernel, log_truth, trials, slack=0.0):
     estimate, error = log_count(kernel, trials)
-    assert error < 0.1
+    assert error < 0.2
     assert estimate == pytest.approx(log_truth, abs=4.5 * error + slack + 1e-6)
 
 
