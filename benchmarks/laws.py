@@ -16,7 +16,7 @@ import numpy as np
 from scipy import stats
 
 import ctables
-from ctables._with_sum import sample_with_sum
+from ctables import sample_with_sum
 
 HAIR_EYE = np.array([220, 215, 93, 64]), np.array([108, 286, 71, 127])  # Diaconis and Efron (1985)
 

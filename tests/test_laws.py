@@ -158,6 +158,11 @@ def test_margins_too_large_to_tabulate(odds):
     )
 
 
+def test_a_continuous_law_takes_a_fractional_table():
+    table = ctables.Sampler.from_table([[0.5, 1.25], [2, 0.25]], law=stats.gamma(2)).sample(rng=1)
+    assert np.allclose(table.sum(axis=1), [1.75, 2.25])
+
+
 def test_long_thin_table():
     sampler = ctables.Sampler([20_000, 400_000], [3500] * 120, method="cellwise")
     assert_valid(sampler.sample(5, rng=1), [20_000, 400_000], [3500] * 120)

@@ -9,12 +9,10 @@ from oracle import all_tables
 from scipy import special, stats
 
 import ctables
-from ctables._logpmf import logpmf
-from ctables._problem import make_problem
 
 
-def of(rows, cols, table, law="uniform", lower=None, upper=None, real=False):
-    return logpmf(make_problem(rows, cols, law, lower, upper, real), table)
+def of(rows, cols, table, law="uniform", **options):
+    return ctables.Sampler(rows, cols, law=law, **options).logpmf(table)
 
 
 @pytest.mark.parametrize("bounds", [{}, {"upper": 3}, {"lower": [[1, 0, 0], [0] * 3, [0, 1, 0], [0] * 3]}])

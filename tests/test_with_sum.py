@@ -9,8 +9,7 @@ from oracle import fit_pvalue
 from scipy import integrate, stats
 
 import ctables
-from ctables import _hats, _plan, _with_sum
-from ctables._with_sum import sample_with_sum
+from ctables import _hats, _plan, _with_sum, sample_with_sum
 
 
 @pytest.fixture(params=["closed form", "rejection"])
