@@ -13,6 +13,7 @@ INF = np.inf
 PROBLEMS = {
     "4x3": ([7, 3, 2, 1], [2, 9, 2], {}),
     "4x4": ([1, 2, 3, 4], [1, 2, 3, 4], {}),
+    "long": ([1, 2, 1, 3, 1, 1, 2, 1, 1], [5, 8], {}),
     "empty lines": ([0, 6, 2, 5], [3, 0, 4, 0, 6], {}),
     "heavy corner": ([40, 3, 2], [2, 39, 4], {}),
     "binary": ([3, 2, 1, 2], [3, 2, 1, 1, 1], {"upper": 1}),
@@ -71,13 +72,14 @@ def test_the_fit_catches_a_planted_bias():
     assert fit_pvalue(draw(tilted, (4, 3), 30_000)[0], all_tables(rows, cols)) < 1e-9
 
 
+@pytest.mark.parametrize("nested", [0, 1])
 @pytest.mark.parametrize("orientation", [1, 2])
 @pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
-@pytest.mark.parametrize("problem", ["4x4", "binary", "zero diagonal", "both bounds"])
-def test_each_kind_of_envelope_step(problem, steps, orientation):
+@pytest.mark.parametrize("problem", ["4x4", "binary", "zero diagonal", "both bounds", "long"])
+def test_each_kind_of_envelope_step(problem, steps, orientation, nested):
     rows, cols, bounds = PROBLEMS[problem]
     kernel = kernel_for(
-        rows, cols, **bounds, method="envelope", steps=steps, nested=1, orientation=orientation
+        rows, cols, **bounds, method="envelope", steps=steps, nested=nested, orientation=orientation
     )
     tables, _, _ = draw(kernel, (len(rows), len(cols)), 30_000)
     assert fit_pvalue(tables, all_tables(rows, cols, **bounds)) > LEVEL

@@ -8,6 +8,7 @@
 #define TEST_COST 25.0    /* to test a sum against a block */
 #define FACTOR_COST 2.5   /* to multiply in one row's chunk */
 #define LEAST_TERM 1e-100 /* smaller ones count as 0, which keeps slow denormal products rare */
+#define ROWS_PER_UNIT 5   /* from which a convolved column counts as sparse */
 #define GUIDE_DENSITY 2   /* buckets for each likely state */
 
 typedef struct {
@@ -223,6 +224,7 @@ static void finish_convolved(ct_model *model, size_t j, size_t *starts)
     step->terms = CT_NEW(model->context, arena, const double *, rows);
     step->most = CT_NEW(model->context, arena, size_t, rows / CT_GROUPS);
     step->binary = width == 2;
+    step->sparse = model->tuning->nested || ROWS_PER_UNIT * (size_t)step->sum < model->m;
     model->envelope->base.memory += 8 * (double)(model->states * width);
     for (size_t a = 0, at = width; a < model->classes && ct_spend(model->context, (double)(width * model->class[a].top)); a++) {
         const ct_draft *draft = ct_drafts(model, j) + a;

@@ -57,6 +57,7 @@ typedef struct {
 
     /* At convolved steps only. */
     int binary;           /* whether no cell can exceed 1 */
+    int sparse;           /* whether most cells are 0 */
     size_t width;
     const double **terms; /* in the step's order: q(x | s) / u(s) is at s * width + x */
     size_t *most;         /* the largest value of each CT_GROUPS rows */

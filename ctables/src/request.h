@@ -8,7 +8,7 @@
 enum { CT_CONVOLVED_STEPS = 1, CT_SPECTRAL_STEPS = 2 };
 typedef struct {
     int steps;            /* the kind of every envelope step */
-    int nested;           /* as many blocks as possible, with few stored frequencies */
+    int nested;           /* as many blocks as possible, with few stored frequencies; or sparse convolved steps */
     int orientation;      /* 1: steps over the columns; 2: over the rows */
     double period_sigmas; /* a short period causes aliasing */
     double class_width;   /* rows whose sums differ by this fraction share tables */
