@@ -4,11 +4,10 @@
 #include "envelope_model.h"
 #include "vector_math.h"
 
-#define CELL_COST 3.0     /* nominal nanoseconds to draw a cell */
-#define TEST_COST 25.0    /* to test a sum against a block */
-#define FACTOR_COST 2.5   /* to multiply in one row's chunk */
+#define FACTOR_COST 3.5   /* nominal nanoseconds to multiply in one row's chunk */
 #define LEAST_TERM 1e-100 /* smaller ones count as 0, which keeps slow denormal products rare */
 #define ROWS_PER_UNIT 5   /* from which a convolved column counts as sparse */
+#define SPREAD 1.35       /* retries are convex in the states, so they exceed those of the typical ones */
 #define GUIDE_DENSITY 2   /* buckets for each likely state */
 
 typedef struct {
@@ -67,7 +66,7 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
         double deviation = sqrt(draft->variance);
         pivot = k ? pivot : CT_MAX(1, deviation * (draft->cell->weight ? 2.5 : 1.3));
         variance += draft->variance;
-        draws += draft->cell->weight && draft->cell->last > 1 ? 20 + 3 * deviation : CELL_COST;
+        draws += draft->cell->weight && draft->cell->last > 1 ? 20 + 3 * deviation : CT_CELL_COST;
         span += 3 + CT_MIN(draft->mean_left, draft->cell->weight ? (double)draft->cell->last : 40 * deviation);
         for (int t = 0; t < CT_TERMS; t++)
             typical[t] += draft->typical[t];
@@ -79,8 +78,8 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
         block->cost = CT_MAX(1, sqrt(2 * CT_PI * variance) / pivot) * (draws + 10);
         for (size_t b = 0; b < count; b++) {
             const candidate *inner = blocks + b;
-            double retry = draws - inner->draws + TEST_COST + inner->doubt;
-            double cost = model->tuning->nested ? -(double)inner->depth - 1 : inner->cost + 2 * TEST_COST + sqrt(variance / inner->variance) * retry;
+            double retry = draws - inner->draws + CT_TEST_COST + inner->doubt;
+            double cost = model->tuning->nested ? -(double)inner->depth - 1 : inner->cost + 2 * CT_TEST_COST + sqrt(variance / inner->variance) * retry;
             if (cost < block->cost && inner->depth + 1 < CT_MAX_BLOCKS) {
                 block->cost = cost;
                 block->inner = b;
@@ -95,14 +94,14 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
         chunks = b || step->blocks > 1 ? CT_MAX(chunks, block->chunks) : block->chunks;
         step->block[b] = (ct_block){block->rows, chunks};
     }
-    step->cost = 2 * TEST_COST + 2 * FACTOR_COST * (double)model->m;
-    return step->cost + whole->doubt + whole->cost;
+    step->cost = 2 * CT_TEST_COST + 2 * FACTOR_COST * (double)model->m;
+    return SPREAD * (step->cost + whole->doubt + whole->cost);
 }
 
 /* Also sets the step's width. */
 static double convolution_cost(const ct_model *model, ct_step *step, const ct_draft *drafts)
 {
-    double sum = (double)step->sum, cost = 40, degree = 0;
+    double sum = (double)step->sum, cost = 70, degree = 0;
     step->width = 2;
     for (size_t k = 0; k < model->m; k++) {
         const ct_draft *draft = drafts + model->class_of[step->order[k]];
@@ -111,7 +110,7 @@ static double convolution_cost(const ct_model *model, ct_step *step, const ct_dr
         step->width = CT_MAX(step->width, last + 1);
         if (k % CT_GROUPS == 0) {
             degree = CT_MIN(degree + most, sum);
-            cost += 14 + (most > 1 ? 14 : 0) + most + 0.3 * (degree + 2) * (most + 1) * (1 - most / (2 * degree + 8));
+            cost += (ROWS_PER_UNIT * sum < (double)model->m ? 14 : 20) + (most > 1 ? 20 : 0) + most + 0.3 * (degree + 2) * (most + 1) * (1 - most / (2 * degree + 8));
         }
     }
     return cost + 2 * sum + 0.12 * degree * degree;
@@ -201,6 +200,10 @@ static void finish_spectral(ct_model *model, size_t j, size_t *chunks)
         cell->spectrum = CT_NEW(context, arena, ct_chunk, chunks[a] * states);
         cell->bands = CT_NEW(context, arena, ct_bands, states);
         cell->peak = cell == step->cell[0] ? CT_NEW(context, arena, float, states) : NULL;
+        if (cell->peak && !cell->weight)
+            cell->powers = CT_NEW(context, arena, double, CT_FINE_TURNS + cell->top / CT_FINE_TURNS + 1);
+        for (size_t k = 0; cell->powers && k <= CT_FINE_TURNS + cell->top / CT_FINE_TURNS; k++)
+            cell->powers[k] = exp(cell->tilt * (double)(k < CT_FINE_TURNS ? k : (k - CT_FINE_TURNS) * CT_FINE_TURNS));
         if (cell->weight && cell->last <= 1)
             fill_log_ones(model, draft);
         else if (cell->weight)

@@ -88,9 +88,9 @@ CT_INLINE uint32_t draw_cell(const ct_cell *cell, size_t s, double log_uniform)
     double target = level[s] + log_uniform, bucket = (target - cell->guide_low) * cell->guide_scale;
     bucket = bucket > 0 ? bucket : 0;
     uint32_t at = cell->guide[(int32_t)(bucket < cell->guide_last ? bucket : cell->guide_last)];
-    if (CT_UNLIKELY(level[at + 2] < target))
-        return search_levels(cell, at + 3, s, target);
-    return at + (level[at] < target) + (level[at + 1] < target);
+    if (CT_UNLIKELY(level[at + 3] < target))
+        return search_levels(cell, at + 4, s, target);
+    return at + (level[at] < target) + (level[at + 1] < target) + (level[at + 2] < target);
 }
 
 /* Draws the cells from `first` to before `end` freely, and returns their sum. */
@@ -116,7 +116,7 @@ CT_INLINE int64_t draw_cells(const column *self, size_t first, size_t end)
 
 CT_INLINE double cell_mass(const ct_cell *cell, size_t s, size_t x)
 {
-    double weight = cell->weight ? cell->weight[x] : ct_exp(cell->tilt * (double)x);
+    double weight = cell->weight ? cell->weight[x] : cell->powers[x % CT_FINE_TURNS] * cell->powers[CT_FINE_TURNS + x / CT_FINE_TURNS];
     return weight * cell->later[s - x] * cell->norm[s];
 }
 
@@ -175,6 +175,7 @@ CT_INLINE void start_blocks(column *self, const uint32_t *left)
         for (; k < step->block[b].rows; k++) {
             const ct_cell *cell = step->cell[k];
             size_t s = self->state[k] = left[step->order[k]];
+            CT_PREFETCH(cell->level ? cell->level + s : cell->norm + s);
             multiply(&product, cell->spectrum + s);
             CT_LANES(l, CT_BANDS)
                 bands.bound[l] = bands.bound[l] * cell->bands[s].bound[l] + LEAST_BAND;
@@ -293,10 +294,10 @@ CT_INLINE int exceeds(const column *self, size_t b, size_t d, double threshold)
 
 CT_INLINE size_t reduce(const ct_step *step, int64_t sum)
 {
-    int64_t d = sum < 0 ? sum + step->period : sum;
-    if (d >= 0 && d < step->period)
-        return (size_t)d;
-    return (size_t)((d % step->period + step->period) % step->period);
+    int64_t d = sum + (step->period & -(int64_t)(sum < 0));
+    if (CT_UNLIKELY((uint64_t)d >= (uint64_t)step->period))
+        d = (d % step->period + step->period) % step->period;
+    return (size_t)d;
 }
 
 /* Whether P / prod u > u. The error bound of the float products also covers that of inverse_bound. */
@@ -321,7 +322,7 @@ CT_INLINE int draw_column(const column *self)
         while (sum->error > WANTED_TAIL * sum->size && sum->chunks < step->block[b].chunks)
             add_chunk(self, b);
         for (int verdict = 0; !verdict;) {
-            if (!ct_spend(context, 15 + 3 * (double)(end - first)))
+            if (!ct_spend(context, CT_TEST_COST + CT_CELL_COST * (double)(end - first)))
                 return 0;
             drawn = draw_cells(self, first, end);
             size_t d = reduce(step, rest - drawn);
@@ -331,16 +332,19 @@ CT_INLINE int draw_column(const column *self)
         }
     }
     const ct_cell *pivot = step->cell[0];
-    size_t s = self->state[0], most = CT_MIN(s, pivot->last), rows = step->block[0].rows;
-    while (ct_spend(context, 7 + 3 * (double)rows)) {
+    size_t s = self->state[0], most = CT_MIN(s, pivot->last), rows = step->block[0].rows, period = (size_t)step->period;
+    while (ct_spend(context, 10 + CT_CELL_COST * (double)rows)) {
         drawn = draw_cells(self, 1, rows);
         double u = ct_uniform(&context->random) * pivot->peak[s];
-        for (size_t x = reduce(step, rest - drawn); x <= most; x += (size_t)step->period)
-            if ((u -= cell_mass(pivot, s, x)) < 0) {
-                self->next[0] = (uint32_t)(s - x);
-                context->aliases += (int64_t)x != rest - drawn;
-                return (int64_t)x == rest - drawn;
-            }
+        size_t x = reduce(step, rest - drawn);
+        u -= (double)(x <= most) * cell_mass(pivot, s, CT_MIN(x, most));
+        while (most >= period && u >= 0 && (x += period) <= most)
+            u -= cell_mass(pivot, s, x);
+        if (u < 0) {
+            self->next[0] = (uint32_t)(s - x);
+            context->aliases += (int64_t)x != rest - drawn;
+            return (int64_t)x == rest - drawn;
+        }
     }
     return 0;
 }

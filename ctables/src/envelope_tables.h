@@ -14,6 +14,9 @@
 #define CT_LEVEL_PAD 4
 #define CT_GROUPS 4
 
+#define CT_CELL_COST 5.0  /* nominal nanoseconds to draw a cell */
+#define CT_TEST_COST 40.0 /* to test a sum against a block */
+
 /* phi at CT_CHUNK frequencies. In the first chunk, where phi(0) = 1 says nothing, re[0] holds 1 / u. */
 typedef struct {
     float re[CT_CHUNK], im[CT_CHUNK];
@@ -36,6 +39,7 @@ typedef struct {
     ct_chunk *spectrum; /* chunk k of state s is at k * (top + 1) + s */
     ct_bands *bands;
     float *peak;        /* for the pivot: at least the largest mass of q, folded by the period */
+    double *powers;     /* for a pivot with no weight: w(x) for x < CT_FINE_TURNS, and for its multiples */
     double *log_one;    /* if the cell is binary: log q(1 | s) */
     uint32_t *mode;     /* if there is a weight: where a search of q starts */
     double *level;      /* if not: P(cell >= x | s) = exp(level[s - x] - level[s]) */
