@@ -28,7 +28,7 @@ cdef extern from "sampler.h" nogil:
         int steps, nested, orientation
         double period_sigmas, class_width
         int64_t grid
-        int peeled
+        int peeled, low_first
 
     ctypedef struct ctables_options:
         ctables_law law

@@ -1,5 +1,7 @@
 """Seeding. A call draws one key, and block k of its tables uses stream k of that key."""
 
+import os
+import struct
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ Key = tuple[int, int, int, int]
 
 def draw_key(rng: Any) -> Key:
     """256 bits from whatever `numpy.random.default_rng` takes. NumPy holds the generator's lock."""
+    if rng is None:  # what NumPy would do, without its slow seed sequence
+        return struct.unpack("4Q", os.urandom(32))
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError) as error:

@@ -69,9 +69,9 @@ def test_every_published_count():
         ([220, 215, 93, 64], [108, 286, 71, 127], 1225914276768514),
     ],
 )
-@pytest.mark.parametrize(("grid", "peeled"), [(0, 0), (7, 0), (20, 1)])
-def test_coarse_grids_give_the_published_count(rows, cols, count, grid, peeled):
-    check_count(kernel_for(rows, cols, method="envelope", grid=grid, peeled=peeled), math.log(count), 20_000)
+@pytest.mark.parametrize("tuning", [{}, {"grid": 7}, {"grid": 20, "peeled": 1}, {"grid": 20, "low_first": 1}])
+def test_coarse_grids_give_the_published_count(rows, cols, count, tuning):
+    check_count(kernel_for(rows, cols, method="envelope", **tuning), math.log(count), 20_000)
 
 
 @pytest.mark.parametrize("scale", [1, 30, 10**4, 10**13])

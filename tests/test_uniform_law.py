@@ -109,6 +109,14 @@ def test_undecided_draws_are_refined():
     assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(every), rel=0.02)
 
 
+def check_grid(kernel, rows, cols, upper):
+    every = all_tables(rows, cols, upper=upper)
+    tables, attempts, _ = draw(kernel, (len(rows), len(cols)), max(30 * len(every), 20_000))
+    assert frequencies(tables, every).all()
+    assert fit_pvalue(tables, every) > LEVEL
+    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(every), rel=0.03)
+
+
 @pytest.mark.parametrize(
     ("rows", "cols", "upper", "grid", "peeled"),
     [
@@ -122,12 +130,27 @@ def test_undecided_draws_are_refined():
     ],
 )
 def test_coarse_grids(rows, cols, upper, grid, peeled):
-    kernel = kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, peeled=peeled)
-    every = all_tables(rows, cols, upper=upper)
-    tables, attempts, _ = draw(kernel, (len(rows), len(cols)), 15 * len(every))
-    assert frequencies(tables, every).all()
-    assert fit_pvalue(tables, every) > LEVEL
-    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(every), rel=0.06)
+    check_grid(
+        kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, peeled=peeled), rows, cols, upper
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "cols", "upper", "grid"),
+    [
+        ([9, 5, 11], [4, 8, 13], INF, 2),
+        ([9, 5, 11], [4, 8, 13], INF, 3),
+        ([9, 5, 11], [4, 8, 13], INF, 7),
+        ([19, 14], [3, 8, 11, 5, 6], INF, 4),
+        ([3, 4, 7, 6], [4, 6, 10], INF, 2),
+        ([6, 4, 7, 5], [5, 7, 4, 6], np.where(np.eye(4), 0, INF), 2),
+        ([9, 8, 7, 6], [5, 7, 8, 10], np.where(np.eye(4)[::-1], 0, INF), 3),
+    ],
+)
+def test_low_parts_first(rows, cols, upper, grid):
+    check_grid(
+        kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, low_first=1), rows, cols, upper
+    )
 
 
 @pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])

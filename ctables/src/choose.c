@@ -114,7 +114,7 @@ static envelope_plan plan_envelope(ctables_context *context, const ct_problem *p
     plan.transposed = tuning->orientation ? tuning->orientation == 2 : problem->m < problem->n;
     if (plan.sides[plan.transposed].memory > budget->max_memory && plan.sides[!plan.transposed].memory <= budget->max_memory)
         plan.transposed = !plan.transposed;
-    plan.grid = (ct_grid){CT_MAX(tuning->grid, 1), (size_t)tuning->peeled, 0, plan.sides[plan.transposed]};
+    plan.grid = (ct_grid){CT_MAX(tuning->grid, 1), (size_t)tuning->peeled, tuning->low_first, 0, plan.sides[plan.transposed]};
     if (!tuning->grid && !problem->log_weights)
         plan.grid = ct_choose_grid(context, problem, budget, plan.grid.forecast);
     return plan;
@@ -135,7 +135,7 @@ static ct_method *build_envelope(ctables_context *context, const ct_problem *pro
         return NULL;
     }
     if (plan->grid.step > 1)
-        return piloted(context, problem, ct_coarse_new(context, problem, budget, &plan->grid), work);
+        return piloted(context, problem, (plan->grid.low_first ? ct_low_first_new : ct_coarse_new)(context, problem, budget, &plan->grid), work);
 
     ct_method *first = piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
     if (budget->tuning.orientation || !ct_forgive(context))

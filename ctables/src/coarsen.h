@@ -1,5 +1,5 @@
 /* Huge margins: a table on a coarse grid gives the high parts of the cells, the low parts are uniform, and lines
- * too small for the grid are drawn apart. docs/methods.md has the proof. */
+ * too small for the grid are drawn apart; or else the low parts come first. docs/methods.md has the proof. */
 #ifndef CT_COARSEN_H
 #define CT_COARSEN_H
 
@@ -8,6 +8,7 @@
 typedef struct {
     int64_t step;  /* 1: no grid */
     size_t peeled; /* lines that stay off the grid */
+    int low_first; /* whether the low parts are drawn before the coarse table, and not after it */
     double loss;   /* predicted log of the attempts that the grid and those lines add */
     ct_forecast forecast;
 } ct_grid;
@@ -19,7 +20,11 @@ ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, cons
 ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                          const ct_grid *grid);
 
-/* ---- What the two share. Lines are numbered with the rows first. ---- */
+/* For a problem whose only bounds are structural zeros. */
+ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                            const ct_grid *grid);
+
+/* ---- What the plan and the methods share. Lines are numbered with the rows first. ---- */
 
 typedef struct {
     const ct_problem *problem;
@@ -36,6 +41,10 @@ typedef struct {
 
 int ct_layout_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, ct_layout *layout);
 void ct_layout_span(ct_layout *layout, size_t peeled);
+
+/* The rough mean of the low part of the cell where two lines cross, with the variances of its low and high parts,
+ * all in steps. */
+double ct_low_moments(const ct_layout *layout, size_t a, size_t b, double step, double *low, double *high);
 
 CT_INLINE int64_t ct_line_sum(const ct_problem *problem, size_t line)
 {

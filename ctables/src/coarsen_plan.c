@@ -130,20 +130,76 @@ static double total_cost(const ct_forecast *forecast, double loss, const ct_budg
 }
 
 /* The forecast for the margins divided by `step`. Its set-up and memory then scale as 1 / step. */
-static ct_forecast scaled_forecast(ctables_context *context, ct_arena *arena, const ct_problem *problem,
-                                   const ct_budget *budget, int64_t step)
+static ct_forecast scaled_forecast(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                                   int64_t step)
 {
     size_t m = problem->m, n = problem->n;
-    int64_t *sums = CT_NEW(context, arena, int64_t, m + n);
-    int64_t *upper = problem->upper ? CT_NEW(context, arena, int64_t, m * n) : NULL;
-    if (context->status)
-        return (ct_forecast){0, 0, 0};
-    for (size_t a = 0; a < m + n; a++)
-        sums[a] = ct_line_sum(problem, a) / step + 1;
-    for (size_t k = 0; upper && k < m * n; k++)
-        upper[k] = problem->upper[k] == CTABLES_NO_BOUND ? CTABLES_NO_BOUND : problem->upper[k] / step;
-    ct_problem scaled = {m, n, sums, sums + m, problem->total / step, upper, NULL};
-    return ct_envelope_forecast(context, &scaled, m < n, budget);
+    ct_arena arena = {0};
+    ct_forecast forecast = {0, 0, 0};
+    int64_t *sums = CT_NEW(context, &arena, int64_t, m + n);
+    int64_t *upper = problem->upper ? CT_NEW(context, &arena, int64_t, m * n) : NULL;
+    if (context->status == CTABLES_OK) {
+        for (size_t a = 0; a < m + n; a++)
+            sums[a] = ct_line_sum(problem, a) / step + 1;
+        for (size_t k = 0; upper && k < m * n; k++)
+            upper[k] = problem->upper[k] == CTABLES_NO_BOUND ? CTABLES_NO_BOUND : problem->upper[k] / step;
+        ct_problem scaled = {m, n, sums, sums + m, problem->total / step, upper, NULL, NULL};
+        forecast = ct_envelope_forecast(context, &scaled, m < n, budget);
+    }
+    ct_arena_free(&arena);
+    return forecast;
+}
+
+double ct_low_moments(const ct_layout *layout, size_t a, size_t b, double step, double *low, double *high)
+{
+    double decay = step * (layout->tilt[a] + layout->tilt[b]), mean = 1 / expm1(decay), grain = 1 - 1 / step;
+    *high = mean * (1 + mean);
+    *low = decay < 0.1 ? 1. / 12 : 1 / (decay * decay) - *high;
+    return grain * (decay < 0.1 ? 0.5 - decay / 12 : 1 / decay - mean);
+}
+
+/* Each line loses by the share of its variance that lies in the low parts. */
+static double low_first_loss(ctables_context *context, const ct_layout *layout, double step)
+{
+    const ct_problem *problem = layout->problem;
+    size_t m = problem->m, lines = m + problem->n;
+    double loss = 0;
+    for (size_t a = 0; a < lines && ct_spend(context, 20 * (double)lines); a++) {
+        double lows = 0, highs = 0, low, high;
+        for (size_t b = a < m ? m : 0; b < (a < m ? lines : m); b++) {
+            int64_t upper = ct_crossing_upper(problem, a, b);
+            if (upper != 0 && upper != CTABLES_NO_BOUND)
+                return INFINITY;
+            ct_low_moments(layout, a, b, step, &low, &high);
+            lows += upper ? low : 0;
+            highs += upper ? high : 0;
+        }
+        loss += highs < 2 ? INFINITY : 0.5 * log1p(lows / highs);
+    }
+    return loss;
+}
+
+static void consider_low_first(ctables_context *context, const ct_layout *layout, const ct_budget *budget, double best,
+                               ct_grid *grid)
+{
+    const ct_problem *problem = layout->problem;
+    double cells = (double)(problem->m * problem->n), steepest = 0;
+    double unrefined = CT_MAX(0, 0.75 * log((double)CT_MIN(problem->m, problem->n)) - 1);
+    for (size_t a = 0; a < problem->m + problem->n; a++)
+        steepest = CT_MAX(steepest, layout->tilt[a]);
+    double step = floor(CT_MIN(4 / steepest, (double)problem->total / cells));
+    for (int halvings = 0; halvings < 12 && step >= 2 && !context->status; halvings++, step = floor(step / 2)) {
+        double loss = low_first_loss(context, layout, step);
+        ct_forecast forecast = scaled_forecast(context, problem, budget, (int64_t)step);
+        forecast.attempt += 10 * cells;
+        double cost = total_cost(&forecast, unrefined + loss, budget);
+        if (cost < best) {
+            best = cost;
+            *grid = (ct_grid){(int64_t)step, 0, 1, unrefined + loss, forecast};
+        }
+        if (loss < 0.1)
+            break;
+    }
 }
 
 ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
@@ -151,7 +207,7 @@ ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, cons
 {
     static const double losses[] = {0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 11, 14};
     double cells = (double)(problem->m * problem->n), best = total_cost(&direct, 0, budget), peel = 0;
-    ct_grid grid = {1, 0, 0, direct};
+    ct_grid grid = {1, 0, 0, 0, direct};
     ct_arena arena = {0};
     ct_layout layout;
     if ((double)problem->total < 20 * cells || !ct_layout_init(context, &arena, problem, &layout)) {
@@ -166,19 +222,18 @@ ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, cons
         ct_layout_span(&layout, k);
         double unit = loss_per_step(&layout), widest = 0x1p60 / (cells + (double)(problem->m + problem->n));
         double reference = floor(CT_MAX(1, CT_MIN(2 / unit, widest)));
-        ct_arena temporary = {0};
-        ct_forecast scaled = scaled_forecast(context, &temporary, problem, budget, (int64_t)reference);
-        ct_arena_free(&temporary);
+        ct_forecast scaled = scaled_forecast(context, problem, budget, (int64_t)reference);
         for (size_t q = 0; q < sizeof losses / sizeof *losses; q++) {
             double step = floor(CT_MIN(losses[q] / unit, widest)), scale = reference / step;
             ct_forecast forecast = {scaled.set_up * scale, scaled.attempt + 4 * cells, scaled.memory * scale};
             double cost = step < 2 ? INFINITY : total_cost(&forecast, peel + step * unit, budget);
             if (cost < best) {
                 best = cost;
-                grid = (ct_grid){(int64_t)step, k, peel + step * unit, forecast};
+                grid = (ct_grid){(int64_t)step, k, 0, peel + step * unit, forecast};
             }
         }
     }
+    consider_low_first(context, &layout, budget, best, &grid);
     ct_arena_free(&arena);
     return grid;
 }

@@ -8,7 +8,6 @@
 
 static void allocate(ct_model *model, const ct_problem *problem, int transposed)
 {
-    static const double one = 1;
     ctables_context *context = model->context;
     ct_envelope *envelope = model->envelope;
     ct_arena *kept = &envelope->base.arena;
@@ -16,6 +15,10 @@ static void allocate(ct_model *model, const ct_problem *problem, int transposed)
     const int64_t *cols = transposed ? problem->rows : problem->cols;
     envelope->transposed = transposed;
     envelope->rows = CT_NEW(context, kept, int64_t, m);
+    envelope->open = problem->reach != NULL;
+    envelope->cols = CT_NEW(context, kept, int64_t, n);
+    envelope->row_tilts = CT_NEW(context, kept, double, m);
+    envelope->potentials = CT_NEW(context, kept, const double *, m);
     envelope->steps = CT_NEW(context, kept, ct_step, n);
     ct_cell *cell = CT_NEW(context, kept, ct_cell, n * model->classes);
     double *stored = CT_NEW(context, kept, double, 2 * n * states);
@@ -27,15 +30,14 @@ static void allocate(ct_model *model, const ct_problem *problem, int transposed)
     memcpy(envelope->rows, transposed ? problem->cols : problem->rows, m * sizeof(int64_t));
     envelope->base.memory = 16 * (double)(n * states);
     for (size_t j = 0, at = 0; j < n; j++) {
-        size_t column = envelope->steps[j].column = j;
-        envelope->steps[j].sum = cols[column];
+        envelope->steps[j].sum = envelope->cols[j] = cols[j];
         for (size_t a = 0, within = 0; a < model->classes; a++, cell++) {
             ct_draft *draft = ct_drafts(model, j) + a;
             size_t row = model->class[a].row, top = model->class[a].top;
-            size_t most = ct_cell_most(problem, transposed, row, column);
+            size_t most = ct_cell_most(problem, transposed, row, j);
             draft->cell = cell;
             draft->most = cell->last = CT_MIN(most, top);
-            draft->log_weight = ct_log_weights(problem, transposed, row, column);
+            draft->log_weight = ct_log_weights(problem, transposed, row, j);
             draft->g = stored + at;
             draft->h = cell->norm = stored + n * states + at;
             draft->u = passing + at;
@@ -44,7 +46,7 @@ static void allocate(ct_model *model, const ct_problem *problem, int transposed)
             cell->top = top;
             cell->later = j + 1 < n ? draft->g + states : passing + 3 * n * states + within;
             cell->weight = most == SIZE_MAX ? NULL : CT_NEW(context, kept, double, draft->most + 1);
-            passing[3 * n * states + within] = one; /* after the last step nothing may be left */
+            passing[3 * n * states + within] = 1; /* after the last step nothing may be left */
             at += top + 1;
             within += top + 1;
         }
@@ -135,8 +137,8 @@ static void fit(ct_model *model, const ct_forecast *forecast, const ct_budget *b
         return;
     reset_factors(model);
     double *step = excess + size, plain = run_backward(model, NULL, 0);
-    double best = INFINITY, boldness = FIRST_BOLDNESS, change = 2.5;
-    int rounds = isfinite(plain) && ct_run_forward(model, excess) ? MAX_ROUNDS : 0;
+    double best = INFINITY, boldness = model->envelope->open ? 0 : FIRST_BOLDNESS, change = 2.5;
+    int rounds = isfinite(plain) && ct_run_forward(model, excess) ? (boldness > 0 ? MAX_ROUNDS : 1) : 0;
     if (rounds)
         plain = fit_tilts(model, plain, excess, step);
     for (size_t j = 0; rounds && j + 1 < model->n; j++)
@@ -169,6 +171,12 @@ static void fit(ct_model *model, const ct_forecast *forecast, const ct_budget *b
     if (best == INFINITY)
         ct_fail(context, CTABLES_BUDGET, "the envelope method found no bound for these margins within the range of a double");
     model->envelope->base.log_bound = best;
+    for (size_t i = 0; i < model->m; i++) {
+        model->envelope->row_tilts[i] = model->tilts[model->class_of[i]];
+        model->envelope->potentials[i] = model->drafts[model->class_of[i]].g;
+    }
+    for (size_t j = 0; j < model->n; j++)
+        model->envelope->steps[j].tilt = model->tilts[model->classes + j];
 }
 
 ct_method *ct_envelope_new(ctables_context *context, const ct_problem *problem, int transposed,

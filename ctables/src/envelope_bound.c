@@ -350,7 +350,7 @@ void ct_fit_bound(ct_model *model, size_t j, double (*logs)[CT_TERMS], double bo
 {
     const ct_step *step = model->envelope->steps + j;
     ct_draft *drafts = ct_drafts(model, j);
-    if (step->sum == 1) {
+    if (step->sum == 1 && !model->envelope->open) {
         bound_single_unit(model, drafts);
         return;
     }

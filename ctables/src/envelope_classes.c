@@ -10,6 +10,8 @@ size_t ct_cell_most(const ct_problem *problem, int transposed, size_t i, size_t 
 {
     int64_t row = (transposed ? problem->cols : problem->rows)[i], col = (transposed ? problem->rows : problem->cols)[j];
     int64_t cap = ct_upper(problem, transposed, i, j);
+    if (problem->reach)
+        return cap ? SIZE_MAX : 0;
     if (!problem->log_weights && cap > SMALL_CAP && cap >= CT_MIN(row, col))
         return col <= SMALL_CAP ? (size_t)col : SIZE_MAX;
     return (size_t)CT_MIN(cap, col);
@@ -41,14 +43,14 @@ static void find_kinds(ct_model *model, const ct_problem *problem, int transpose
     }
 }
 
-static void group(ct_model *model, const int64_t *rows, const size_t *kind, size_t *latest, double width)
+static void group(ct_model *model, const int64_t *rows, const int64_t *reach, const size_t *kind, size_t *latest, double width)
 {
     model->classes = model->states = 0;
     for (size_t i = 0; i < model->m; i++) {
         if (kind[i] == i || (double)rows[i] > (1 + width) * (double)rows[model->class[latest[kind[i]]].row])
             model->class[latest[kind[i]] = model->classes++] = (ct_class){.row = i};
         ct_class *class = model->class + (model->class_of[i] = latest[kind[i]]);
-        class->top = (size_t)CT_MIN(rows[i], INT32_MAX);
+        class->top = CT_MAX(class->top, (size_t)CT_MIN((reach ? reach : rows)[i], INT32_MAX));
         class->count++;
         class->mean_sum += ((double)rows[i] - class->mean_sum) / class->count;
     }
@@ -67,14 +69,14 @@ void ct_find_classes(ct_model *model, const ct_problem *problem, int transposed,
     find_kinds(model, problem, transposed, kind);
     if (model->context->status)
         return;
-    group(model, rows, kind, kind + m, budget->tuning.class_width);
+    group(model, rows, problem->reach, kind, kind + m, budget->tuning.class_width);
     if (problem->log_weights || (double)model->states * n < FEW_STATES)
         return;
     /* Sums that differ by a fraction w cost at most about w^2 / 12 in log attempts at each step. */
     double width = CT_MIN(WIDEST_CLASS, sqrt(12 * CLASS_LOSS / n));
-    group(model, rows, kind, kind + m, width);
+    group(model, rows, problem->reach, kind, kind + m, width);
     if (200 * (double)model->states * n > budget->max_memory)
-        group(model, rows, kind, kind + m, 3 * width);
+        group(model, rows, problem->reach, kind, kind + m, 3 * width);
 }
 
 ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,

@@ -1,4 +1,6 @@
 /* The envelope's attempts: one step after another, until one rejects. */
+#include <math.h>
+
 #include "envelope_tables.h"
 
 typedef struct {
@@ -18,20 +20,31 @@ int ct_envelope_broken(ctables_context *context, double chance)
                    chance);
 }
 
-static int attempt(const ct_envelope *self, ctables_context *context, attempt_state *state, void *scratch)
+int ct_envelope_attempt(const ct_method *method, ctables_context *context, void *scratch, const int64_t *rows,
+                        const int64_t *cols, ct_view view)
 {
-    size_t m = self->m;
+    const ct_envelope *self = (const ct_envelope *)method;
+    size_t m = self->m, n = self->n;
+    attempt_state *state = scratch;
     uint32_t *left = state->left;
+    scratch = (char *)scratch + ct_envelope_scratch(m, n);
     context->log_weight = 0;
     for (size_t i = 0; i < m; i++)
-        left[i] = (uint32_t)self->rows[i];
-    for (const ct_step *step = self->steps; step < self->steps + self->n - 1; step++) {
+        left[i] = (uint32_t)rows[i];
+    for (size_t j = 0; j + 1 < n; j++) {
+        const ct_step *step = self->steps + j;
         memcpy(left + m + 1, left, m * sizeof *left);
         left += m + 1;
         if (!ct_spend(context, step->cost) ||
-            !(step->spectral ? ct_spectral_step(step, m, context, scratch, &state->logs, left)
+            !(step->spectral ? ct_spectral_step(step, m, context, scratch, &state->logs, cols[j], left)
                              : ct_convolved_step(step, m, context, scratch, left)))
             return 0;
+    }
+    for (size_t j = 0; j < n; j++) {
+        const uint32_t *before = state->left + j * (m + 1);
+        int64_t *column = view.cells + view.col[j];
+        for (size_t i = 0; i < m; i++)
+            column[view.row[i]] = before[i] - (j + 1 < n ? before[m + 1 + i] : 0);
     }
     return 1;
 }
@@ -40,21 +53,25 @@ int ct_envelope_draw(const ct_method *method, ctables_context *context, void *sc
                      uint64_t limit)
 {
     const ct_envelope *self = (const ct_envelope *)method;
-    size_t m = self->m, n = self->n;
-    attempt_state *state = scratch;
-    int done = 0;
-    for (uint64_t made = 0; !done && made < limit && context->status == CTABLES_OK; made++) {
-        context->attempts++;
-        done = attempt(self, context, state, (char *)scratch + ct_envelope_scratch(m, n));
-    }
     view = ct_view_transposed(view, self->transposed);
-    for (size_t j = 0; done && j < n; j++) {
-        const uint32_t *before = state->left + j * (m + 1);
-        int64_t *column = view.cells + view.col[self->steps[j].column];
-        for (size_t i = 0; i < m; i++)
-            column[view.row[i]] = before[i] - (j + 1 < n ? before[m + 1 + i] : 0);
+    for (uint64_t made = 0; made < limit && context->status == CTABLES_OK; made++) {
+        context->attempts++;
+        if (ct_envelope_attempt(method, context, scratch, self->rows, self->cols, view))
+            return 1;
     }
-    return done;
+    return 0;
+}
+
+double ct_envelope_row_factor(const ct_method *method, size_t i, int64_t sum)
+{
+    const ct_envelope *self = (const ct_envelope *)method;
+    double potential = self->potentials[i][sum];
+    return potential > 0 ? log(potential) - (double)sum * self->row_tilts[i] : -INFINITY;
+}
+
+double ct_envelope_column_slope(const ct_method *method, size_t j)
+{
+    return -((const ct_envelope *)method)->steps[j].tilt;
 }
 
 size_t ct_envelope_probe(const ct_method *method, ctables_context *context, ct_view view, size_t width,
@@ -77,7 +94,7 @@ size_t ct_envelope_probe(const ct_method *method, ctables_context *context, ct_v
         chances[j] = step->spectral ? ct_spectral_probe(step, m, context, scratch, left, width, law)
                                     : ct_convolved_probe(step, m, scratch, left, width, law);
         for (size_t i = 0; i < m; i++) {
-            values[j * m + i] = view.cells[view.row[i] + view.col[step->column]];
+            values[j * m + i] = view.cells[view.row[i] + view.col[j]];
             left[i] -= (uint32_t)values[j * m + i];
         }
     }

@@ -82,6 +82,7 @@ typedef struct {
     size_t count;  /* of frequencies; each array below has their real parts and then their imaginary parts */
     double *turns; /* exp(i t x), for x = 0, 1, ... */
     double *phi;
+    double *masses; /* of one cell with a weight */
 } ct_transform;
 
 /* Sets the step's period and bands, and each class's `exact`. */

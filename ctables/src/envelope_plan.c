@@ -279,6 +279,7 @@ void ct_finish_steps(ct_model *model, const ct_budget *budget)
         double spectral = choose_blocks(model, step, drafts, most_chunks), convolved = convolution_cost(model, step, drafts);
         step->spectral = model->tuning->steps ? model->tuning->steps == CT_SPECTRAL_STEPS : spectral < convolved || step->width > 8 * most_chunks + 16;
         step->spectral &= step->sum > 1; /* the bound for a sum of 1 does not cover aliases */
+        step->spectral |= envelope->open;
         if (step->spectral)
             finish_spectral(model, j, chunks);
         else {

@@ -29,6 +29,7 @@ typedef struct {
     ct_log_uniforms *logs;
     block_sum *sums;
     uint32_t *state, *next; /* s before and after the cell, in the step's order */
+    int64_t sum;
     double inverse_bound;   /* 1 / prod u */
 } column;
 
@@ -304,7 +305,7 @@ CT_INLINE size_t reduce(const ct_step *step, int64_t sum)
 CT_INLINE int goes_on(const column *self, double u)
 {
     const ct_step *step = self->step;
-    size_t b = step->blocks - 1, d = reduce(step, step->sum);
+    size_t b = step->blocks - 1, d = reduce(step, self->sum);
     int verdict = exceeds(self, b, d, u * (double)step->period / self->inverse_bound);
     return verdict >= 0 ? verdict : exceeds_exactly(self, b, d, u * (double)step->period / exact_inverse_bound(self));
 }
@@ -315,7 +316,7 @@ CT_INLINE int draw_column(const column *self)
 {
     const ct_step *step = self->step;
     ctables_context *context = self->context;
-    int64_t rest = step->sum, drawn;
+    int64_t rest = self->sum, drawn;
     for (size_t b = step->blocks - 1; b-- > 0; rest -= drawn) {
         const block_sum *sum = self->sums + b;
         size_t first = step->block[b].rows, end = step->block[b + 1].rows;
@@ -350,22 +351,22 @@ CT_INLINE int draw_column(const column *self)
 }
 
 CT_INLINE column start_column(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                              ct_log_uniforms *logs, const uint32_t *left)
+                              ct_log_uniforms *logs, int64_t sum, const uint32_t *left)
 {
     block_sum *sums = scratch;
     uint32_t *state = (uint32_t *)(sums + CT_MAX_BLOCKS);
-    column self = {step, context, logs, sums, state, state + m, 0};
+    column self = {step, context, logs, sums, state, state + m, sum, 0};
     start_blocks(&self, left);
     return self;
 }
 
 CT_DISPATCH static int take_step(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                                 ct_log_uniforms *logs, uint32_t *left)
+                                 ct_log_uniforms *logs, int64_t target, uint32_t *left)
 {
-    column self = start_column(step, m, context, scratch, logs, left);
+    column self = start_column(step, m, context, scratch, logs, target, left);
     const block_sum *sum = self.sums + step->blocks - 1;
     double scale = self.inverse_bound / (double)step->period, weight = 1;
-    double value = estimate(step, sum, reduce(step, step->sum));
+    double value = estimate(step, sum, reduce(step, target));
     if (!((value - sum->error) * scale <= CT_MOST_CHANCE))
         return ct_envelope_broken(context, value * scale);
     if (context->weighted) {
@@ -382,9 +383,9 @@ CT_DISPATCH static int take_step(const ct_step *step, size_t m, ctables_context 
 }
 
 int ct_spectral_step(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                     ct_log_uniforms *logs, uint32_t *left)
+                     ct_log_uniforms *logs, int64_t sum, uint32_t *left)
 {
-    return take_step(step, m, context, scratch, logs, left);
+    return take_step(step, m, context, scratch, logs, sum, left);
 }
 
 /* Adds to law[x] the length of the part of (low, high] on which draw_cell gives x. */
@@ -405,7 +406,7 @@ double ct_spectral_probe(const ct_step *step, size_t m, ctables_context *context
 {
     double low = 0, high = 2;
     for (int round = 0; round < 55; round++) {
-        column self = start_column(step, m, context, scratch, NULL, left);
+        column self = start_column(step, m, context, scratch, NULL, step->sum, left);
         *(goes_on(&self, (low + high) / 2) ? &low : &high) = (low + high) / 2;
     }
     for (size_t k = 0; k < m; k++)

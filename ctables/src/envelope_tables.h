@@ -53,8 +53,8 @@ typedef struct {
 } ct_block;
 
 typedef struct {
-    size_t column; /* of the problem */
     int64_t sum;
+    double tilt;
     int spectral;         /* whether it takes P from frequencies and draws by rejection, or convolves */
     uint32_t *order;      /* the rows by falling variance; then row m, which is empty, to fill the last group */
     double cost;
@@ -79,8 +79,11 @@ typedef struct {
     ct_method base;
     size_t m, n;
     int transposed;
-    int64_t *rows;
-    ct_step *steps;  /* n; the last has only its column */
+    int open;        /* whether it must serve other margins too */
+    int64_t *rows, *cols;
+    double *row_tilts;
+    const double **potentials; /* g at the first step, for each row */
+    ct_step *steps;  /* n; the last has only its sum and its tilt */
     size_t step_scratch;
 } ct_envelope;
 
@@ -102,7 +105,7 @@ typedef struct {
 /* Both kinds of step decide whether the attempt goes on, and if so lower `left` (indexed by row) by a column. */
 int ct_convolved_step(const ct_step *step, size_t m, ctables_context *context, void *scratch, uint32_t *left);
 int ct_spectral_step(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                     ct_log_uniforms *logs, uint32_t *left);
+                     ct_log_uniforms *logs, int64_t sum, uint32_t *left);
 size_t ct_convolved_scratch(const ct_step *step, size_t m);
 size_t ct_spectral_scratch(size_t m);
 

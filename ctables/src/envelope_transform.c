@@ -1,12 +1,13 @@
 /* The characteristic function phi(t | s) of a cell, for every state. Low frequencies are computed, and high ones
  * are bounded by V / (2 sin(t / 2)), where V is the total variation of q. */
 #include "envelope_model.h"
+#include "quad.h"
 #include "vector_math.h"
 
 #define PERIOD_SIGMAS 6
 #define EXACT_SIGMAS 5  /* frequencies are computed up to this, over the cell's standard deviation */
 #define MOST_EXACT 512
-#define LEAST_MASS 1e-19 /* left out of phi; ROUNDING covers it */
+#define LEAST_MASS 1e-18 /* left out of phi; ROUNDING covers it */
 #define ROUNDING 1e-11   /* at least the absolute error of a computed phi */
 #define FLOAT_UP (1 + 1e-7)
 
@@ -45,6 +46,7 @@ ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j)
     size_t count = transform.count;
     transform.turns = CT_NEW(model->context, arena, double, 2 * count * values);
     transform.phi = CT_NEW(model->context, arena, double, 2 * count);
+    transform.masses = CT_NEW(model->context, arena, double, values);
     for (size_t x = 0; x < values && ct_spend(model->context, 5 * (double)count); x++) {
         double *turn = transform.turns + 2 * count * x;
         for (size_t k = 0; k < count; k++)
@@ -83,33 +85,43 @@ CT_INLINE void next_unbounded(const ct_transform *transform, size_t exact, doubl
     law->first = first;
 }
 
-/* Leaves phi of x - cell->first, whose size is that of phi. Returns the mode. */
+/* Leaves phi of x - cell->first, whose size is that of phi, and counts its terms. Returns the mode. */
 CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell, size_t s, double inverse,
                               size_t exact, shape *law, size_t *terms)
 {
-    double *restrict re = transform->phi, *restrict im = re + transform->count, previous = 0;
-    size_t mode = cell->first;
-    *law = (shape){0, 0, 0};
-    for (size_t k = 0; k < exact; k++)
-        re[k] = im[k] = 0;
-    for (size_t x = cell->first; x <= CT_MIN(s, cell->last); x++) {
-        double mass = cell->weight[x] * inverse * cell->later[s - x];
-        if (mass < LEAST_MASS && previous < LEAST_MASS)
-            continue;
-        const double *restrict turn = transform->turns + 2 * transform->count * (x - cell->first);
-        for (size_t k = 0; k < exact; k += CT_CHUNK)
-            CT_LANES(l, CT_CHUNK) {
-                re[k + l] += mass * turn[k + l];
-                im[k + l] += mass * turn[transform->count + k + l];
-            }
-        law->variation += fabs(mass - previous);
-        mode = mass > law->peak ? x : mode;
-        law->peak = CT_MAX(law->peak, mass);
-        previous = mass;
-        ++*terms;
+    size_t low = 0, end = CT_MIN(s, cell->last) - cell->first + 1, mode, count = transform->count;
+    const double *restrict weight = cell->weight + cell->first, *restrict later = cell->later + s - cell->first;
+    double *restrict mass = transform->masses, variation, peak;
+    for (size_t x = 0; x < end; x++)
+        mass[x] = weight[x] * inverse * *(later - x);
+    while (mass[low] < LEAST_MASS && low + 1 < end)
+        low++;
+    while (mass[end - 1] < LEAST_MASS && low + 1 < end)
+        end--;
+    variation = mass[low] + mass[end - 1];
+    peak = mass[mode = low];
+    for (size_t x = low + 1; x < end; x++) {
+        variation += fabs(mass[x] - mass[x - 1]);
+        mode = mass[x] > peak ? x : mode;
+        peak = CT_MAX(peak, mass[x]);
     }
-    law->variation += previous;
-    return mode;
+    for (size_t k = 0; k < exact; k += CT_CHUNK) {
+        ct_quad a = CT_QUAD_OF(0), b = a, c = a, d = a;
+        const double *turn = transform->turns + 2 * count * low + k;
+        for (size_t x = low; x < end; x++, turn += 2 * count) {
+            a = CT_QUAD_ADD_PRODUCT(a, CT_QUAD_OF(mass[x]), CT_QUAD_AT(turn));
+            b = CT_QUAD_ADD_PRODUCT(b, CT_QUAD_OF(mass[x]), CT_QUAD_AT(turn + 4));
+            c = CT_QUAD_ADD_PRODUCT(c, CT_QUAD_OF(mass[x]), CT_QUAD_AT(turn + count));
+            d = CT_QUAD_ADD_PRODUCT(d, CT_QUAD_OF(mass[x]), CT_QUAD_AT(turn + count + 4));
+        }
+        CT_QUAD_AT(transform->phi + k) = a;
+        CT_QUAD_AT(transform->phi + k + 4) = b;
+        CT_QUAD_AT(transform->phi + count + k) = c;
+        CT_QUAD_AT(transform->phi + count + k + 4) = d;
+    }
+    *law = (shape){variation, 0, peak};
+    *terms = end - low;
+    return cell->first + mode;
 }
 
 static double folded_peak(const ct_cell *cell, size_t s, double inverse, size_t period)

@@ -38,7 +38,7 @@ static void make_part(ctables_context *context, ct_arena *arena, const ct_reques
         offsets[k] = line->at;
         total += k < m ? line->value : 0;
     }
-    part->problem = (ct_problem){m, n, sums, sums + m, total, NULL, NULL};
+    part->problem = (ct_problem){m, n, sums, sums + m, total, NULL, NULL, NULL};
     part->row = offsets;
     part->col = offsets + m;
 }

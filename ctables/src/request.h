@@ -14,6 +14,7 @@ typedef struct {
     double class_width;   /* rows whose sums differ by this fraction share tables */
     int64_t grid;         /* the step of a coarse grid */
     int peeled;           /* how many of the smallest lines stay off that grid */
+    int low_first;        /* whether its low parts are drawn first */
 } ct_tuning;
 
 struct ctables_options {
