@@ -34,7 +34,7 @@ new_environment() {
     shift
     need_toolchain
     "$PYTHON" -m venv --clear "$folder"
-    [ $# = 0 ] || "$folder/bin/python" -m pip install -q "$@" >&2
+    [ $# = 0 ] || "$folder/bin/python" -m pip install -qq "$@" >&2
 }
 
 # requirements [EXTRA]: what pyproject.toml asks for, on one line. Each list there is on one line too.
@@ -53,10 +53,10 @@ develop() {
         say "building ctables in .venv"
         need_toolchain
         rm -rf build/cython
-        .venv/bin/python -m pip install -q -e . >&2
+        .venv/bin/python -m pip install -qq -e . >&2
         echo "$sources" >.venv/built
     fi
-    [ $# = 0 ] || .venv/bin/python -m pip install -q $(requirements "$1") >&2
+    [ $# = 0 ] || .venv/bin/python -m pip install -qq $(requirements "$1") >&2
 }
 
 # Sets SCRATCH to a new folder outside the checkout, which goes when the script ends.
