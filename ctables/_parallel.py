@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from threading import Event
 from typing import Any, TypeVar
 
@@ -34,6 +34,13 @@ def executor_size(executor: Any) -> int:
     return getattr(executor, "_max_workers", None) or core_count()
 
 
+def result_of(future: Any) -> Any:
+    """Waits in short steps, since one long wait misses a Ctrl-C that comes just as it starts."""
+    while isinstance(future, Future) and not future.done():
+        wait([future], timeout=0.2)
+    return future.result()
+
+
 def _on_threads(
     job: Callable[[Task, Event | None], Result], tasks: Iterable[Task], pool: Executor
 ) -> Generator[Result, None, None]:
@@ -43,9 +50,9 @@ def _on_threads(
         for task in tasks:
             pending.append(pool.submit(job, task, stop))
             if len(pending) >= window:
-                yield pending.popleft().result()
+                yield result_of(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield result_of(pending.popleft())
     finally:
         stop.set()
         for future in pending:

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from ._parallel import executor_size
+from ._parallel import executor_size, result_of
 from ._shipping import Parcel, pack, unpack
 
 _ALWAYS_SHIPPED = 2**15
@@ -100,7 +100,7 @@ def on_processes(job: Callable[..., Any], tasks: Iterable[Any], workers: Any) ->
                 if not pending:
                     return
                 future, chunk = pending[0]
-                if (results := future.result()) is None:
+                if (results := result_of(future)) is None:
                     pending[0] = submit(_run, parcel, chunk, make_stop), chunk
                     continue
                 pending.popleft()
