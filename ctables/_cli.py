@@ -1,5 +1,6 @@
 """The `ctables` command: runs a subcommand, and turns whatever ends it into one line and an exit status."""
 
+import io
 import os
 import re
 import signal
@@ -13,12 +14,13 @@ from typing import Any
 from ._commands.parser import make_parser
 from ._commands.run import COMMANDS
 from ._errors import BudgetError
+from ._inference import SAMPLERS_ADVICE
 
 _KEYWORDS = "totals|delimiter|decimal|encoding|sheet|skip_rows|method|law|upper|lower|statistic"
 _REWRITES = (
     (r"\b(header|row_labels)=False", r"--no-\1"),
     (r"\b(header|row_labels|real)=True", r"--\1"),
-    (r'Sampler\.weighted(, or method="weighted" in a test)?', "'ctables test --method weighted'"),
+    (SAMPLERS_ADVICE.pattern, "'ctables test --method weighted'"),
     (rf"""\b({_KEYWORDS})=['"](\w+)['"]""", r"--\1 \2"),
     (rf"\b({_KEYWORDS})=(?=['\w])", r"--\1 "),
     (r"\b(max_attempts|max_memory|n_resamples)\b=?", r"--\1"),
@@ -77,6 +79,8 @@ def _run(argv: Sequence[str] | None) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 after an error, or 130 after Ctrl-C. Wrong usage exits with 2."""
+    if sys.stdout is None:  # closed by the caller, who may still want --output
+        sys.stdout = io.TextIOWrapper(io.FileIO(os.devnull, "w"))
     try:
         _run(argv)
     except BrokenPipeError:

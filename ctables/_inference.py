@@ -1,5 +1,6 @@
 """Monte Carlo tests of an observed table against tables with its margins."""
 
+import re
 import warnings
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -24,6 +25,8 @@ from ._statistics import Statistic
 from ._streams import Key, draw_key
 
 _FEW_EFFECTIVE = 100
+SAMPLERS_ADVICE = re.compile(r'(method="auto" with )?Sampler\.weighted(, or method="weighted" in a test)?')
+"""How a sampler's BudgetError points to importance sampling."""
 
 
 def _check_choice(name: str, value: Any, choices: tuple[str, ...], other: str = "") -> None:
@@ -200,9 +203,7 @@ def monte_carlo_test(
         try:
             _collect(sampler._map(function, count, key, workers), out, progress)
         except BudgetError as error:
-            if "in a test" in str(error):
-                raise
-            raise BudgetError(f"{error}; in a test, method='weighted' uses importance sampling") from None
+            raise BudgetError(SAMPLERS_ADVICE.sub("method='weighted'", str(error))) from None
         null, weights, size = out, None, float(count)
         kind = "exact" if sampler.exact else "approximate (biased)"
         how = f"{count:,} independent {kind} tables, drawn by the {sampler.method} method"

@@ -7,6 +7,6 @@ cdef class Stream:
     cdef readonly Py_ssize_t m, n
     cdef object _private
 
-    # Writes `count` tables to `out`, which holds count * m * n cells in row-major order. It takes the GIL only
-    # to raise, and in a long call to look for Ctrl-C.
+    # Writes `count` tables to `out`, which holds count * m * n cells in row-major order. It takes the GIL
+    # only to raise, and in a long call to look for Ctrl-C.
     cdef int draw(self, size_t count, int64_t *out) except -1 nogil

@@ -214,7 +214,7 @@ def test_memory_is_for_the_statistics_alone():
 
 def test_weighted_is_offered_but_never_chosen():
     table = np.random.default_rng(13).poisson(np.outer(np.arange(1, 21), np.arange(1, 21)) / 20)
-    with pytest.raises(ctables.BudgetError, match="weighted"):
+    with pytest.raises(ctables.BudgetError, match="method='weighted'"):
         monte_carlo_test(table, max_attempts=1, rng=13)
     null = ctables.Sampler.from_table(table).sample(2000, rng=13)
     exact = monte_carlo_test(null[0], n_resamples=4000, rng=14)
