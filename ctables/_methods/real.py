@@ -31,7 +31,11 @@ class RealUniform(Compiled):
         return np.where(steps > 2.0**62, NO_BOUND, np.minimum(steps, 2.0**62).astype(np.int64))
 
     def _from_grid(self, out: Array) -> None:
-        np.ldexp(out.view(np.int64).astype(np.float64), -self._shift, out=out)
+        cells = out.view(np.int64).astype(np.float64)
+        if self._shift < 1000:
+            np.multiply(cells, math.ldexp(1, -self._shift), out=out)
+        else:  # the unit itself would underflow
+            np.ldexp(cells, -self._shift, out=out)
 
     @property
     def log_bound(self) -> float:

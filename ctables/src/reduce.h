@@ -28,7 +28,7 @@ typedef struct {
 
 /* Two-row problems of more columns than this keep their order when only the linear method will see them,
  * so that it writes its output in sequence. */
-#define CT_LONG_TWO_ROW 64
+#define CT_LONG_TWO_ROW 512
 
 /* Returns 0 on failure. An unbounded hypergeometric problem comes back with no log_weights. */
 int ct_reduce(ctables_context *context, ct_arena *arena, const ct_request *request, const ct_budget *budget,
