@@ -1,5 +1,5 @@
 /* Huge margins: a table on a coarse grid gives the high parts of the cells, the low parts are uniform, and lines
- * too small for the grid are drawn apart; or else the low parts come first. docs/methods.md has the proof. */
+ * too small for the grid are drawn apart; or else the low parts come first. docs/envelope.md has the proofs. */
 #ifndef CT_COARSEN_H
 #define CT_COARSEN_H
 
