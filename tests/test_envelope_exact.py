@@ -15,6 +15,7 @@ PROBLEMS = {
     "long cells": ([25, 9, 18], [20, 27, 5], None, None),
     "binary": ([3, 2, 1, 2], [3, 2, 1, 1, 1], 1, None),
     "capped": (ROWS, COLS, [[3, 9, 2], [1, 2, 9], [9, 5, 4], [2, 9, 9]], None),
+    "long caps": ([75, 9, 60], [5, 66, 73], [[99, 24, 60], [99, 99, 99], [99, 50, 26]], None),
     "zero diagonal": ([5, 3, 6, 2], [4, 6, 3, 3], 99 - 99 * np.eye(4, dtype=int), None),
     "poisson": (ROWS, COLS, None, lambda i, j, x: stats.poisson.logpmf(x, 0.3 + i + i * j)),
     "parity": (ROWS, COLS, None, lambda i, j, x: np.where((i + j) % 3 == 0 and x % 2, -np.inf, 0.0)),

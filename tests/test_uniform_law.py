@@ -99,6 +99,15 @@ def test_aliased_columns_fail_their_attempt(law):
     assert attempts == pytest.approx(np.exp(kernel.log_bound) / weights.sum(), rel=0.02)
 
 
+@pytest.mark.parametrize("period_sigmas", [0, 0.1])
+def test_long_caps(period_sigmas):
+    rows, cols, upper = [50, 60, 55], [80, 85], [[24, 99], [40, 45], [99, 30]]
+    kernel = kernel_for(
+        rows, cols, upper=upper, method="envelope", steps=SPECTRAL, orientation=1, period_sigmas=period_sigmas
+    )
+    check_rate_and_law(kernel, rows, cols, upper)
+
+
 def test_undecided_draws_are_refined():
     rows, cols = [60, 70, 4], [64, 70]
     kernel = kernel_for(rows, cols, method="envelope", steps=SPECTRAL, nested=1, orientation=1)
@@ -109,7 +118,7 @@ def test_undecided_draws_are_refined():
     assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(every), rel=0.02)
 
 
-def check_grid(kernel, rows, cols, upper):
+def check_rate_and_law(kernel, rows, cols, upper):
     every = all_tables(rows, cols, upper=upper)
     tables, attempts, _ = draw(kernel, (len(rows), len(cols)), max(30 * len(every), 20_000))
     assert frequencies(tables, every).all()
@@ -130,7 +139,7 @@ def check_grid(kernel, rows, cols, upper):
     ],
 )
 def test_coarse_grids(rows, cols, upper, grid, peeled):
-    check_grid(
+    check_rate_and_law(
         kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, peeled=peeled), rows, cols, upper
     )
 
@@ -148,7 +157,7 @@ def test_coarse_grids(rows, cols, upper, grid, peeled):
     ],
 )
 def test_low_parts_first(rows, cols, upper, grid):
-    check_grid(
+    check_rate_and_law(
         kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, low_first=1), rows, cols, upper
     )
 

@@ -13,8 +13,9 @@
 
 #define TYPICAL_ATTEMPTS 3 /* of the envelope, before it is set up */
 #define LONG_PILOT 1.5e9   /* nominal nanoseconds */
-#define MOST_SET_UP 120e9
-#define HOPELESS 8 /* log of the factor by which a guessed cost must be too high for the pilot to be cut short */
+#define PILOT_SHARE 0.3   /* of what the envelope would cost, which a pilot may spend on avoiding it */
+#define MOST_SET_UP 60e9
+#define HOPELESS 4 /* log of the factor by which a guessed cost must be too high for the pilot to be cut short */
 
 const char *ct_method_name(ctables_context *context, const char *name, ct_law law)
 {
@@ -76,7 +77,7 @@ static void predict(ctables_context *context, const ct_problem *problem, ct_meth
                     double draws)
 {
     double guess = CT_MAX(0, method->log_bound - guess_log_count(problem));
-    work /= guess + log(method->attempt_cost / work) > HOPELESS ? 50 : 1;
+    work /= guess + log(method->attempt_cost / work) > HOPELESS ? 20 : 1;
     method->is_guess = ct_pilot(context, problem, method, CT_MIN(1 + floor(draws / 4), 24), work) == 0;
     if (method->is_guess) /* with bounds the guess says little, and the pilot gives only a floor */
         method->log_attempts = CT_MAX(guess, method->log_attempts + (problem->upper ? 5 : 1));
@@ -170,32 +171,41 @@ static ct_method *cheap_method(ctables_context *context, const ct_problem *probl
     return ct_method_finish(context, best);
 }
 
+/* These need no pilot, since the linear method knows the count. */
+static ct_method *two_row_method(ctables_context *context, const ct_problem *problem)
+{
+    ct_method *linear = ct_two_row_linear_new(context, problem);
+    if (!linear || CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW)
+        return linear;
+    double log_count = linear->log_bound - linear->log_attempts;
+    ct_method *best = cheaper(cheaper(linear, ct_two_row_new(context, problem)), ct_columnwise_new(context, problem));
+    best->log_attempts = CT_MAX(0, best->log_bound - log_count);
+    return ct_method_finish(context, best);
+}
+
+/* Whether a table costs less than `even`, after a pilot if that is not known. */
+static int beats(ctables_context *context, const ct_problem *problem, ct_method *cheap, double even, double draws)
+{
+    if (cheap->is_guess)
+        predict(context, problem, cheap, CT_MIN(PILOT_SHARE * CT_MIN(draws, 50) * even, LONG_PILOT / 10), draws);
+    return context->status || (!cheap->is_guess && table_cost(cheap) < even);
+}
+
 static ct_method *choose_uniform(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
 {
-    if (CT_MIN(problem->m, problem->n) == 2) {
-        ct_method *linear = ct_two_row_linear_new(context, problem);
-        if (!linear || CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW)
-            return linear;
-        double log_count = linear->log_bound - linear->log_attempts;
-        ct_method *best = cheaper(cheaper(linear, ct_two_row_new(context, problem)), ct_columnwise_new(context, problem));
-        best->log_attempts = CT_MAX(0, best->log_bound - log_count);
-        return ct_method_finish(context, best);
-    }
-    ct_method *cheap = cheap_method(context, problem, budget);
-    if (!cheap)
-        return NULL;
+    int two_rows = CT_MIN(problem->m, problem->n) == 2;
+    ct_method *cheap = two_rows ? two_row_method(context, problem) : cheap_method(context, problem, budget);
+    if (!cheap || (two_rows && CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW))
+        return cheap;
+    cheap->is_guess = !two_rows;
 
     /* No envelope takes less than this for each table, so most small problems end here. */
-    double cells = (double)(problem->m * problem->n), even = 30 * cells + 3000 * cells / budget->draws;
-    predict(context, problem, cheap, CT_MIN(CT_MIN(budget->draws, 24) * even, LONG_PILOT / 10), budget->draws);
-    if (context->status || (!cheap->is_guess && table_cost(cheap) < even))
+    double cells = (double)(problem->m * problem->n), draws = budget->draws;
+    if (beats(context, problem, cheap, 100 + 10 * cells + (5e4 + 100 * cells) / draws, draws))
         return ct_method_finish(context, cheap);
-
     envelope_plan plan = plan_envelope(context, problem, budget);
-    even = plan.grid.forecast.set_up / budget->draws + TYPICAL_ATTEMPTS * exp(plan.grid.loss) * plan.grid.forecast.attempt;
-    if (cheap->is_guess)
-        predict(context, problem, cheap, CT_MIN(CT_MIN(budget->draws, 8) * even, LONG_PILOT / 10), budget->draws);
-    if (context->status || (!cheap->is_guess && table_cost(cheap) < even))
+    double attempts = (two_rows ? 1.2 : TYPICAL_ATTEMPTS) * exp(plan.grid.loss);
+    if (beats(context, problem, cheap, plan.grid.forecast.set_up / draws + attempts * plan.grid.forecast.attempt, draws))
         return ct_method_finish(context, cheap);
 
     ct_method *envelope = build_envelope(context, problem, budget, &plan);

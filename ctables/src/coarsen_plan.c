@@ -4,6 +4,7 @@
 #include "coarsen.h"
 
 #define SOFT_MEMORY 2e8 /* bytes; past this, tables fall out of every cache and take long to fill */
+#define SOFT_SET_UP 1e9 /* nominal nanoseconds; past this, the wait for the first table counts extra */
 
 static double cell_mean(const ct_layout *layout, size_t a, size_t b)
 {
@@ -123,13 +124,13 @@ static double peeling_loss(const ct_layout *layout, size_t k)
 
 static double total_cost(const ct_forecast *forecast, double loss, const ct_budget *budget)
 {
-    double size = forecast->memory / SOFT_MEMORY;
+    double size = CT_MAX(forecast->memory / SOFT_MEMORY, forecast->set_up / SOFT_SET_UP);
     if (forecast->memory > budget->max_memory)
         return INFINITY;
     return (forecast->set_up + 3 * budget->draws * forecast->attempt * exp(loss)) * (1 + size * size);
 }
 
-/* The forecast for the margins divided by `step`. Its set-up and memory then scale as 1 / step. */
+/* The forecast for the margins divided by `step`. Its set-up and memory scale as 1 / step. */
 static ct_forecast scaled_forecast(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                                    int64_t step)
 {
@@ -225,7 +226,10 @@ ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, cons
         ct_forecast scaled = scaled_forecast(context, problem, budget, (int64_t)reference);
         for (size_t q = 0; q < sizeof losses / sizeof *losses; q++) {
             double step = floor(CT_MIN(losses[q] / unit, widest)), scale = reference / step;
-            ct_forecast forecast = {scaled.set_up * scale, scaled.attempt + 4 * cells, scaled.memory * scale};
+            ct_forecast forecast = {scaled.set_up * scale, scaled.attempt, scaled.memory * scale};
+            if (problem->upper && step >= 2) /* caps make an attempt's cost depend on the step too */
+                forecast = scaled_forecast(context, problem, budget, (int64_t)step);
+            forecast.attempt += 4 * cells;
             double cost = step < 2 ? INFINITY : total_cost(&forecast, peel + step * unit, budget);
             if (cost < best) {
                 best = cost;

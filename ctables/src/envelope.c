@@ -6,6 +6,41 @@
 #define SPARE_WORK 2e8 /* nominal nanoseconds that later rounds may take, unless the first went wrong */
 #define TILT_ROUNDS 6
 
+/* By rising sum. But a cell is forced if its row has no open cell later, and a column of forced cells is rarely right:
+ * so with structural zeros, a column waits until enough of its rows go on. The order is built from the end. */
+static void order_columns(ct_model *model, const ct_problem *problem, int transposed)
+{
+    const int64_t *rows = transposed ? problem->cols : problem->rows, *cols = transposed ? problem->rows : problem->cols;
+    size_t m = model->m, n = model->n;
+    double *open = CT_NEW(model->context, model->arena, double, 2 * n);
+    char *goes_on = CT_NEW(model->context, model->arena, char, m);
+    if (model->context->status)
+        return;
+    double *continuing = open + n; /* both add up row sums; `open` is negative once a column is placed */
+    for (size_t j = 0; j < n; j++)
+        for (size_t i = 0; i < m; i++)
+            open[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
+    for (size_t k = n; k-- > 0;) {
+        size_t best = 0;
+        double top = -1;
+        for (size_t j = 0; j < n; j++) {
+            double share = k + 1 == n ? 1 : CT_MIN(1, 1.3 * continuing[j] / open[j]), score = (double)cols[j] * (share * share) * (share * share);
+            if (open[j] > 0 && score >= top) {
+                top = score;
+                best = j;
+            }
+        }
+        model->envelope->steps[k].column = best;
+        open[best] = -1;
+        for (size_t i = 0; i < m; i++)
+            if (!goes_on[i] && ct_upper(problem, transposed, i, best) > 0) {
+                goes_on[i] = 1;
+                for (size_t j = 0; j < n; j++)
+                    continuing[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
+            }
+    }
+}
+
 static void allocate(ct_model *model, const ct_problem *problem, int transposed)
 {
     ctables_context *context = model->context;
@@ -18,26 +53,30 @@ static void allocate(ct_model *model, const ct_problem *problem, int transposed)
     envelope->open = problem->reach != NULL;
     envelope->cols = CT_NEW(context, kept, int64_t, n);
     envelope->row_tilts = CT_NEW(context, kept, double, m);
+    envelope->col_tilts = CT_NEW(context, kept, double, n);
     envelope->potentials = CT_NEW(context, kept, const double *, m);
     envelope->steps = CT_NEW(context, kept, ct_step, n);
     ct_cell *cell = CT_NEW(context, kept, ct_cell, n * model->classes);
     double *stored = CT_NEW(context, kept, double, 2 * n * states);
     double *passing = CT_NEW(context, model->arena, double, (3 * n + 1) * states);
     model->drafts = CT_NEW(context, model->arena, ct_draft, n * model->classes);
+    model->spare = CT_NEW(context, model->arena, double, states);
     model->tilts = CT_NEW(context, model->arena, double, model->classes + n);
+    order_columns(model, problem, transposed);
     if (context->status)
         return;
     memcpy(envelope->rows, transposed ? problem->cols : problem->rows, m * sizeof(int64_t));
     envelope->base.memory = 16 * (double)(n * states);
     for (size_t j = 0, at = 0; j < n; j++) {
-        envelope->steps[j].sum = envelope->cols[j] = cols[j];
+        size_t column = envelope->steps[j].column;
+        envelope->steps[j].sum = envelope->cols[column] = cols[column];
         for (size_t a = 0, within = 0; a < model->classes; a++, cell++) {
             ct_draft *draft = ct_drafts(model, j) + a;
             size_t row = model->class[a].row, top = model->class[a].top;
-            size_t most = ct_cell_most(problem, transposed, row, j);
+            size_t most = ct_cell_most(problem, transposed, row, column);
             draft->cell = cell;
             draft->most = cell->last = CT_MIN(most, top);
-            draft->log_weight = ct_log_weights(problem, transposed, row, j);
+            draft->log_weight = ct_log_weights(problem, transposed, row, column);
             draft->g = stored + at;
             draft->h = cell->norm = stored + n * states + at;
             draft->u = passing + at;
@@ -176,7 +215,7 @@ static void fit(ct_model *model, const ct_forecast *forecast, const ct_budget *b
         model->envelope->potentials[i] = model->drafts[model->class_of[i]].g;
     }
     for (size_t j = 0; j < model->n; j++)
-        model->envelope->steps[j].tilt = model->tilts[model->classes + j];
+        model->envelope->col_tilts[model->envelope->steps[j].column] = model->tilts[model->classes + j];
 }
 
 ct_method *ct_envelope_new(ctables_context *context, const ct_problem *problem, int transposed,

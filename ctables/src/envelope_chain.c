@@ -17,6 +17,7 @@ static void tilt_weights(ct_draft *draft)
         cell->last = weight[x] > 0 ? x : cell->last;
     }
     draft->log_weight_scale = high;
+    draft->windowed = !draft->log_weight && draft->most >= CT_WINDOWED_FROM && fabs(cell->tilt) * (double)draft->most < 100;
 }
 
 void ct_apply_tilts(ct_model *model)
@@ -30,12 +31,30 @@ void ct_apply_tilts(ct_model *model)
         }
 }
 
-/* to[k] += by * from[k]. Products that would be denormal are left out: they are slow, and below CT_UNDERFLOW. */
+/* to[k] += by * from[k]. */
 CT_DISPATCH static void add_scaled(double *restrict to, const double *restrict from, double by, size_t count)
 {
-    double least = 1e-305 / by;
     for (size_t k = 0; k < count; k++)
-        to[k] += by * (from[k] > least ? from[k] : 0);
+        to[k] += by * from[k];
+}
+
+/* In blocks of cap + 1 states, a window is the start of one block and the end of the one before. Nothing is
+ * subtracted, so small sums keep their precision. */
+void ct_slide(const double *weight, size_t cap, const double *in, double *out, size_t top, ptrdiff_t stride)
+{
+    double ratio = weight[1] / weight[0];
+    for (size_t start = 0; start <= top; start += cap + 1) {
+        const double *from = in + (ptrdiff_t)start * stride;
+        double *to = out + (ptrdiff_t)start * stride, head = 0, tail = 0;
+        ptrdiff_t count = (ptrdiff_t)CT_MIN(cap, top - start) + 1;
+        for (ptrdiff_t k = 0; k < count; k++)
+            to[k * stride] = head = ratio * head + weight[0] * from[k * stride];
+        for (ptrdiff_t back = 1, k = (ptrdiff_t)cap - 1; start > 0 && k >= 0; back++, k--) {
+            tail += weight[back] * from[-back * stride];
+            if (k < count)
+                to[k * stride] += tail * weight[k] / weight[0];
+        }
+    }
 }
 
 /* The first and one past the last positive entry. */
@@ -64,8 +83,10 @@ void ct_fill_h(ct_model *model, ct_draft *draft)
         return;
     }
     memset(h, 0, (top + 1) * sizeof *h);
+    if (draft->windowed)
+        ct_slide(cell->weight, cell->last, cell->later, h, top, 1);
     live_range(cell->later, top, &low, &end);
-    for (size_t x = cell->first; x <= cell->last && x + low <= top; x++)
+    for (size_t x = cell->first; !draft->windowed && x <= cell->last && x + low <= top; x++)
         if (cell->weight[x] > 0 && ct_spend(model->context, 0.3 * (double)(end - low)))
             add_scaled(h + x + low, cell->later + low, cell->weight[x], CT_MIN(end, top + 1 - x) - low);
     for (size_t s = 0; s <= top; s++)
@@ -124,24 +145,33 @@ static double advance_unbounded(const ct_draft *draft, double *next)
     return variance;
 }
 
+/* A wide cell's variance is taken from some of the states, evenly spaced in the occupancy. */
 static double advance_weighted(ct_model *model, const ct_draft *draft, double *next)
 {
     const ct_cell *cell = draft->cell;
-    double variance = 0;
-    memset(next, 0, (cell->top + 1) * sizeof *next);
-    for (size_t s = cell->first; s <= cell->top; s++)
-        if (draft->occupancy[s] > 1e-22) {
-            double first = 0, second = 0, inverse = 1 / draft->h[s];
-            for (size_t x = cell->first; x <= CT_MIN(s, cell->last); x++) {
-                double mass = cell->weight[x] * inverse * cell->later[s - x], offset = (double)(x - cell->first);
-                next[s - x] += draft->occupancy[s] * mass;
-                first += mass * offset;
-                second += mass * offset * offset;
-            }
-            variance += draft->occupancy[s] * (second - first * first);
-            if (!ct_spend(model->context, 2 * (double)(cell->last - cell->first)))
-                break;
+    size_t top = cell->top, low, end;
+    double variance = 0, mass = 0, *share = model->spare;
+    for (size_t s = 0; s <= top; s++) {
+        share[s] = draft->occupancy[s] > 1e-22 ? draft->occupancy[s] / draft->h[s] : 0;
+        if ((mass += draft->occupancy[s]) < (top < 32 || cell->last < 8 ? 1e-12 : 1. / 32) || draft->occupancy[s] == 0)
+            continue;
+        double first = 0, second = 0, inverse = 1 / draft->h[s];
+        for (size_t x = cell->first; x <= CT_MIN(s, cell->last); x++) {
+            double term = cell->weight[x] * inverse * cell->later[s - x], offset = (double)(x - cell->first);
+            first += term * offset;
+            second += term * offset * offset;
         }
+        variance += mass * (second - first * first);
+        mass = 0;
+    }
+    memset(next, 0, (top + 1) * sizeof *next);
+    if (draft->windowed)
+        ct_slide(cell->weight, cell->last, share + top, next + top, top, -1);
+    live_range(share, top, &low, &end);
+    for (size_t x = cell->first; !draft->windowed && x <= cell->last && x < end && ct_spend(model->context, 0.3 * (double)(end - low)); x++)
+        add_scaled(next + CT_MAX(low, x) - x, share + CT_MAX(low, x), cell->weight[x], end - CT_MAX(low, x));
+    for (size_t s = 0; s <= top; s++)
+        next[s] *= cell->later[s];
     return variance;
 }
 
@@ -159,7 +189,7 @@ int ct_run_forward(ct_model *model, double *excess)
             double mean = 0;
             for (size_t s = 0; s <= draft->cell->top; s++) {
                 mean += draft->occupancy[s] * (double)s;
-                sound &= draft->g[s] > 1e-250 || !(draft->occupancy[s] > 1e-20);
+                sound &= draft->g[s] > 1e40 * CT_UNDERFLOW || !(draft->occupancy[s] > 1e-20);
                 draft->occupancy[s] = draft->g[s] > 0 && draft->occupancy[s] > 1e-40 ? draft->occupancy[s] : 0;
             }
             draft->mean_left = mean;

@@ -79,6 +79,14 @@ void ct_find_classes(ct_model *model, const ct_problem *problem, int transposed,
         group(model, rows, problem->reach, kind, kind + m, 3 * width);
 }
 
+/* About how many values matter for a cell that is tilted to lie near `mean`, judging by the curvature there. */
+static double likely_values(const double *weights, size_t most, double mean)
+{
+    size_t x = (size_t)CT_MAX(1, CT_MIN(mean, (double)most - 1));
+    double curvature = most < 2 ? 0 : 2 * weights[x] - weights[x - 1] - weights[x + 1];
+    return CT_MIN((double)most, curvature > 0 && isfinite(curvature) ? 10 + 25 / sqrt(curvature) : 10 + 40 * mean);
+}
+
 ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,
                                  const ct_budget *budget)
 {
@@ -88,15 +96,17 @@ ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *pro
     const int64_t *cols = transposed ? problem->rows : problem->cols;
     ct_find_classes(&model, problem, transposed, budget);
     for (size_t j = 0; context->status == CTABLES_OK && j < model.n; j++) {
-        double convolved = 0, spectral = 100 + 18 * (double)model.m, sum = (double)cols[j];
+        double convolved = 0, spectral = 150 + 25 * (double)model.m, sum = (double)cols[j];
         for (const ct_class *class = model.class; class < model.class + model.classes; class++) {
             size_t most = ct_cell_most(problem, transposed, class->row, j);
             double states = (double)class->top + 1, span = CT_MIN((double)most, CT_MIN(states, sum));
-            double window = most == SIZE_MAX ? 0 : span;
-            if (problem->log_weights) /* where a law is narrow, most of its values and states underflow */
-                window = CT_MIN(window, 30 * sqrt(states) + 1e-3 * window);
-            forecast.set_up += 3000 + states * (250 + 8 * window);
+            double window = most == SIZE_MAX ? 0 : CT_MIN(span, CT_WINDOWED_FROM);
+            const double *weights = ct_log_weights(problem, transposed, class->row, j);
+            if (weights)
+                window = likely_values(weights, (size_t)span, class->mean_sum * sum / (double)problem->total);
+            forecast.set_up += 3000 + states * (250 + (6 + 0.6 * sqrt((double)model.m)) * window);
             forecast.memory += 600 + states * (span > 1 ? 200 : 50);
+            spectral += most == SIZE_MAX || most < 2 ? 0 : class->count * (weights ? window / 5 : CT_MIN(span, class->mean_sum * sum / (double)problem->total) * 3);
             convolved += class->count * (8 + 0.05 * span * sum);
         }
         forecast.attempt += CT_MIN(convolved, spectral);

@@ -36,13 +36,13 @@ int ct_envelope_attempt(const ct_method *method, ctables_context *context, void 
         memcpy(left + m + 1, left, m * sizeof *left);
         left += m + 1;
         if (!ct_spend(context, step->cost) ||
-            !(step->spectral ? ct_spectral_step(step, m, context, scratch, &state->logs, cols[j], left)
+            !(step->spectral ? ct_spectral_step(step, m, context, scratch, &state->logs, cols[step->column], left)
                              : ct_convolved_step(step, m, context, scratch, left)))
             return 0;
     }
     for (size_t j = 0; j < n; j++) {
         const uint32_t *before = state->left + j * (m + 1);
-        int64_t *column = view.cells + view.col[j];
+        int64_t *column = view.cells + view.col[self->steps[j].column];
         for (size_t i = 0; i < m; i++)
             column[view.row[i]] = before[i] - (j + 1 < n ? before[m + 1 + i] : 0);
     }
@@ -71,7 +71,7 @@ double ct_envelope_row_factor(const ct_method *method, size_t i, int64_t sum)
 
 double ct_envelope_column_slope(const ct_method *method, size_t j)
 {
-    return -((const ct_envelope *)method)->steps[j].tilt;
+    return -((const ct_envelope *)method)->col_tilts[j];
 }
 
 size_t ct_envelope_probe(const ct_method *method, ctables_context *context, ct_view view, size_t width,
@@ -94,7 +94,7 @@ size_t ct_envelope_probe(const ct_method *method, ctables_context *context, ct_v
         chances[j] = step->spectral ? ct_spectral_probe(step, m, context, scratch, left, width, law)
                                     : ct_convolved_probe(step, m, scratch, left, width, law);
         for (size_t i = 0; i < m; i++) {
-            values[j * m + i] = view.cells[view.row[i] + view.col[j]];
+            values[j * m + i] = view.cells[view.row[i] + view.col[step->column]];
             left[i] -= (uint32_t)values[j * m + i];
         }
     }

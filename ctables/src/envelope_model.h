@@ -7,7 +7,9 @@
 
 #include "envelope_tables.h"
 
-#define CT_UNDERFLOW 1e-290 /* weights and potentials below this, relative to their largest, count as 0 */
+#define CT_UNDERFLOW 1e-140 /* weights and potentials below this, relative to their largest, count as 0 */
+
+#define CT_WINDOWED_FROM 24
 
 /* Rows with the same cell weights and similar sums, which share their tables. */
 typedef struct {
@@ -20,6 +22,7 @@ typedef struct {
 typedef struct {
     ct_cell *cell;
     const double *log_weight; /* untilted; NULL for the uniform law */
+    int windowed;             /* whether w is exp(tilt * x) up to a cap so large that sliding windows pay */
     size_t most;              /* the largest value that the bounds allow */
     double log_weight_scale;  /* of what was divided out of w */
     double log_scale;         /* of what was divided out of g */
@@ -44,6 +47,7 @@ typedef struct {
     ct_draft *drafts; /* n by classes */
     double *tilts;    /* logs: classes, then steps */
     double *work;     /* for the solver of the tilts */
+    double *spare;    /* one number for each state of the largest class */
     size_t states;    /* at one step, of all classes together */
 } ct_model;
 
@@ -67,6 +71,10 @@ double ct_tilt_step(ct_model *model, const double *excess, double *step);
 
 /* ---- envelope_chain.c: one row's chain of states ---- */
 
+/* out[s] = the sum of weight[x] * in[s - x] over x <= cap, for s <= top, where the weights are a geometric sequence.
+ * A stride of -1 runs both arrays backwards. */
+void ct_slide(const double *weight, size_t cap, const double *in, double *out, size_t top, ptrdiff_t stride);
+
 void ct_apply_tilts(ct_model *model);
 void ct_fill_h(ct_model *model, ct_draft *draft);
 void ct_fill_g(ct_draft *draft);
@@ -83,6 +91,8 @@ typedef struct {
     double *turns; /* exp(i t x), for x = 0, 1, ... */
     double *phi;
     double *masses; /* of one cell with a weight */
+    double *tails;  /* for a windowed cell: phi's sum over the end of the previous block of states, from each on */
+    double *rises, *variations; /* for a windowed cell, by state */
 } ct_transform;
 
 /* Sets the step's period and bands, and each class's `exact`. */

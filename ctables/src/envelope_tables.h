@@ -53,8 +53,8 @@ typedef struct {
 } ct_block;
 
 typedef struct {
+    size_t column; /* of the problem */
     int64_t sum;
-    double tilt;
     int spectral;         /* whether it takes P from frequencies and draws by rejection, or convolves */
     uint32_t *order;      /* the rows by falling variance; then row m, which is empty, to fill the last group */
     double cost;
@@ -81,9 +81,9 @@ typedef struct {
     int transposed;
     int open;        /* whether it must serve other margins too */
     int64_t *rows, *cols;
-    double *row_tilts;
+    double *row_tilts, *col_tilts;
     const double **potentials; /* g at the first step, for each row */
-    ct_step *steps;  /* n; the last has only its sum and its tilt */
+    ct_step *steps;  /* n; the last has only its column and its sum */
     size_t step_scratch;
 } ct_envelope;
 

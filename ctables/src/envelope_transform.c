@@ -5,9 +5,9 @@
 #include "vector_math.h"
 
 #define PERIOD_SIGMAS 6
-#define EXACT_SIGMAS 5  /* frequencies are computed up to this, over the cell's standard deviation */
+#define EXACT_SIGMAS 5  /* frequencies are computed up to this, over the cell's standard deviation; half where they are dear */
 #define MOST_EXACT 512
-#define LEAST_MASS 1e-18 /* left out of phi; ROUNDING covers it */
+#define LEAST_MASS 1e-13 /* over the number of values: left out of phi; ROUNDING covers it */
 #define ROUNDING 1e-11   /* at least the absolute error of a computed phi */
 #define FLOAT_UP (1 + 1e-7)
 
@@ -26,8 +26,9 @@ void ct_choose_period(ct_model *model, size_t j)
         step->edge[b] = b == CT_BANDS ? half : CT_MIN(half, half <= CT_CHUNK * (CT_BANDS + 1) ? CT_CHUNK * (b + 1) : edge);
     }
     for (size_t a = 0; a < model->classes; a++) {
-        double wanted = EXACT_SIGMAS * (double)step->period / (2 * CT_PI * sqrt(drafts[a].variance));
-        size_t b = drafts[a].cell->weight ? 1 : 3;
+        int dear = drafts[a].cell->weight && !drafts[a].windowed;
+        double wanted = (dear ? 0.5 : 1) * EXACT_SIGMAS * (double)step->period / (2 * CT_PI * sqrt(drafts[a].variance));
+        size_t b = dear ? 1 : 3;
         while (b < CT_BANDS && (double)step->edge[b] < wanted && step->edge[b + 1] <= MOST_EXACT)
             b++;
         drafts[a].exact = step->edge[b];
@@ -38,15 +39,20 @@ ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j)
 {
     const ct_step *step = model->envelope->steps + j;
     ct_transform transform = {.count = CT_MIN(step->edge[CT_BANDS], CT_MAX_CHUNKS * CT_CHUNK)};
-    size_t values = 2, period = (size_t)step->period;
+    size_t values = 2, cap = 0, top = 0, period = (size_t)step->period;
     for (const ct_draft *draft = ct_drafts(model, j); draft < ct_drafts(model, j + 1); draft++) {
         transform.count = CT_MAX(transform.count, draft->exact);
+        cap = draft->windowed ? CT_MAX(cap, draft->cell->last) : cap;
+        top = draft->windowed ? CT_MAX(top, draft->cell->top) : top;
         values = draft->cell->weight ? CT_MAX(values, draft->cell->last - draft->cell->first + 1) : values;
     }
     size_t count = transform.count;
     transform.turns = CT_NEW(model->context, arena, double, 2 * count * values);
     transform.phi = CT_NEW(model->context, arena, double, 2 * count);
     transform.masses = CT_NEW(model->context, arena, double, values);
+    transform.tails = CT_NEW(model->context, arena, double, 2 * count * (cap + 2));
+    transform.rises = CT_NEW(model->context, arena, double, top + 1);
+    transform.variations = CT_NEW(model->context, arena, double, top + 1);
     for (size_t x = 0; x < values && ct_spend(model->context, 5 * (double)count); x++) {
         double *turn = transform.turns + 2 * count * x;
         for (size_t k = 0; k < count; k++)
@@ -91,12 +97,12 @@ CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell
 {
     size_t low = 0, end = CT_MIN(s, cell->last) - cell->first + 1, mode, count = transform->count;
     const double *restrict weight = cell->weight + cell->first, *restrict later = cell->later + s - cell->first;
-    double *restrict mass = transform->masses, variation, peak;
+    double *restrict mass = transform->masses, variation, peak, least = LEAST_MASS / (double)end;
     for (size_t x = 0; x < end; x++)
         mass[x] = weight[x] * inverse * *(later - x);
-    while (mass[low] < LEAST_MASS && low + 1 < end)
+    while (mass[low] < least && low + 1 < end)
         low++;
-    while (mass[end - 1] < LEAST_MASS && low + 1 < end)
+    while (mass[end - 1] < least && low + 1 < end)
         end--;
     variation = mass[low] + mass[end - 1];
     peak = mass[mode = low];
@@ -122,6 +128,54 @@ CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell
     *law = (shape){variation, 0, peak};
     *terms = end - low;
     return cell->first + mode;
+}
+
+/* As ct_slide, for every frequency. Call it for each state in turn. Entry k < cap of `tails` is what the previous
+ * block adds at place k of this one, but for the turn by k; entry cap is zero, and the last is this block's head. */
+CT_INLINE void slide_frequencies(const ct_transform *transform, const ct_cell *cell, size_t s, double inverse, size_t exact)
+{
+    size_t cap = cell->last, count = transform->count, place = s % (cap + 1);
+    const double *weight = cell->weight, *unit = transform->turns + 2 * count, *turn = transform->turns + 2 * count * place;
+    const double *tail = transform->tails + 2 * count * place;
+    double *head = transform->tails + 2 * count * (cap + 1), *restrict phi = transform->phi;
+    if (place == 0) {
+        memset(head - 2 * count, 0, 4 * count * sizeof *head);
+        for (size_t back = 1; back <= cap; back++) {
+            double *restrict to = transform->tails + 2 * count * (cap - back), mass = s ? weight[back] * cell->later[s - back] : 0;
+            const double *restrict before = to + 2 * count, *restrict by = transform->turns + 2 * count * back;
+            for (size_t k = 0; k < exact; k++) {
+                to[k] = before[k] + mass * by[k];
+                to[count + k] = before[count + k] + mass * by[count + k];
+            }
+        }
+    }
+    double ratio = weight[1] / weight[0], mass = weight[0] * cell->later[s], scale = weight[place] / weight[0];
+    for (size_t k = 0; k < exact; k += CT_CHUNK) {
+        double re[CT_CHUNK], im[CT_CHUNK];
+        CT_LANES(l, CT_CHUNK) {
+            re[l] = mass + ratio * (head[k + l] * unit[k + l] - head[count + k + l] * unit[count + k + l]);
+            im[l] = ratio * (head[k + l] * unit[count + k + l] + head[count + k + l] * unit[k + l]);
+        }
+        memcpy(head + k, re, sizeof re);
+        memcpy(head + count + k, im, sizeof im);
+        CT_LANES(l, CT_CHUNK) {
+            re[l] = inverse * (re[l] + scale * (tail[k + l] * turn[k + l] - tail[count + k + l] * turn[count + k + l]));
+            im[l] = inverse * (im[l] + scale * (tail[k + l] * turn[count + k + l] + tail[count + k + l] * turn[k + l]));
+        }
+        memcpy(phi + k, re, sizeof re);
+        memcpy(phi + count + k, im, sizeof im);
+    }
+}
+
+/* variations[s] = h(s) times the total variation of q(. | s). */
+static void slide_variations(const ct_transform *transform, const ct_cell *cell)
+{
+    const double *weight = cell->weight, *later = cell->later;
+    for (size_t s = 0; s <= cell->top; s++)
+        transform->rises[s] = fabs(later[s] - (s ? weight[1] / weight[0] * later[s - 1] : 0));
+    ct_slide(weight, cell->last - 1, transform->rises, transform->variations, cell->top, 1);
+    for (size_t s = 0; s <= cell->top; s++)
+        transform->variations[s] += weight[0] * later[s] + (s < cell->last ? 0 : weight[cell->last] * later[s - cell->last]);
 }
 
 static double folded_peak(const ct_cell *cell, size_t s, double inverse, size_t period)
@@ -176,19 +230,28 @@ CT_DISPATCH static void transform_states(ct_model *model, const ct_transform *tr
         shift_re[k] = cos(angle);
         shift_im[k] = sin(angle);
     }
-    for (size_t s = 0; s <= cell->top; s++) {
+    if (draft->windowed)
+        slide_variations(transform, cell);
+    for (size_t s = 0, possible = 0; s <= cell->top; s++) {
         size_t terms = 2, mode = 0;
+        double inverse = draft->h[s] > 0 ? 1 / draft->h[s] : 0;
+        possible = cell->later[s] > 0 ? s : possible;
+        if (draft->windowed)
+            slide_frequencies(transform, cell, s, inverse, exact);
         if (draft->h[s] == 0)
             continue;
-        double inverse = 1 / draft->h[s];
-        if (cell->weight)
+        if (draft->windowed) {
+            law.variation = transform->variations[s] * inverse;
+            law.peak = cell->last < period ? law.variation / 2 + ROUNDING : 1;
+            mode = s - possible; /* any value with a positive mass will do */
+        } else if (cell->weight)
             mode = sum_weighted(transform, cell, s, inverse, exact, &law, &terms);
         else {
             double rest = s ? ratio * draft->h[s - 1] * inverse : 0;
             next_unbounded(transform, exact, cell->later[s] * inverse, rest, &law);
         }
         measure(transform, step, exact, law.first + law.variation, limits, sizes);
-        if (!ct_spend(model->context, 40 + 0.2 * (double)(terms * exact) + (cell->weight ? (double)(cell->last - cell->first) : 0)))
+        if (!ct_spend(model->context, 40 + 0.2 * (double)(terms * exact) + (cell->weight && !draft->windowed ? (double)(cell->last - cell->first) : 0)))
             return;
         if (logs) {
             CT_LANES(k, CT_TERMS)
@@ -211,7 +274,7 @@ CT_DISPATCH static void transform_states(ct_model *model, const ct_transform *tr
             cell->mode[s] = (uint32_t)mode;
         if (cell->peak) { /* folding adds at most the mass from L on, and no fold is far above their mean */
             double wrapped = cell->level && s >= period ? exp(cell->level[s - period] - cell->level[s]) : 0;
-            double peak = cell->weight ? folded_peak(cell, s, inverse, period) : law.peak + wrapped;
+            double peak = cell->weight && !draft->windowed ? folded_peak(cell, s, inverse, period) : law.peak + wrapped;
             cell->peak[s] = (float)(FLOAT_UP * CT_MIN(peak, 1 / (double)period + (law.first + law.variation) / 2 + ROUNDING));
         }
     }

@@ -5,9 +5,12 @@
 #include <stdio.h>
 
 #include "choose.h"
+#include "filter.h"
 #include "flow.h"
 
 #define MAX_TOTAL ((int64_t)1 << 62)
+#define MAX_FISHER_TOTAL ((int64_t)1 << 53)
+#define FEW_ATTEMPTS 20
 #define MANY_DRAWS 1e5
 #define DEFAULT_MEMORY 2147483648.0
 #define DEFAULT_TABLE_COST 60e9 /* nominal nanoseconds */
@@ -60,7 +63,13 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_atte
     if (attempts <= (max_attempts ? PATIENCE * (double)max_attempts : CT_MAX(affordable, 1)))
         return;
     double digits = method->log_attempts / log(10), seconds = digits + log10(method->attempt_cost) - 9;
-    sampler->has_weights &= method->has_weights;
+    sampler->has_weights &= method->has_weights && isfinite(digits);
+    if (!isfinite(digits)) {
+        snprintf(sampler->refusal, sizeof sampler->refusal,
+                 "the %s method found no table in its trial runs: the bounds or the law leave it too little freedom",
+                 method->name);
+        return;
+    }
     snprintf(sampler->refusal, sizeof sampler->refusal,
              "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds), which is more "
              "than %s; %s, or raise max_attempts",
@@ -70,7 +79,41 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_atte
                                  : "try method=\"auto\" with Sampler.weighted or a larger max_memory");
 }
 
-static void set_up(ctables_context *context, const ct_request *request, ct_budget budget, ctables_sampler *sampler)
+static void free_methods(ct_reduction *reduction)
+{
+    for (size_t k = 0; k < reduction->part_count; k++)
+        ct_method_free(reduction->parts[k].method);
+    memset(reduction, 0, sizeof *reduction);
+}
+
+static void choose_methods(ctables_context *context, const ct_request *request, ct_law law, ct_budget budget,
+                           ctables_sampler *sampler)
+{
+    ct_reduce(context, &sampler->arena, request, &budget, &sampler->reduction);
+    for (size_t k = 0; k < sampler->reduction.part_count && context->status == CTABLES_OK; k++) {
+        ct_part *part = sampler->reduction.parts + k;
+        part->method = ct_choose(context, &part->problem, request->options.method, law, &budget);
+        budget.max_memory -= part->method ? part->method->memory : 0;
+    }
+}
+
+/* Rejection comes first if it is cheap, and last if the envelope is refused. */
+static void choose_for_bounded_fisher(ctables_context *context, const ct_request *request, const ct_budget *budget,
+                                      ctables_sampler *sampler)
+{
+    if (ct_try_filter(context, &sampler->arena, request, budget, FEW_ATTEMPTS, &sampler->reduction))
+        return;
+    if (context->status == CTABLES_OK)
+        choose_methods(context, request, CT_FISHER, *budget, sampler);
+    if (context->status != CTABLES_BUDGET)
+        return;
+    free_methods(&sampler->reduction);
+    ct_forgive(context);
+    if (!ct_try_filter(context, &sampler->arena, request, budget, INFINITY, &sampler->reduction) && ct_forgive(context))
+        context->status = CTABLES_BUDGET; /* with the message that it had */
+}
+
+static void set_up(ctables_context *context, const ct_request *request, const ct_budget *budget, ctables_sampler *sampler)
 {
     const ctables_options *options = &request->options;
     ct_law law = options->log_weights ? CT_WEIGHTED : options->law == CTABLES_UNIFORM ? CT_UNIFORM : CT_FISHER;
@@ -79,20 +122,20 @@ static void set_up(ctables_context *context, const ct_request *request, ct_budge
     sampler->n = request->n;
     sampler->has_weights = 1;
     sampler->table_cost = 5 + 0.5 * (double)(request->m * request->n);
-    sampler->method = ct_method_name(context, options->method, law);
-    if (!sampler->method || !ct_reduce(context, &sampler->arena, request, &budget, &sampler->reduction))
+    if (!(sampler->method = ct_method_name(context, options->method, law)))
         return;
-    for (size_t k = 0; k < sampler->reduction.part_count; k++) {
+    if (law == CT_FISHER && (options->lower || options->upper) && !strcmp(options->method, "auto") && request->total <= MAX_FISHER_TOTAL)
+        choose_for_bounded_fisher(context, request, budget, sampler);
+    else
+        choose_methods(context, request, law, *budget, sampler);
+    for (size_t k = 0; k < sampler->reduction.part_count && context->status == CTABLES_OK; k++) {
         ct_part *part = sampler->reduction.parts + k;
-        const ct_method *method = part->method = ct_choose(context, &part->problem, options->method, law, &budget);
-        if (!method)
-            return;
+        const ct_method *method = part->method;
         double cost = method->attempt_cost * exp(CT_MIN(method->log_attempts, 100));
         if (cost > dearest) {
             dearest = cost;
             sampler->method = method->name;
         }
-        budget.max_memory -= method->memory;
         sampler->memory += method->memory;
         sampler->table_cost += cost;
         sampler->log_bound += method->log_bound;
@@ -109,7 +152,7 @@ ctables_sampler *ct_sampler_build(ctables_context *context, const ct_request *re
     if (!sampler)
         return NULL;
     sampler->arena = arena;
-    set_up(context, request, *budget, sampler);
+    set_up(context, request, budget, sampler);
     if (context->status == CTABLES_OK)
         return sampler;
     ctables_sampler_free(sampler);
@@ -141,8 +184,7 @@ void ctables_sampler_free(ctables_sampler *sampler)
 {
     if (sampler) {
         ct_arena arena = sampler->arena;
-        for (size_t k = 0; k < sampler->reduction.part_count; k++)
-            ct_method_free(sampler->reduction.parts[k].method);
+        free_methods(&sampler->reduction);
         ct_arena_free(&arena);
     }
 }
