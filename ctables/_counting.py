@@ -60,7 +60,7 @@ def _exact_bound(name: str, bound: Any, shape: tuple[int, int], total: int) -> A
     array = _inputs.as_numbers(name, bound, infinite=name == "upper")
     _broadcast(name, array, shape)
     infinite = np.asarray(array == math.inf)
-    array = _inputs.as_whole(name, np.where(infinite, 0, array))
+    array = _inputs.as_whole(name, np.where(infinite, np.zeros_like(array), array))
     if total >= _inputs.MAX_TOTAL:
         array = array.astype(object)
     array = np.atleast_2d(array)

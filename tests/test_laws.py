@@ -26,7 +26,8 @@ def log_weights(law, tables):
     if isinstance(law, list):
         cells = [(i, j, cell) for i, row in enumerate(law) for j, cell in enumerate(row)]
         return sum(log_weights(cell, tables[:, i, j, None, None]) for i, j, cell in cells)
-    return (law.logpdf if is_continuous(law) else law.logpmf)(tables).sum(axis=(1, 2))
+    with np.errstate(divide="ignore"):
+        return (law.logpdf if is_continuous(law) else law.logpmf)(tables).sum(axis=(1, 2))
 
 
 def enumeration_pvalue(rows, cols, law, method, **bounds):

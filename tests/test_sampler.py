@@ -106,7 +106,7 @@ def test_measure_reports_attempts_and_bits():
 
 
 def test_one_table_does_not_pay_for_a_large_set_up():
-    rows, cols = [500] * 12, [500] * 12
+    rows, cols = [500] * 8, [500] * 8
     assert kernel_for(rows, cols, draws=1).method == "columnwise"
     assert kernel_for(rows, cols, draws=10**6).method == "envelope"
 

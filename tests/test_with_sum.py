@@ -21,7 +21,8 @@ def route(request, monkeypatch):
 def enumeration_pvalue(laws, total, values, size=20_000):
     heads = np.array(list(itertools.product(values, repeat=len(laws) - 1)))
     vectors = np.column_stack([heads, total - heads.sum(axis=1)])
-    logs = sum(law.logpmf(column) for law, column in zip(laws, vectors.T, strict=True))
+    with np.errstate(divide="ignore"):
+        logs = sum(law.logpmf(column) for law, column in zip(laws, vectors.T, strict=True))
     return fit_pvalue(sample_with_sum(laws, total, size, rng=1), vectors, np.exp(logs - logs.max()))
 
 

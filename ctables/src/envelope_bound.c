@@ -355,7 +355,7 @@ void ct_fit_bound(ct_model *model, size_t j, double (*logs)[CT_TERMS], double bo
         return;
     }
     ct_arena arena = {0};
-    ct_transform transform = ct_transform_new(model, &arena, j);
+    ct_transform transform = ct_transform_new(model, &arena, j, 0);
     fit whole = {.members = CT_NEW(model->context, &arena, member, model->classes), .size = model->classes, .best = INFINITY};
     double left = 0, expected = 0, largest = 0, ideal = 0;
     for (size_t a = 0, at = 0; a < model->classes && !model->context->status; at += model->class[a++].top + 1) {

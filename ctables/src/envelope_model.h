@@ -97,7 +97,7 @@ typedef struct {
 
 /* Sets the step's period and bands, and each class's `exact`. */
 void ct_choose_period(ct_model *model, size_t j);
-ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j);
+ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j, size_t chunks);
 
 /* For each state, from h and the later g: log |phi| at the first chunk's frequencies and its bound on each band
  * if `logs` is given; or else the cell's spectrum (of `chunks` chunks), bands, peak and mode. */

@@ -188,7 +188,7 @@ static void finish_spectral(ct_model *model, size_t j, size_t *chunks)
     ctables_context *context = model->context;
     ct_arena *arena = &model->envelope->base.arena, temporary = {0};
     ct_step *step = model->envelope->steps + j;
-    ct_transform transform = ct_transform_new(model, &temporary, j);
+    ct_transform transform = ct_transform_new(model, &temporary, j, step->block[0].chunks);
     fill_turns(context, arena, step);
     for (size_t b = step->blocks; b-- > 0;)
         for (size_t k = 0; k < step->block[b].rows; k++)

@@ -35,10 +35,19 @@ void ct_choose_period(ct_model *model, size_t j)
     }
 }
 
-ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j)
+/* The end of the last band that `chunks` chunks reach into. */
+static size_t frequencies_in(const ct_step *step, size_t chunks)
+{
+    size_t b = 0;
+    while (b < CT_BANDS && step->edge[b] < CT_CHUNK * chunks)
+        b++;
+    return step->edge[b];
+}
+
+ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j, size_t chunks)
 {
     const ct_step *step = model->envelope->steps + j;
-    ct_transform transform = {.count = CT_MIN(step->edge[CT_BANDS], CT_MAX_CHUNKS * CT_CHUNK)};
+    ct_transform transform = {.count = frequencies_in(step, chunks)};
     size_t values = 2, cap = 0, top = 0, period = (size_t)step->period;
     for (const ct_draft *draft = ct_drafts(model, j); draft < ct_drafts(model, j + 1); draft++) {
         transform.count = CT_MAX(transform.count, draft->exact);
@@ -217,14 +226,12 @@ CT_DISPATCH static void transform_states(ct_model *model, const ct_transform *tr
                                          ct_draft *draft, double (*logs)[CT_TERMS], size_t chunks)
 {
     ct_cell *cell = draft->cell;
-    size_t exact = draft->exact, period = (size_t)step->period;
+    size_t exact = CT_MAX(draft->exact, frequencies_in(step, chunks)), period = (size_t)step->period;
     double ratio = exp(cell->tilt), limits[CT_BANDS], sizes[CT_TERMS];
     double shift_re[CT_MAX_CHUNKS * CT_CHUNK], shift_im[CT_MAX_CHUNKS * CT_CHUNK];
     shape law = {0, 0, 0};
-    for (size_t b = 0; b < CT_BANDS; b++) {
+    for (size_t b = 0; b < CT_BANDS; b++)
         limits[b] = 0.5 / sin(CT_PI * (double)step->edge[b] / (double)period);
-        exact = step->edge[b] < CT_CHUNK * chunks ? CT_MAX(exact, step->edge[b + 1]) : exact;
-    }
     for (size_t k = 0; k < CT_CHUNK * chunks; k++) {
         double angle = 2 * CT_PI * (double)((uint64_t)k * cell->first % period) / (double)period;
         shift_re[k] = cos(angle);
