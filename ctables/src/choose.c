@@ -1,5 +1,6 @@
-/* A rejection method makes U / count attempts, so U times the cost of an attempt ranks methods without knowing the
- * count. The count is needed only to weigh a set-up against the draws, and to refuse a hopeless request. */
+/* A rejection method makes U / count attempts, so U times the cost of an attempt ranks methods without
+ * knowing the count. The count is needed only to weigh a set-up against the draws, and to refuse a hopeless
+ * request. */
 #include "choose.h"
 
 #include "coarsen.h"
@@ -13,14 +14,17 @@
 
 #define TYPICAL_ATTEMPTS 3 /* of the envelope, before it is set up */
 #define LONG_PILOT 1.5e9   /* nominal nanoseconds */
-#define PILOT_SHARE 0.3   /* of what the envelope would cost, which a pilot may spend on avoiding it */
+#define PILOT_SHARE 0.3    /* of what the envelope would cost, which a pilot may spend on avoiding it */
 #define MOST_SET_UP 60e9
-#define HOPELESS 4 /* log of the factor by which a guessed cost must be too high for the pilot to be cut short */
+#define HOPELESS                                                                                             \
+    4 /* log of the factor by which a guessed cost must be too high for the pilot to be cut short */
 
 const char *ct_method_name(ctables_context *context, const char *name, ct_law law)
 {
-    static const char *const names[] = {"columnwise", "hypergeometric", "envelope", "two_row", "two_row_linear", "cycles"};
-    static const char *const laws[] = {"the uniform law", "the hypergeometric law", "a law given cell by cell"};
+    static const char *const names[] = {"columnwise", "hypergeometric", "envelope",
+                                        "two_row",    "two_row_linear", "cycles"};
+    static const char *const laws[] = {"the uniform law", "the hypergeometric law",
+                                       "a law given cell by cell"};
     if (!strcmp(name, "auto"))
         return names[law];
     for (size_t k = 0; k < sizeof names / sizeof *names; k++)
@@ -34,9 +38,15 @@ const char *ct_method_name(ctables_context *context, const char *name, ct_law la
     return NULL;
 }
 
-static double effort(const ct_method *method) { return method ? method->log_bound + log(method->attempt_cost) : INFINITY; }
+static double effort(const ct_method *method)
+{
+    return method ? method->log_bound + log(method->attempt_cost) : INFINITY;
+}
 
-static double table_cost(const ct_method *method) { return method->attempt_cost * exp(CT_MIN(method->log_attempts, 200)); }
+static double table_cost(const ct_method *method)
+{
+    return method->attempt_cost * exp(CT_MIN(method->log_attempts, 200));
+}
 
 /* Keeps the cheaper of two methods, either of which may be missing, and frees the other. */
 static ct_method *cheaper(ct_method *a, ct_method *b)
@@ -46,8 +56,9 @@ static ct_method *cheaper(ct_method *a, ct_method *b)
     return best;
 }
 
-/* The effective-columns estimate of the log count (Jerdee, Kirkley and Newman 2024), for no bounds: the tables with
- * the right column sums, which go to *free_rows, times the chance that the row sums are right too. */
+/* The effective-columns estimate of the log count (Jerdee, Kirkley and Newman 2024), for no bounds: the
+ * tables with the right column sums, which go to *free_rows, times the chance that the row sums are right
+ * too. */
 static double guess_one_way(const int64_t *rows, size_t m, const int64_t *cols, size_t n, double total,
                             double *free_rows)
 {
@@ -106,16 +117,19 @@ typedef struct {
     ct_grid grid;
 } envelope_plan;
 
-static envelope_plan plan_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
+static envelope_plan plan_envelope(ctables_context *context, const ct_problem *problem,
+                                   const ct_budget *budget)
 {
     const ct_tuning *tuning = &budget->tuning;
     envelope_plan plan;
     for (int side = 0; side < 2; side++)
         plan.sides[side] = ct_envelope_forecast(context, problem, side, budget);
     plan.transposed = tuning->orientation ? tuning->orientation == 2 : problem->m < problem->n;
-    if (plan.sides[plan.transposed].memory > budget->max_memory && plan.sides[!plan.transposed].memory <= budget->max_memory)
+    if (plan.sides[plan.transposed].memory > budget->max_memory &&
+        plan.sides[!plan.transposed].memory <= budget->max_memory)
         plan.transposed = !plan.transposed;
-    plan.grid = (ct_grid){CT_MAX(tuning->grid, 1), (size_t)tuning->peeled, tuning->low_first, 0, plan.sides[plan.transposed]};
+    plan.grid = (ct_grid){CT_MAX(tuning->grid, 1), (size_t)tuning->peeled, tuning->low_first, 0,
+                          plan.sides[plan.transposed]};
     if (!tuning->grid && !problem->log_weights)
         plan.grid = ct_choose_grid(context, problem, budget, plan.grid.forecast);
     return plan;
@@ -136,12 +150,17 @@ static ct_method *build_envelope(ctables_context *context, const ct_problem *pro
         return NULL;
     }
     if (plan->grid.step > 1)
-        return piloted(context, problem, (plan->grid.low_first ? ct_low_first_new : ct_coarse_new)(context, problem, budget, &plan->grid), work);
+        return piloted(
+            context, problem,
+            (plan->grid.low_first ? ct_low_first_new : ct_coarse_new)(context, problem, budget, &plan->grid),
+            work);
 
-    ct_method *first = piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
+    ct_method *first =
+        piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
     if (budget->tuning.orientation || !ct_forgive(context))
         return first;
-    double saving = first ? budget->draws * (table_cost(first) - TYPICAL_ATTEMPTS * other->attempt) : INFINITY;
+    double saving =
+        first ? budget->draws * (table_cost(first) - TYPICAL_ATTEMPTS * other->attempt) : INFINITY;
     double lopsided = (double)CT_MAX(problem->m, problem->n) / (double)CT_MIN(problem->m, problem->n);
     if (saving < 2 * lopsided * other->set_up || other->set_up > 3 * forecast->set_up + 1e8)
         return first ? first : ct_envelope_new(context, problem, plan->transposed, budget);
@@ -178,16 +197,19 @@ static ct_method *two_row_method(ctables_context *context, const ct_problem *pro
     if (!linear || CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW)
         return linear;
     double log_count = linear->log_bound - linear->log_attempts;
-    ct_method *best = cheaper(cheaper(linear, ct_two_row_new(context, problem)), ct_columnwise_new(context, problem));
+    ct_method *best =
+        cheaper(cheaper(linear, ct_two_row_new(context, problem)), ct_columnwise_new(context, problem));
     best->log_attempts = CT_MAX(0, best->log_bound - log_count);
     return ct_method_finish(context, best);
 }
 
 /* Whether a table costs less than `even`, after a pilot if that is not known. */
-static int beats(ctables_context *context, const ct_problem *problem, ct_method *cheap, double even, double draws)
+static int beats(ctables_context *context, const ct_problem *problem, ct_method *cheap, double even,
+                 double draws)
 {
     if (cheap->is_guess)
-        predict(context, problem, cheap, CT_MIN(PILOT_SHARE * CT_MIN(draws, 50) * even, LONG_PILOT / 10), draws);
+        predict(context, problem, cheap, CT_MIN(PILOT_SHARE * CT_MIN(draws, 50) * even, LONG_PILOT / 10),
+                draws);
     return context->status || (!cheap->is_guess && table_cost(cheap) < even);
 }
 
@@ -205,7 +227,8 @@ static ct_method *choose_uniform(ctables_context *context, const ct_problem *pro
         return ct_method_finish(context, cheap);
     envelope_plan plan = plan_envelope(context, problem, budget);
     double attempts = (two_rows ? 1.2 : TYPICAL_ATTEMPTS) * exp(plan.grid.loss);
-    if (beats(context, problem, cheap, plan.grid.forecast.set_up / draws + attempts * plan.grid.forecast.attempt, draws))
+    if (beats(context, problem, cheap,
+              plan.grid.forecast.set_up / draws + attempts * plan.grid.forecast.attempt, draws))
         return ct_method_finish(context, cheap);
 
     ct_method *envelope = build_envelope(context, problem, budget, &plan);
@@ -224,7 +247,8 @@ static ct_method *choose_uniform(ctables_context *context, const ct_problem *pro
     return ct_method_finish(context, cheap);
 }
 
-/* Algorithm 3 is too slow for a pilot at the sizes where it matters, but the linear method knows the count. */
+/* Algorithm 3 is too slow for a pilot at the sizes where it matters, but the linear method knows the count.
+ */
 static ct_method *paper_two_row(ctables_context *context, const ct_problem *problem)
 {
     ct_method *method = ct_two_row_new(context, problem), *linear = ct_two_row_linear_new(context, problem);
@@ -243,7 +267,8 @@ ct_method *ct_choose(ctables_context *context, const ct_problem *problem, const 
         return build_envelope(context, problem, budget, &plan);
     }
     if (problem->log_weights) {
-        ct_fail(context, CTABLES_INVALID, "method \"%s\" takes no bounds; use \"auto\" or \"envelope\"", name);
+        ct_fail(context, CTABLES_INVALID, "method \"%s\" takes no bounds; use \"auto\" or \"envelope\"",
+                name);
         return NULL;
     }
     if (law == CT_FISHER)
@@ -254,7 +279,8 @@ ct_method *ct_choose(ctables_context *context, const ct_problem *problem, const 
         return paper_two_row(context, problem);
     if (!strcmp(name, "two_row_linear"))
         return ct_two_row_linear_new(context, problem);
-    ct_method *method = strcmp(name, "cycles") ? ct_columnwise_new(context, problem) : ct_cycles_new(context, problem, budget);
+    ct_method *method = strcmp(name, "cycles") ? ct_columnwise_new(context, problem)
+                                               : ct_cycles_new(context, problem, budget);
     if (method)
         predict(context, problem, method, LONG_PILOT, CT_MIN(budget->draws, 12));
     return ct_method_finish(context, method);

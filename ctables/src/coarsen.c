@@ -1,6 +1,6 @@
-/* Every table x has exactly one coarse table y with y = floor(x / step) on the free cells. The coarse margins and
- * bounds are widened until each such y is among the coarse tables, so a uniform y with uniform low parts, kept
- * when the forced cells are in range, is a uniform x. */
+/* Every table x has exactly one coarse table y with y = floor(x / step) on the free cells. The coarse margins
+ * and bounds are widened until each such y is among the coarse tables, so a uniform y with uniform low parts,
+ * kept when the forced cells are in range, is a uniform x. */
 #include "coarsen.h"
 
 #include "columnwise.h"
@@ -23,7 +23,10 @@ typedef struct {
 static int64_t floor_divide(int64_t a, int64_t b) { return a / b - (a % b < 0); }
 
 /* How many values the low part of a free cell has. */
-static int64_t low_range(const coarse *self, int64_t upper) { return upper < self->step ? upper + 1 : self->step; }
+static int64_t low_range(const coarse *self, int64_t upper)
+{
+    return upper < self->step ? upper + 1 : self->step;
+}
 
 static int place(const coarse *self, const workspace *work, size_t a, size_t b, int64_t value)
 {
@@ -33,8 +36,8 @@ static int place(const coarse *self, const workspace *work, size_t a, size_t b, 
     return work->left[a] >= 0 && work->left[b] >= 0 && value <= ct_crossing_upper(&self->problem, a, b);
 }
 
-/* Each line off the grid is a uniform composition of what it has left, over the lines that remain. Accepting in
- * proportion to the number of such compositions makes all outcomes equally likely. */
+/* Each line off the grid is a uniform composition of what it has left, over the lines that remain. Accepting
+ * in proportion to the number of such compositions makes all outcomes equally likely. */
 static int draw_peeled(const coarse *self, ct_random *random, const workspace *work)
 {
     size_t m = self->problem.m, lines = m + self->problem.n, first[2] = {0, m};
@@ -42,7 +45,8 @@ static int draw_peeled(const coarse *self, ct_random *random, const workspace *w
         size_t line = self->layout.peel[k], from = first[line < m], count = (line < m ? lines : m) - from;
         double left = (double)work->left[line], sum = (double)ct_line_sum(&self->problem, line);
         first[line >= m]++;
-        if (left < sum && ct_uniform(random) >= exp(ct_log_rising(left, (double)count - 1) - ct_log_rising(sum, (double)count - 1)))
+        if (left < sum && ct_uniform(random) >= exp(ct_log_rising(left, (double)count - 1) -
+                                                    ct_log_rising(sum, (double)count - 1)))
             return 0;
         ct_compose(random, work->left[line], count, work->parts, work->parts + lines);
         for (size_t b = 0; b < count; b++)
@@ -61,16 +65,19 @@ static int refine(const coarse *self, ct_random *random, const workspace *work)
         for (size_t j = lines - layout->n; j < lines; j++, high++)
             if (layout->parent[i] != j && layout->parent[j] != i) {
                 uint64_t range = (uint64_t)low_range(self, ct_crossing_upper(&self->problem, i, j));
-                if (*high > most || !place(self, work, i, j, *high * self->step + (int64_t)ct_below(random, range)))
+                if (*high > most ||
+                    !place(self, work, i, j, *high * self->step + (int64_t)ct_below(random, range)))
                     return 0;
             }
     for (size_t k = layout->m + layout->n; --k > 0;)
-        if (!place(self, work, layout->order[k], layout->parent[layout->order[k]], work->left[layout->order[k]]))
+        if (!place(self, work, layout->order[k], layout->parent[layout->order[k]],
+                   work->left[layout->order[k]]))
             return 0;
     return 1;
 }
 
-static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view, uint64_t limit)
+static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                uint64_t limit)
 {
     const coarse *self = (const coarse *)method;
     size_t m = self->problem.m, n = self->problem.n;
@@ -82,7 +89,8 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
         for (size_t line = 0; line < m + n; line++)
             work.left[line] = ct_line_sum(&self->problem, line);
         done = draw_peeled(self, &context->random, &work) &&
-               ct_sampler_attempt(self->inner, context, scratch, work.high) && refine(self, &context->random, &work);
+               ct_sampler_attempt(self->inner, context, scratch, work.high) &&
+               refine(self, &context->random, &work);
         context->attempts = before + made + 1;
     }
     for (size_t i = 0; done && i < m; i++)
@@ -91,9 +99,11 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
     return done;
 }
 
-/* Fills the coarse sums (by line) and bounds (on the grid's cells). For a subtree, x on its edge is the subtree's
- * net sum less the cells that cross; comparing that with the same identity for y bounds step * y - x. */
-static void widen(const coarse *self, int64_t *sums, int64_t *upper, int64_t *error, const int64_t peeled_sums[2])
+/* Fills the coarse sums (by line) and bounds (on the grid's cells). For a subtree, x on its edge is the
+ * subtree's net sum less the cells that cross; comparing that with the same identity for y bounds step * y -
+ * x. */
+static void widen(const coarse *self, int64_t *sums, int64_t *upper, int64_t *error,
+                  const int64_t peeled_sums[2])
 {
     const ct_layout *layout = &self->layout;
     const ct_problem *problem = &self->problem;
@@ -112,14 +122,17 @@ static void widen(const coarse *self, int64_t *sums, int64_t *upper, int64_t *er
     for (size_t k = 1; k < size; k++) {
         size_t line = layout->order[k], parent = layout->parent[line];
         int is_row = line < m;
-        int64_t low = error[line] - (int64_t)layout->inflow[line] * (step - 1) - (!is_row || has_children[line] ? peeled_sums[0] : 0);
-        int64_t high = error[line] + (int64_t)layout->outflow[line] * (step - 1) + (is_row || has_children[line] ? peeled_sums[1] : 0);
-        int64_t least = -floor_divide(is_row ? -low : high, step), cap = ct_crossing_upper(problem, line, parent);
+        int64_t low = error[line] - (int64_t)layout->inflow[line] * (step - 1) -
+                      (!is_row || has_children[line] ? peeled_sums[0] : 0);
+        int64_t high = error[line] + (int64_t)layout->outflow[line] * (step - 1) +
+                       (is_row || has_children[line] ? peeled_sums[1] : 0);
+        int64_t least = -floor_divide(is_row ? -low : high, step),
+                cap = ct_crossing_upper(problem, line, parent);
         sums[line] -= least;
         sums[parent] -= least;
         if (cap != CTABLES_NO_BOUND)
-            upper[(CT_MIN(line, parent) - (m - layout->m)) * layout->n + CT_MAX(line, parent) - (lines - layout->n)] =
-                floor_divide(cap + (is_row ? high : -low), step) - least;
+            upper[(CT_MIN(line, parent) - (m - layout->m)) * layout->n + CT_MAX(line, parent) -
+                  (lines - layout->n)] = floor_divide(cap + (is_row ? high : -low), step) - least;
     }
 }
 
@@ -134,7 +147,8 @@ static void set_up(ctables_context *context, coarse *self, const ct_budget *budg
         return;
     for (size_t k = 0; k < self->peeled; k++) {
         size_t line = layout->peel[k];
-        self->base.log_bound += ct_log_compositions((double)ct_line_sum(problem, line), (double)remaining[line < m]);
+        self->base.log_bound +=
+            ct_log_compositions((double)ct_line_sum(problem, line), (double)remaining[line < m]);
         peeled_sums[line >= m] += ct_line_sum(problem, line);
         remaining[line >= m]--;
     }
@@ -147,7 +161,11 @@ static void set_up(ctables_context *context, coarse *self, const ct_budget *budg
         }
     widen(self, sums, upper, sums + lines, peeled_sums);
 
-    ct_request request = {layout->m, layout->n, sums + m - layout->m, sums + lines - layout->n, 0,
+    ct_request request = {layout->m,
+                          layout->n,
+                          sums + m - layout->m,
+                          sums + lines - layout->n,
+                          0,
                           {.upper = upper, .method = "envelope"}};
     ct_budget inner = *budget;
     inner.tuning.grid = 1;
@@ -158,7 +176,8 @@ static void set_up(ctables_context *context, coarse *self, const ct_budget *budg
         return;
     self->base.log_bound += self->inner->log_bound;
     self->base.log_attempts = self->inner->log_attempts;
-    self->base.attempt_cost = self->inner->table_cost * exp(-CT_MIN(self->inner->log_attempts, 100)) + 3 * (double)(m * problem->n);
+    self->base.attempt_cost =
+        self->inner->table_cost * exp(-CT_MIN(self->inner->log_attempts, 100)) + 3 * (double)(m * problem->n);
     self->base.memory = self->inner->memory;
     self->base.scratch_size = self->inner->scratch_size + (2 * m * problem->n + 6 * lines) * sizeof(int64_t);
 }

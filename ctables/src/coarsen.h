@@ -1,5 +1,6 @@
-/* Huge margins: a table on a coarse grid gives the high parts of the cells, the low parts are uniform, and lines
- * too small for the grid are drawn apart; or else the low parts come first. docs/envelope.md has the proofs. */
+/* Huge margins: a table on a coarse grid gives the high parts of the cells, the low parts are uniform, and
+ * lines too small for the grid are drawn apart; or else the low parts come first. docs/envelope.md has the
+ * proofs. */
 #ifndef CT_COARSEN_H
 #define CT_COARSEN_H
 
@@ -28,13 +29,13 @@ ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem,
 
 typedef struct {
     const ct_problem *problem;
-    double *tilt;   /* a cell's mean is about 1 / (the sum of its lines' tilts) */
-    size_t *peel;   /* the lines in the order in which they leave the grid */
+    double *tilt; /* a cell's mean is about 1 / (the sum of its lines' tilts) */
+    size_t *peel; /* the lines in the order in which they leave the grid */
     size_t most_peeled;
 
     /* The lines on the grid form a tree, whose edges are the cells that the margins force. */
-    size_t m, n;    /* rows and columns on the grid: the largest ones */
-    size_t *order;  /* those lines, each after its parent */
+    size_t m, n;   /* rows and columns on the grid: the largest ones */
+    size_t *order; /* those lines, each after its parent */
     size_t *parent, *depth;
     double *inflow, *outflow; /* the widths of the free cells that cross into and out of each subtree */
 } ct_layout;
@@ -42,8 +43,8 @@ typedef struct {
 int ct_layout_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, ct_layout *layout);
 void ct_layout_span(ct_layout *layout, size_t peeled);
 
-/* The rough mean of the low part of the cell where two lines cross, with the variances of its low and high parts,
- * all in steps. */
+/* The rough mean of the low part of the cell where two lines cross, with the variances of its low and high
+ * parts, all in steps. */
 double ct_low_moments(const ct_layout *layout, size_t a, size_t b, double step, double *low, double *high);
 
 CT_INLINE int64_t ct_line_sum(const ct_problem *problem, size_t line)

@@ -47,8 +47,8 @@ static int on_grid(const ct_layout *layout, size_t line)
     return line < problem->m ? line + layout->m >= problem->m : line + layout->n >= problem->m + problem->n;
 }
 
-/* Prim's algorithm, for the cells with the most room. It favours the largest row and column, since a shallow tree
- * has few free cells crossing each edge. */
+/* Prim's algorithm, for the cells with the most room. It favours the largest row and column, since a shallow
+ * tree has few free cells crossing each edge. */
 static void grow_tree(ct_layout *layout)
 {
     size_t m = layout->problem->m, lines = m + layout->problem->n, line = m - 1;
@@ -131,14 +131,14 @@ static double total_cost(const ct_forecast *forecast, double loss, const ct_budg
 }
 
 /* The forecast for the margins divided by `step`. Its set-up and memory scale as 1 / step. */
-static ct_forecast scaled_forecast(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                                   int64_t step)
+static ct_forecast scaled_forecast(ctables_context *context, const ct_problem *problem,
+                                   const ct_budget *budget, int64_t step)
 {
     size_t m = problem->m, n = problem->n;
     ct_arena arena = {0};
     ct_forecast forecast = {0, 0, 0};
     int64_t *sums = CT_NEW(context, &arena, int64_t, m + n);
-    int64_t *upper = problem->upper ? CT_NEW(context, &arena, int64_t, m * n) : NULL;
+    int64_t *upper = problem->upper ? CT_NEW(context, &arena, int64_t, m *n) : NULL;
     if (context->status == CTABLES_OK) {
         for (size_t a = 0; a < m + n; a++)
             sums[a] = ct_line_sum(problem, a) / step + 1;
@@ -180,8 +180,8 @@ static double low_first_loss(ctables_context *context, const ct_layout *layout, 
     return loss;
 }
 
-static void consider_low_first(ctables_context *context, const ct_layout *layout, const ct_budget *budget, double best,
-                               ct_grid *grid)
+static void consider_low_first(ctables_context *context, const ct_layout *layout, const ct_budget *budget,
+                               double best, ct_grid *grid)
 {
     const ct_problem *problem = layout->problem;
     double cells = (double)(problem->m * problem->n), steepest = 0;
@@ -189,7 +189,8 @@ static void consider_low_first(ctables_context *context, const ct_layout *layout
     for (size_t a = 0; a < problem->m + problem->n; a++)
         steepest = CT_MAX(steepest, layout->tilt[a]);
     double step = floor(CT_MIN(4 / steepest, (double)problem->total / cells));
-    for (int halvings = 0; halvings < 12 && step >= 2 && !context->status; halvings++, step = floor(step / 2)) {
+    for (int halvings = 0; halvings < 12 && step >= 2 && !context->status;
+         halvings++, step = floor(step / 2)) {
         double loss = low_first_loss(context, layout, step);
         ct_forecast forecast = scaled_forecast(context, problem, budget, (int64_t)step);
         forecast.attempt += 10 * cells;

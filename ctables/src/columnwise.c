@@ -5,8 +5,8 @@
 
 #include "special.h"
 
-#define LANES 32          /* attempts that the vector kernel makes side by side */
-#define LANE_ROWS 48      /* its work per column is quadratic in the rows */
+#define LANES 32     /* attempts that the vector kernel makes side by side */
+#define LANE_ROWS 48 /* its work per column is quadratic in the rows */
 #define LANE_TOTAL (1 << 26)
 #define STARS_PER_BOX 3
 #define NETWORK_CUTS 20
@@ -127,10 +127,10 @@ typedef int32_t lanes[LANES];
 
 typedef struct {
     uint64_t state[4][LANES / 2];
-    lanes bad;           /* negative where the attempt has failed */
-    uint64_t successes;  /* a bit for each lane that is not yet used, lowest first */
+    lanes bad;          /* negative where the attempt has failed */
+    uint64_t successes; /* a bit for each lane that is not yet used, lowest first */
     int unused, seeded;
-    lanes cells[];       /* n by m */
+    lanes cells[]; /* n by m */
 } lane_batch;
 
 /* Draws the next cut of every lane and inserts it into cuts[0 .. k]. A draw that Lemire's method would repeat
@@ -142,7 +142,8 @@ CT_INLINE void insert_cut(lane_batch *restrict batch, lanes *restrict cuts, size
     uint32_t halves[LANES], bound = (uint32_t)total + 1 + (uint32_t)k;
     lanes pick, cut;
     for (int l = 0; l < LANES / 2; l++)
-        words[l] = ct_advance(batch->state[0] + l, batch->state[1] + l, batch->state[2] + l, batch->state[3] + l);
+        words[l] =
+            ct_advance(batch->state[0] + l, batch->state[1] + l, batch->state[2] + l, batch->state[3] + l);
     memcpy(halves, words, sizeof halves);
     for (int l = 0; l < LANES; l++) {
         cut[l] = pick[l] = (int32_t)((uint64_t)halves[l] * bound >> 32);
@@ -173,8 +174,8 @@ CT_INLINE void check_bounds(const columnwise *self, lane_batch *restrict batch, 
 }
 
 /* Makes LANES attempts, and returns how many columns it drew before all had failed. */
-CT_DISPATCH static size_t attempt_lanes(const columnwise *self, lane_batch *restrict batch, lanes *restrict cells,
-                                        lanes *restrict left)
+CT_DISPATCH static size_t attempt_lanes(const columnwise *self, lane_batch *restrict batch,
+                                        lanes *restrict cells, lanes *restrict left)
 {
     size_t m = self->m, n = self->n;
     memset(batch->bad, 0, sizeof batch->bad);
@@ -222,7 +223,8 @@ static int draw_in_lanes(const ct_method *method, ctables_context *context, void
         batch->seeded = 1;
     }
     for (;;) {
-        uint64_t failures = batch->successes ? (uint64_t)ct_trailing_zeros(batch->successes) : (uint64_t)batch->unused;
+        uint64_t failures =
+            batch->successes ? (uint64_t)ct_trailing_zeros(batch->successes) : (uint64_t)batch->unused;
         int found = batch->successes && failures < limit;
         uint64_t used = CT_MIN(failures + (uint64_t)found, limit);
         context->attempts += used;
@@ -247,11 +249,14 @@ static int draw_in_lanes(const ct_method *method, ctables_context *context, void
     return 1;
 }
 
-static int fits_lanes(const ct_problem *problem, size_t m) { return m <= LANE_ROWS && problem->total < LANE_TOTAL; }
+static int fits_lanes(const ct_problem *problem, size_t m)
+{
+    return m <= LANE_ROWS && problem->total < LANE_TOTAL;
+}
 
 /* The log of U times the cost of an attempt, for columns of m cells. */
-static double log_effort(const ct_problem *problem, size_t m, const int64_t *cols, size_t n, double *log_bound,
-                         double *cost)
+static double log_effort(const ct_problem *problem, size_t m, const int64_t *cols, size_t n,
+                         double *log_bound, double *cost)
 {
     double size = (double)m;
     *log_bound = 0;
@@ -270,7 +275,8 @@ ct_method *ct_columnwise_new(ctables_context *context, const ct_problem *problem
                      log_effort(problem, problem->m, problem->cols, problem->n, log_bound, cost);
     size_t m = transposed ? problem->n : problem->m, n = transposed ? problem->m : problem->n;
     int vector = fits_lanes(problem, m);
-    columnwise *self = ct_method_new(context, sizeof *self, "columnwise", vector ? draw_in_lanes : draw_singly);
+    columnwise *self =
+        ct_method_new(context, sizeof *self, "columnwise", vector ? draw_in_lanes : draw_singly);
     if (!self)
         return NULL;
     self->m = m;
@@ -280,11 +286,12 @@ ct_method *ct_columnwise_new(ctables_context *context, const ct_problem *problem
     self->transposed = transposed;
     self->base.log_bound = log_bound[transposed];
     self->base.attempt_cost = self->full_cost = cost[transposed];
-    self->base.scratch_size = vector ? sizeof(lane_batch) + m * n * sizeof(lanes) : (n + 4) * m * sizeof(int64_t);
-    self->upper = problem->upper ? CT_NEW(context, &self->base.arena, int64_t, m * n) : NULL;
+    self->base.scratch_size =
+        vector ? sizeof(lane_batch) + m * n * sizeof(lanes) : (n + 4) * m * sizeof(int64_t);
+    self->upper = problem->upper ? CT_NEW(context, &self->base.arena, int64_t, m *n) : NULL;
     for (size_t k = 0; self->upper && k < m * n; k++)
         self->upper[k] = ct_upper(problem, transposed, k % m, k / m);
-    self->unfair = vector ? CT_NEW(context, &self->base.arena, uint32_t, m * n) : NULL;
+    self->unfair = vector ? CT_NEW(context, &self->base.arena, uint32_t, m *n) : NULL;
     for (size_t j = 0; self->unfair && j + 1 < n; j++) {
         double kept = 1;
         for (size_t k = 0; k + 1 < m; k++) {

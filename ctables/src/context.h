@@ -57,6 +57,7 @@ void *ct_allocate(ctables_context *context, ct_arena *arena, size_t count, size_
 void ct_arena_free(ct_arena *arena);
 
 #define CT_ALIGNED(bytes) (((bytes) + 63) / 64 * 64)
-#define CT_NEW(context, arena, type, count) ((type *)ct_allocate(context, arena, (size_t)(count), sizeof(type)))
+#define CT_NEW(context, arena, type, count)                                                                  \
+    ((type *)ct_allocate(context, arena, (size_t)(count), sizeof(type)))
 
 #endif

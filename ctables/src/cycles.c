@@ -35,9 +35,15 @@ typedef struct {
     int64_t *left[2];
 } workspace;
 
-static double falling(const cycles *self, size_t r, size_t k) { return self->factorial[r] - self->factorial[r - k]; }
+static double falling(const cycles *self, size_t r, size_t k)
+{
+    return self->factorial[r] - self->factorial[r - k];
+}
 
-static double pair_weight(const cycles *self, size_t r, size_t a) { return falling(self, r, 2 * a) - self->factorial[a]; }
+static double pair_weight(const cycles *self, size_t r, size_t a)
+{
+    return falling(self, r, 2 * a) - self->factorial[a];
+}
 
 static double joint_weight(const cycles *self, size_t t, size_t pairs)
 {
@@ -102,7 +108,8 @@ static int place_cycles(const cycles *self, const side *lines, ct_random *random
         size_t i = pick(random, lines->long_to + length[k] * lines->count, lines->count);
         if (left[i] < length[k])
             return 0;
-        log_chance += falling(self, (size_t)left[i], length[k]) - falling(self, (size_t)lines->sums[i], length[k]);
+        log_chance +=
+            falling(self, (size_t)left[i], length[k]) - falling(self, (size_t)lines->sums[i], length[k]);
         left[i] -= length[k];
         line[k] = (uint32_t)i;
     }
@@ -116,10 +123,10 @@ static void list_units(const side *lines, const int64_t *left, uint32_t *line)
             *line++ = (uint32_t)i;
 }
 
-/* Adds the cycles to the table, shuffling the columns of the 2-cycles and of the units as it goes. Returns how
- * many it added if a bound stopped it, after taking them out again; or else SIZE_MAX. */
-static size_t add_cycles(const cycles *self, ct_random *source, const workspace *work, size_t pairs, size_t count,
-                         size_t end, ct_view view)
+/* Adds the cycles to the table, shuffling the columns of the 2-cycles and of the units as it goes. Returns
+ * how many it added if a bound stopped it, after taking them out again; or else SIZE_MAX. */
+static size_t add_cycles(const cycles *self, ct_random *source, const workspace *work, size_t pairs,
+                         size_t count, size_t end, ct_view view)
 {
     const uint32_t *row = work->line[0];
     uint32_t *col = work->line[1];
@@ -142,13 +149,15 @@ static size_t add_cycles(const cycles *self, ct_random *source, const workspace 
     return fits ? SIZE_MAX : added;
 }
 
-static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view, uint64_t limit)
+static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                uint64_t limit)
 {
     const cycles *self = (const cycles *)method;
     size_t lines = self->sides[0].count + self->sides[1].count;
     int64_t *left = scratch;
     uint32_t *numbers = (uint32_t *)(left + lines);
-    workspace work = {numbers, {numbers + self->total, numbers + 2 * self->total}, {left, left + self->sides[0].count}};
+    workspace work = {
+        numbers, {numbers + self->total, numbers + 2 * self->total}, {left, left + self->sides[0].count}};
     int listed = 0;
     for (uint64_t attempt = 0; attempt < limit && context->status == CTABLES_OK; attempt++) {
         size_t pairs = 0, count = 0, end = self->total;
@@ -218,7 +227,7 @@ static void weigh_pairs(ctables_context *context, cycles *self, side *lines, dou
 {
     size_t width = self->max_pairs + 1;
     lines->pairs = CT_NEW(context, &self->base.arena, double, (lines->count + 1) * width);
-    lines->no_pair = CT_NEW(context, &self->base.arena, double, lines->count * width);
+    lines->no_pair = CT_NEW(context, &self->base.arena, double, lines->count *width);
     if (context->status)
         return;
     for (size_t n = 1; n < width; n++)
@@ -255,10 +264,11 @@ static size_t needed_length(ctables_context *context, const cycles *self, double
 static int affordable(ctables_context *context, const ct_budget *budget, double work, double bytes)
 {
     if (work > MAX_SET_UP)
-        return ct_fail(context, CTABLES_BUDGET,
-                       "the cycles method is for sparse tables; its set-up for these margins would take about "
-                       "%.2g seconds. Try method=\"auto\"",
-                       work / 1e9);
+        return ct_fail(
+            context, CTABLES_BUDGET,
+            "the cycles method is for sparse tables; its set-up for these margins would take about "
+            "%.2g seconds. Try method=\"auto\"",
+            work / 1e9);
     return context->status == CTABLES_OK && ct_afford(context, budget, "the cycles method", bytes);
 }
 
@@ -276,7 +286,8 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_probl
 {
     ct_arena *arena = &self->base.arena;
     double total = (double)problem->total, lines = (double)(problem->m + problem->n), running = 0;
-    double longest = is_binary(problem) ? 1 : (double)CT_MIN(problem->rows[problem->m - 1], problem->cols[problem->n - 1]);
+    double longest =
+        is_binary(problem) ? 1 : (double)CT_MIN(problem->rows[problem->m - 1], problem->cols[problem->n - 1]);
     if (!affordable(context, budget, (30 + 10 * longest) * total, 40 * total + 8 * longest * lines))
         return;
     self->total = (size_t)problem->total;
@@ -325,7 +336,8 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_probl
         for (size_t i = 0; i < self->sides[s].count; i++)
             self->base.log_bound -= self->factorial[self->sides[s].sums[i]];
     self->base.attempt_cost = 50 + (self->max_length ? 6 * total + 6 * lines : 3 * total);
-    self->base.scratch_size = (problem->m + problem->n) * sizeof(int64_t) + 3 * self->total * sizeof(uint32_t);
+    self->base.scratch_size =
+        (problem->m + problem->n) * sizeof(int64_t) + 3 * self->total * sizeof(uint32_t);
 }
 
 ct_method *ct_cycles_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget)

@@ -6,11 +6,13 @@
 #define SPARE_WORK 2e8 /* nominal nanoseconds that later rounds may take, unless the first went wrong */
 #define TILT_ROUNDS 6
 
-/* By rising sum. But a cell is forced if its row has no open cell later, and a column of forced cells is rarely right:
- * so with structural zeros, a column waits until enough of its rows go on. The order is built from the end. */
+/* By rising sum. But a cell is forced if its row has no open cell later, and a column of forced cells is
+ * rarely right: so with structural zeros, a column waits until enough of its rows go on. The order is built
+ * from the end. */
 static void order_columns(ct_model *model, const ct_problem *problem, int transposed)
 {
-    const int64_t *rows = transposed ? problem->cols : problem->rows, *cols = transposed ? problem->rows : problem->cols;
+    const int64_t *rows = transposed ? problem->cols : problem->rows,
+                  *cols = transposed ? problem->rows : problem->cols;
     size_t m = model->m, n = model->n;
     double *open = CT_NEW(model->context, model->arena, double, 2 * n);
     char *goes_on = CT_NEW(model->context, model->arena, char, m);
@@ -24,7 +26,8 @@ static void order_columns(ct_model *model, const ct_problem *problem, int transp
         size_t best = 0;
         double top = -1;
         for (size_t j = 0; j < n; j++) {
-            double share = k + 1 == n ? 1 : CT_MIN(1, 1.3 * continuing[j] / open[j]), score = (double)cols[j] * (share * share) * (share * share);
+            double share = k + 1 == n ? 1 : CT_MIN(1, 1.3 * continuing[j] / open[j]),
+                   score = (double)cols[j] * (share * share) * (share * share);
             if (open[j] > 0 && score >= top) {
                 top = score;
                 best = j;
@@ -114,9 +117,9 @@ static double run_backward(ct_model *model, double (*logs)[CT_TERMS], double bol
     return model->context->status ? NAN : ct_log_bound(model);
 }
 
-/* Moves the tilts until the rows, run alone with u = 1, give the right expected column sums. Doing the same with u
- * in place raises U, since it ignores how u depends on the tilts.
- * Starts and ends with the potentials and the occupancy in step with the tilts. */
+/* Moves the tilts until the rows, run alone with u = 1, give the right expected column sums. Doing the same
+ * with u in place raises U, since it ignores how u depends on the tilts. Starts and ends with the potentials
+ * and the occupancy in step with the tilts. */
 static double fit_tilts(ct_model *model, double bound, double *excess, double *step)
 {
     size_t size = model->classes + model->n;
@@ -142,11 +145,12 @@ static double fit_tilts(ct_model *model, double bound, double *excess, double *s
 static void copy_best(ct_model *model, int keep)
 {
     size_t factors = model->n * model->states * sizeof(double);
-    memcpy(keep ? model->drafts->best_u : model->drafts->u, keep ? model->drafts->u : model->drafts->best_u, factors);
+    memcpy(keep ? model->drafts->best_u : model->drafts->u, keep ? model->drafts->u : model->drafts->best_u,
+           factors);
 }
 
-/* The log U that the factors would give if they did not change which states are likely. Far more than this means
- * that the slopes reward a row for hoarding. */
+/* The log U that the factors would give if they did not change which states are likely. Far more than this
+ * means that the slopes reward a row for hoarding. */
 static double mean_log_factors(const ct_model *model)
 {
     double sum = 0;
@@ -159,7 +163,8 @@ static double mean_log_factors(const ct_model *model)
                 for (size_t k = s; k < s + stride && k <= draft->cell->top; k++)
                     mass += draft->occupancy[k];
                 if (mass > 1e-9)
-                    sum += model->class[a].count * mass * log(draft->u[CT_MIN(s + stride / 2, draft->cell->top)]);
+                    sum += model->class[a].count * mass *
+                           log(draft->u[CT_MIN(s + stride / 2, draft->cell->top)]);
             }
         }
     return sum;
@@ -208,7 +213,8 @@ static void fit(ct_model *model, const ct_forecast *forecast, const ct_budget *b
         boldness = best == INFINITY && round > 0 ? 0 : boldness * change;
     }
     if (best == INFINITY)
-        ct_fail(context, CTABLES_BUDGET, "the envelope method found no bound for these margins within the range of a double");
+        ct_fail(context, CTABLES_BUDGET,
+                "the envelope method found no bound for these margins within the range of a double");
     model->envelope->base.log_bound = best;
     for (size_t i = 0; i < model->m; i++) {
         model->envelope->row_tilts[i] = model->tilts[model->class_of[i]];

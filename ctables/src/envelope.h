@@ -17,8 +17,9 @@ ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *pro
 ct_method *ct_envelope_new(ctables_context *context, const ct_problem *problem, int transposed,
                            const ct_budget *budget);
 
-/* For an envelope that is not transposed and whose problem has a `reach`: one attempt for other margins. Its bound
- * changes from the method's by the change in the rows' log factors, plus each column's slope times its change. */
+/* For an envelope that is not transposed and whose problem has a `reach`: one attempt for other margins. Its
+ * bound changes from the method's by the change in the rows' log factors, plus each column's slope times its
+ * change. */
 int ct_envelope_attempt(const ct_method *method, ctables_context *context, void *scratch, const int64_t *rows,
                         const int64_t *cols, ct_view view);
 double ct_envelope_row_factor(const ct_method *method, size_t i, int64_t sum);

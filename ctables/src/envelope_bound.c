@@ -1,4 +1,5 @@
-/* The factors u. With l(t | s) = log |phi(t | s)|, shares p that sum to 1, and terms e(t) and slopes lambda(t),
+/* The factors u. With l(t | s) = log |phi(t | s)|, shares p that sum to 1, and terms e(t) and slopes
+ * lambda(t),
  *
  *     log u(s) = p log mean_t exp(e(t) + (l(t | s) - lbar(t) + lambda(t) (s - rho)) / p).
  *
@@ -37,8 +38,8 @@ typedef struct {
     double best; /* the lowest sum of the mean log u so far */
 } fit;
 
-/* Lumps neighbouring states into at most NODES. Nodes lie at equal steps of a measure that keeps the tails in view,
- * and above all the small states, whose phi differs most. */
+/* Lumps neighbouring states into at most NODES. Nodes lie at equal steps of a measure that keeps the tails in
+ * view, and above all the small states, whose phi differs most. */
 static void pick_nodes(member *self, ct_draft *draft, double (*logs)[CT_TERMS])
 {
     const double *occupancy = draft->occupancy;
@@ -55,7 +56,8 @@ static void pick_nodes(member *self, ct_draft *draft, double (*logs)[CT_TERMS])
             running += NODES * (0.6 * sqrt(sqrt(occupancy[s])) / roots + 0.4 / ((double)(s + 1) * inverses));
             mass += occupancy[s];
             sum += occupancy[s] * (double)s;
-            if (++seen == likely || (self->nodes + 1 < NODES && (likely <= NODES || running >= (double)(self->nodes + 1)))) {
+            if (++seen == likely ||
+                (self->nodes + 1 < NODES && (likely <= NODES || running >= (double)(self->nodes + 1)))) {
                 size_t centre = (size_t)(sum / mass + 0.5);
                 states[self->nodes] = draft->h[centre] > 0 ? centre : s;
                 total += self->mass[self->nodes++] = mass;
@@ -103,9 +105,11 @@ CT_DISPATCH static double assess(const fit *restrict whole, member *restrict sel
     CT_LANES(k, CT_TERMS)
         self->weight[k] = self->pull[k] = self->curve[k] = 0;
     for (size_t q = 0; q < self->nodes; q++) {
-        double exponents[CT_TERMS], terms[CT_TERMS], mass = self->mass[q], offset = self->offset[q], expected = 0;
+        double exponents[CT_TERMS], terms[CT_TERMS], mass = self->mass[q], offset = self->offset[q],
+                                                     expected = 0;
         CT_LANES(k, CT_TERMS)
-            terms[k] = exponents[k] = whole->log_share[k] + self->now.term[k] + (self->deviation[q][k] + whole->slope[k] * offset) * inverse;
+            terms[k] = exponents[k] = whole->log_share[k] + self->now.term[k] +
+                                      (self->deviation[q][k] + whole->slope[k] * offset) * inverse;
         double log_sum = soften(terms);
         CT_LANES(k, CT_TERMS) {
             self->weight[k] += mass * terms[k];
@@ -174,7 +178,8 @@ CT_DISPATCH static void level_terms(const fit *restrict whole, member *restrict 
     for (size_t q = 0; q < self->nodes; q++) {
         double log_mass = ct_log(self->mass[q]);
         CT_LANES(k, CT_TERMS) {
-            exponents[q][k] = log_mass + (self->deviation[q][k] + whole->slope[k] * self->offset[q]) * inverse;
+            exponents[q][k] =
+                log_mass + (self->deviation[q][k] + whole->slope[k] * self->offset[q]) * inverse;
             high[k] = CT_MAX(high[k], exponents[q][k]);
         }
     }
@@ -244,7 +249,8 @@ static void return_to_best(ct_model *model, fit *whole)
     consider(model, whole);
 }
 
-/* A Sinkhorn step in the terms, which never does harm, with `stride` times a step in the slopes and the shares. */
+/* A Sinkhorn step in the terms, which never does harm, with `stride` times a step in the slopes and the
+ * shares. */
 static double improve(ct_model *model, fit *whole, double stride)
 {
     member *end = whole->members + whole->size;
@@ -258,7 +264,8 @@ static double improve(ct_model *model, fit *whole, double stride)
         }
         double slope = k ? clip(whole->slope[k] - stride * pull / curve, whole->most_slope) : 0;
         for (member *self = whole->members; self < end; self++)
-            self->now.term[k] -= self->weight[k] + self->pull[k] * (slope - whole->slope[k]) / self->now.share;
+            self->now.term[k] -=
+                self->weight[k] + self->pull[k] * (slope - whole->slope[k]) / self->now.share;
         whole->slope[k] = slope;
     }
     constrain(whole);
@@ -279,7 +286,8 @@ static void search(ct_model *model, fit *whole, double ideal)
     double tolerance = TOLERANCE / (double)model->n, stride = 1;
     start_plain(whole);
     consider(model, whole);
-    for (double strength = 1, last = INFINITY; strength > 0.2 && whole->best - ideal > tolerance; strength -= 0.35) {
+    for (double strength = 1, last = INFINITY; strength > 0.2 && whole->best - ideal > tolerance;
+         strength -= 0.35) {
         start_refined(whole, strength);
         consider(model, whole);
         double value = improve(model, whole, 0);
@@ -287,7 +295,8 @@ static void search(ct_model *model, fit *whole, double ideal)
             break;
         last = value;
     }
-    for (int round = 0, lost = 1; round < ROUNDS && whole->best - ideal > 2 * tolerance && !model->context->status; round++) {
+    for (int round = 0, lost = 1;
+         round < ROUNDS && whole->best - ideal > 2 * tolerance && !model->context->status; round++) {
         double before = whole->best;
         if (lost)
             return_to_best(model, whole);
@@ -299,7 +308,8 @@ static void search(ct_model *model, fit *whole, double ideal)
     }
 }
 
-CT_DISPATCH static void fill_factors(const fit *whole, const member *self, ct_draft *draft, double (*logs)[CT_TERMS])
+CT_DISPATCH static void fill_factors(const fit *whole, const member *self, ct_draft *draft,
+                                     double (*logs)[CT_TERMS])
 {
     double base[CT_TERMS], slope[CT_TERMS], share = self->best.share, inverse = 1 / share;
     for (int k = 0; k < CT_TERMS; k++) {
@@ -315,15 +325,16 @@ CT_DISPATCH static void fill_factors(const fit *whole, const member *self, ct_dr
             draft->u[s] = share * soften(terms);
         }
     }
-    for (size_t s = 0; s <= draft->cell->top; s++) { /* 1 / u is rounded down, so that it is a float exactly */
+    for (size_t s = 0; s <= draft->cell->top;
+         s++) { /* 1 / u is rounded down, so that it is a float exactly */
         double inverse = ct_exp(-CT_MIN(CT_MAX(draft->u[s], -60), 600) - INFLATION) * (1 - 6e-8);
         draft->u[s] = 1 / (inverse > 1e-35 ? (double)(float)inverse : inverse);
     }
 }
 
 /* For a column that sums to 1, P = prod q(0) * sum a with a = q(1) / q(0). For any y, sum y a is at most
- * prod f(y a) / e, where f(x) is exp(x) up to 1 and e x beyond; the two agree when sum y a = 1. This loses far less
- * than a bound on the frequencies, whose phases do not agree for so skewed a sum. */
+ * prod f(y a) / e, where f(x) is exp(x) up to 1 and e x beyond; the two agree when sum y a = 1. This loses
+ * far less than a bound on the frequencies, whose phases do not agree for so skewed a sum. */
 static void bound_single_unit(ct_model *model, ct_draft *drafts)
 {
     double odds = 1; /* 1 / y */
@@ -356,9 +367,12 @@ void ct_fit_bound(ct_model *model, size_t j, double (*logs)[CT_TERMS], double bo
     }
     ct_arena arena = {0};
     ct_transform transform = ct_transform_new(model, &arena, j, 0);
-    fit whole = {.members = CT_NEW(model->context, &arena, member, model->classes), .size = model->classes, .best = INFINITY};
+    fit whole = {.members = CT_NEW(model->context, &arena, member, model->classes),
+                 .size = model->classes,
+                 .best = INFINITY};
     double left = 0, expected = 0, largest = 0, ideal = 0;
-    for (size_t a = 0, at = 0; a < model->classes && !model->context->status; at += model->class[a++].top + 1) {
+    for (size_t a = 0, at = 0; a < model->classes && !model->context->status;
+         at += model->class[a++].top + 1) {
         member *self = whole.members + a;
         self->count = model->class[a].count;
         self->variance = drafts[a].variance;
@@ -370,7 +384,8 @@ void ct_fit_bound(ct_model *model, size_t j, double (*logs)[CT_TERMS], double bo
             whole.total[k] += self->count * self->mean[k];
     }
     for (int k = 0; k < CT_TERMS; k++) {
-        double count = k < CT_CHUNK ? (k ? 2 : 1) : 2 * (double)(step->edge[k - CT_CHUNK + 1] - step->edge[k - CT_CHUNK]);
+        double count = k < CT_CHUNK ? (k ? 2 : 1)
+                                    : 2 * (double)(step->edge[k - CT_CHUNK + 1] - step->edge[k - CT_CHUNK]);
         whole.log_share[k] = count > 0 ? log(count / (double)step->period) : NO_TERM;
         ideal += exp(whole.log_share[k] + whole.total[k]);
     }
@@ -379,7 +394,9 @@ void ct_fit_bound(ct_model *model, size_t j, double (*logs)[CT_TERMS], double bo
     whole.most_slope = boldness / (largest + 1);
     if (model->context->status == CTABLES_OK)
         search(model, &whole, log(ideal));
-    for (size_t a = 0, at = 0; a < model->classes && ct_spend(model->context, 40 * (double)model->class[a].top); at += model->class[a++].top + 1) {
+    for (size_t a = 0, at = 0;
+         a < model->classes && ct_spend(model->context, 40 * (double)model->class[a].top);
+         at += model->class[a++].top + 1) {
         whole.members[a].rho = (whole.members[a].rho + 1e-9) * left / expected;
         fill_factors(&whole, whole.members + a, drafts + a, logs + at);
     }

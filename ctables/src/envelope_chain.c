@@ -17,7 +17,8 @@ static void tilt_weights(ct_draft *draft)
         cell->last = weight[x] > 0 ? x : cell->last;
     }
     draft->log_weight_scale = high;
-    draft->windowed = !draft->log_weight && draft->most >= CT_WINDOWED_FROM && fabs(cell->tilt) * (double)draft->most < 100;
+    draft->windowed =
+        !draft->log_weight && draft->most >= CT_WINDOWED_FROM && fabs(cell->tilt) * (double)draft->most < 100;
 }
 
 void ct_apply_tilts(ct_model *model)
@@ -118,7 +119,8 @@ double ct_log_bound(const ct_model *model)
     for (size_t j = 0; j < model->n; j++) {
         bound -= (double)envelope->steps[j].sum * model->tilts[model->classes + j];
         for (size_t a = 0; a < model->classes; a++)
-            bound += model->class[a].count * (ct_drafts(model, j)[a].log_scale + ct_drafts(model, j)[a].log_weight_scale);
+            bound += model->class[a].count *
+                     (ct_drafts(model, j)[a].log_scale + ct_drafts(model, j)[a].log_weight_scale);
     }
     return bound;
 }
@@ -139,7 +141,8 @@ static double advance_unbounded(const ct_draft *draft, double *next)
             first = second = 0;
     }
     for (size_t s = cell->top + 1; s-- > 0;) {
-        carried = (carried < CT_UNDERFLOW ? 0 : ratio * carried) + (draft->occupancy[s] > 0 ? draft->occupancy[s] / draft->h[s] : 0);
+        carried = (carried < CT_UNDERFLOW ? 0 : ratio * carried) +
+                  (draft->occupancy[s] > 0 ? draft->occupancy[s] / draft->h[s] : 0);
         next[s] = carried * cell->later[s];
     }
     return variance;
@@ -153,7 +156,8 @@ static double advance_weighted(ct_model *model, const ct_draft *draft, double *n
     double variance = 0, mass = 0, *share = model->spare;
     for (size_t s = 0; s <= top; s++) {
         share[s] = draft->occupancy[s] > 1e-22 ? draft->occupancy[s] / draft->h[s] : 0;
-        if ((mass += draft->occupancy[s]) < (top < 32 || cell->last < 8 ? 1e-12 : 1. / 32) || draft->occupancy[s] == 0)
+        if ((mass += draft->occupancy[s]) < (top < 32 || cell->last < 8 ? 1e-12 : 1. / 32) ||
+            draft->occupancy[s] == 0)
             continue;
         double first = 0, second = 0, inverse = 1 / draft->h[s];
         for (size_t x = cell->first; x <= CT_MIN(s, cell->last); x++) {
@@ -168,7 +172,9 @@ static double advance_weighted(ct_model *model, const ct_draft *draft, double *n
     if (draft->windowed)
         ct_slide(cell->weight, cell->last, share + top, next + top, top, -1);
     live_range(share, top, &low, &end);
-    for (size_t x = cell->first; !draft->windowed && x <= cell->last && x < end && ct_spend(model->context, 0.3 * (double)(end - low)); x++)
+    for (size_t x = cell->first; !draft->windowed && x <= cell->last && x < end &&
+                                 ct_spend(model->context, 0.3 * (double)(end - low));
+         x++)
         add_scaled(next + CT_MAX(low, x) - x, share + CT_MAX(low, x), cell->weight[x], end - CT_MAX(low, x));
     for (size_t s = 0; s <= top; s++)
         next[s] *= cell->later[s];
@@ -181,7 +187,8 @@ int ct_run_forward(ct_model *model, double *excess)
     for (size_t a = 0; a < model->classes; a++)
         memset(model->drafts[a].occupancy, 0, (model->class[a].top + 1) * sizeof(double));
     for (size_t i = 0; i < model->m; i++)
-        model->drafts[model->class_of[i]].occupancy[model->envelope->rows[i]] += 1 / model->class[model->class_of[i]].count;
+        model->drafts[model->class_of[i]].occupancy[model->envelope->rows[i]] +=
+            1 / model->class[model->class_of[i]].count;
     for (size_t j = 0; j < model->n && ct_spend(model->context, 8 * (double)model->states); j++) {
         excess[j] = -(double)model->envelope->steps[j].sum;
         for (size_t a = 0; a < model->classes; a++) {
@@ -190,7 +197,8 @@ int ct_run_forward(ct_model *model, double *excess)
             for (size_t s = 0; s <= draft->cell->top; s++) {
                 mean += draft->occupancy[s] * (double)s;
                 sound &= draft->g[s] > 1e40 * CT_UNDERFLOW || !(draft->occupancy[s] > 1e-20);
-                draft->occupancy[s] = draft->g[s] > 0 && draft->occupancy[s] > 1e-40 ? draft->occupancy[s] : 0;
+                draft->occupancy[s] =
+                    draft->g[s] > 0 && draft->occupancy[s] > 1e-40 ? draft->occupancy[s] : 0;
             }
             draft->mean_left = mean;
             excess[j] += model->class[a].count * mean;
@@ -198,7 +206,8 @@ int ct_run_forward(ct_model *model, double *excess)
                 excess[j - 1] -= model->class[a].count * mean;
             if (j + 1 < model->n) {
                 double *next = draft[model->classes].occupancy;
-                double variance = draft->cell->weight ? advance_weighted(model, draft, next) : advance_unbounded(draft, next);
+                double variance = draft->cell->weight ? advance_weighted(model, draft, next)
+                                                      : advance_unbounded(draft, next);
                 draft->variance = variance > 1e-9 ? variance : 1e-9;
             }
         }

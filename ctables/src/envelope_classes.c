@@ -1,14 +1,15 @@
 /* Groups the rows that can share tables, and predicts the set-up's cost from the groups. */
 #include "envelope_model.h"
 
-#define SMALL_CAP 4        /* a cap up to this is kept even where it is redundant, so that rows stay alike */
-#define FEW_STATES 3e4     /* below this many, only rows with equal sums share */
+#define SMALL_CAP 4    /* a cap up to this is kept even where it is redundant, so that rows stay alike */
+#define FEW_STATES 3e4 /* below this many, only rows with equal sums share */
 #define WIDEST_CLASS 0.3
-#define CLASS_LOSS 0.3     /* in log attempts */
+#define CLASS_LOSS 0.3 /* in log attempts */
 
 size_t ct_cell_most(const ct_problem *problem, int transposed, size_t i, size_t j)
 {
-    int64_t row = (transposed ? problem->cols : problem->rows)[i], col = (transposed ? problem->rows : problem->cols)[j];
+    int64_t row = (transposed ? problem->cols : problem->rows)[i],
+            col = (transposed ? problem->rows : problem->cols)[j];
     int64_t cap = ct_upper(problem, transposed, i, j);
     if (problem->reach)
         return cap ? SIZE_MAX : 0;
@@ -30,7 +31,8 @@ static int alike(const ct_problem *problem, int transposed, size_t n, size_t a, 
 static void find_kinds(ct_model *model, const ct_problem *problem, int transposed, size_t *kind)
 {
     size_t slots = 2 * model->m, *first = CT_NEW(model->context, model->arena, size_t, slots);
-    for (size_t i = 0; problem->upper && i < model->m && ct_spend(model->context, 10 * (double)model->n); i++) {
+    for (size_t i = 0; problem->upper && i < model->m && ct_spend(model->context, 10 * (double)model->n);
+         i++) {
         uint64_t hash = 0;
         for (size_t j = 0; j < model->n; j++)
             hash = hash * 0x9e3779b97f4a7c15u + ct_cell_most(problem, transposed, i, j) +
@@ -43,7 +45,8 @@ static void find_kinds(ct_model *model, const ct_problem *problem, int transpose
     }
 }
 
-static void group(ct_model *model, const int64_t *rows, const int64_t *reach, const size_t *kind, size_t *latest, double width)
+static void group(ct_model *model, const int64_t *rows, const int64_t *reach, const size_t *kind,
+                  size_t *latest, double width)
 {
     model->classes = model->states = 0;
     for (size_t i = 0; i < model->m; i++) {
@@ -79,12 +82,14 @@ void ct_find_classes(ct_model *model, const ct_problem *problem, int transposed,
         group(model, rows, problem->reach, kind, kind + m, 3 * width);
 }
 
-/* About how many values matter for a cell that is tilted to lie near `mean`, judging by the curvature there. */
+/* About how many values matter for a cell that is tilted to lie near `mean`, judging by the curvature there.
+ */
 static double likely_values(const double *weights, size_t most, double mean)
 {
     size_t x = (size_t)CT_MAX(1, CT_MIN(mean, (double)most - 1));
     double curvature = most < 2 ? 0 : 2 * weights[x] - weights[x - 1] - weights[x + 1];
-    return CT_MIN((double)most, curvature > 0 && isfinite(curvature) ? 10 + 25 / sqrt(curvature) : 10 + 40 * mean);
+    return CT_MIN((double)most,
+                  curvature > 0 && isfinite(curvature) ? 10 + 25 / sqrt(curvature) : 10 + 40 * mean);
 }
 
 ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,
@@ -106,7 +111,12 @@ ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *pro
                 window = likely_values(weights, (size_t)span, class->mean_sum * sum / (double)problem->total);
             forecast.set_up += 3000 + states * (250 + (6 + 0.6 * sqrt((double)model.m)) * window);
             forecast.memory += 600 + states * (span > 1 ? 200 : 50);
-            spectral += most == SIZE_MAX || most < 2 ? 0 : class->count * (weights ? window / 5 : CT_MIN(span, class->mean_sum * sum / (double)problem->total) * 3);
+            spectral +=
+                most == SIZE_MAX || most < 2
+                    ? 0
+                    : class->count * (weights
+                                          ? window / 5
+                                          : CT_MIN(span, class->mean_sum * sum / (double)problem->total) * 3);
             convolved += class->count * (8 + 0.05 * span * sum);
         }
         forecast.attempt += CT_MIN(convolved, spectral);

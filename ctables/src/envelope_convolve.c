@@ -1,7 +1,8 @@
-/* A step for columns with a small sum or small cells. Multiplying out the rows' polynomials q(x) y^x / u gives the
- * chance of going on, and the partial products then give the column with no retries.
+/* A step for columns with a small sum or small cells. Multiplying out the rows' polynomials q(x) y^x / u
+ * gives the chance of going on, and the partial products then give the column with no retries.
  *
- * The rows are dealt into CT_GROUPS groups, one to each lane of a vector. The groups' products are combined last. */
+ * The rows are dealt into CT_GROUPS groups, one to each lane of a vector. The groups' products are combined
+ * last. */
 #include <math.h>
 
 #include "envelope_tables.h"
@@ -40,7 +41,8 @@ CT_INLINE double *half(const workspace *work, size_t k) { return group(work, CT_
 
 CT_INLINE void clear_block(ct_quad *block) { block[0] = block[1] = block[2] = block[3] = CT_QUAD_OF(0); }
 
-/* to = from * factor, up to coefficient `degree` at least. `from` is zero wherever this reads past its ends. */
+/* to = from * factor, up to coefficient `degree` at least. `from` is zero wherever this reads past its ends.
+ */
 CT_INLINE void multiply(ct_quad *restrict to, const ct_quad *restrict from, const ct_quad *restrict factor,
                         size_t most, size_t degree)
 {
@@ -115,8 +117,10 @@ CT_INLINE double combine(const workspace *work, size_t degree)
     for (d = (sum - both) / BLOCK * BLOCK; d <= both; d += BLOCK) {
         ct_quad first = CT_QUAD_OF(0), second = first;
         for (size_t x = d > degree ? d - degree : 0, end = CT_MIN(degree, d + BLOCK - 1); x <= end; x++) {
-            first = CT_QUAD_ADD_PRODUCT(first, CT_QUAD_OF(group(work, 0)[x]), CT_QUAD_AT(group(work, 1) + d - x));
-            second = CT_QUAD_ADD_PRODUCT(second, CT_QUAD_OF(group(work, 2)[x]), CT_QUAD_AT(group(work, 3) + d - x));
+            first =
+                CT_QUAD_ADD_PRODUCT(first, CT_QUAD_OF(group(work, 0)[x]), CT_QUAD_AT(group(work, 1) + d - x));
+            second = CT_QUAD_ADD_PRODUCT(second, CT_QUAD_OF(group(work, 2)[x]),
+                                         CT_QUAD_AT(group(work, 3) + d - x));
         }
         CT_QUAD_AT(low + d) = first;
         CT_QUAD_AT(high + d) = second;
@@ -126,10 +130,11 @@ CT_INLINE double combine(const workspace *work, size_t degree)
     return chance;
 }
 
-/* How much of `sum` goes to the first of two polynomials of this degree, whose product has coefficient `total` there.
- * The masses are added in the order that gave `total`, so the draw always falls on a positive one. */
-CT_INLINE size_t split(ct_random *random, const double *first, const double *second, size_t degree, size_t sum,
-                       double total)
+/* How much of `sum` goes to the first of two polynomials of this degree, whose product has coefficient
+ * `total` there. The masses are added in the order that gave `total`, so the draw always falls on a positive
+ * one. */
+CT_INLINE size_t split(ct_random *random, const double *first, const double *second, size_t degree,
+                       size_t sum, double total)
 {
     double u = ct_uniform(random) * total, running = 0;
     size_t value = sum > degree ? sum - degree : 0;
@@ -168,9 +173,10 @@ CT_INLINE void share_densely(const ct_step *step, const workspace *work, ct_rand
     }
 }
 
-/* The same for one group whose cells are mostly 0: one draw finds the next positive cell, and another its value. */
-CT_INLINE size_t share_sparsely(const ct_step *step, const workspace *work, ct_random *random, size_t l, size_t rest,
-                                uint32_t *left)
+/* The same for one group whose cells are mostly 0: one draw finds the next positive cell, and another its
+ * value. */
+CT_INLINE size_t share_sparsely(const ct_step *step, const workspace *work, ct_random *random, size_t l,
+                                size_t rest, uint32_t *left)
 {
     for (size_t turn = work->turns; rest > 0 && turn > 1;) {
         const ct_quad *before = work->products + turn * work->stride + rest;
@@ -200,7 +206,8 @@ CT_INLINE void draw_column(const ct_step *step, const workspace *work, ct_random
 {
     ct_random random = *source;
     size_t sum = work->sum, rest[CT_GROUPS];
-    size_t low = split(&random, half(work, 0), half(work, 1), CT_MIN(2 * degree, sum), sum, chance), high = sum - low;
+    size_t low = split(&random, half(work, 0), half(work, 1), CT_MIN(2 * degree, sum), sum, chance),
+           high = sum - low;
     rest[0] = split(&random, group(work, 0), group(work, 1), degree, low, half(work, 0)[low]);
     rest[2] = split(&random, group(work, 2), group(work, 3), degree, high, half(work, 1)[high]);
     rest[1] = low - rest[0];
@@ -208,7 +215,8 @@ CT_INLINE void draw_column(const ct_step *step, const workspace *work, ct_random
     if (!step->sparse)
         share_densely(step, work, &random, rest, left, binary);
     for (size_t l = 0; l < CT_GROUPS; l++)
-        left[step->order[l]] -= (uint32_t)(step->sparse ? share_sparsely(step, work, &random, l, rest[l], left) : rest[l]);
+        left[step->order[l]] -=
+            (uint32_t)(step->sparse ? share_sparsely(step, work, &random, l, rest[l], left) : rest[l]);
     *source = random;
 }
 
@@ -231,7 +239,8 @@ CT_INLINE int convolve(const ct_step *step, size_t m, ctables_context *context, 
 CT_DISPATCH static int take_step(const ct_step *step, size_t m, ctables_context *context, void *scratch,
                                  uint32_t *left)
 {
-    return step->binary ? convolve(step, m, context, scratch, left, 1) : convolve(step, m, context, scratch, left, 0);
+    return step->binary ? convolve(step, m, context, scratch, left, 1)
+                        : convolve(step, m, context, scratch, left, 0);
 }
 
 int ct_convolved_step(const ct_step *step, size_t m, ctables_context *context, void *scratch, uint32_t *left)

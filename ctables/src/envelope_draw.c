@@ -36,8 +36,9 @@ int ct_envelope_attempt(const ct_method *method, ctables_context *context, void 
         memcpy(left + m + 1, left, m * sizeof *left);
         left += m + 1;
         if (!ct_spend(context, step->cost) ||
-            !(step->spectral ? ct_spectral_step(step, m, context, scratch, &state->logs, cols[step->column], left)
-                             : ct_convolved_step(step, m, context, scratch, left)))
+            !(step->spectral
+                  ? ct_spectral_step(step, m, context, scratch, &state->logs, cols[step->column], left)
+                  : ct_convolved_step(step, m, context, scratch, left)))
             return 0;
     }
     for (size_t j = 0; j < n; j++) {

@@ -13,8 +13,8 @@
 
 /* Rows with the same cell weights and similar sums, which share their tables. */
 typedef struct {
-    size_t row;      /* one of them */
-    size_t top;      /* their largest sum */
+    size_t row; /* one of them */
+    size_t top; /* their largest sum */
     double count, mean_sum;
 } ct_class;
 
@@ -71,8 +71,8 @@ double ct_tilt_step(ct_model *model, const double *excess, double *step);
 
 /* ---- envelope_chain.c: one row's chain of states ---- */
 
-/* out[s] = the sum of weight[x] * in[s - x] over x <= cap, for s <= top, where the weights are a geometric sequence.
- * A stride of -1 runs both arrays backwards. */
+/* out[s] = the sum of weight[x] * in[s - x] over x <= cap, for s <= top, where the weights are a geometric
+ * sequence. A stride of -1 runs both arrays backwards. */
 void ct_slide(const double *weight, size_t cap, const double *in, double *out, size_t top, ptrdiff_t stride);
 
 void ct_apply_tilts(ct_model *model);
@@ -91,7 +91,8 @@ typedef struct {
     double *turns; /* exp(i t x), for x = 0, 1, ... */
     double *phi;
     double *masses; /* of one cell with a weight */
-    double *tails;  /* for a windowed cell: phi's sum over the end of the previous block of states, from each on */
+    double *
+        tails; /* for a windowed cell: phi's sum over the end of the previous block of states, from each on */
     double *rises, *variations; /* for a windowed cell, by state */
 } ct_transform;
 
@@ -99,8 +100,8 @@ typedef struct {
 void ct_choose_period(ct_model *model, size_t j);
 ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j, size_t chunks);
 
-/* For each state, from h and the later g: log |phi| at the first chunk's frequencies and its bound on each band
- * if `logs` is given; or else the cell's spectrum (of `chunks` chunks), bands, peak and mode. */
+/* For each state, from h and the later g: log |phi| at the first chunk's frequencies and its bound on each
+ * band if `logs` is given; or else the cell's spectrum (of `chunks` chunks), bands, peak and mode. */
 void ct_transform_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
                          double (*logs)[CT_TERMS], size_t chunks);
 

@@ -32,7 +32,8 @@ typedef struct {
 } candidate;
 
 /* Stores chunks for as long as they are cheaper than the refinements that they save. */
-static void choose_chunks(const ct_step *step, const double *typical, double span, size_t most, candidate *block)
+static void choose_chunks(const ct_step *step, const double *typical, double span, size_t most,
+                          candidate *block)
 {
     double size = 1, refinement = 600 + 6 * span;
     for (int k = 1; k < CT_CHUNK; k++)
@@ -41,9 +42,11 @@ static void choose_chunks(const ct_step *step, const double *typical, double spa
     for (size_t chunks = 1; chunks <= most && CT_CHUNK * chunks <= step->edge[CT_BANDS]; chunks++) {
         size_t from = CT_CHUNK * chunks;
         double doubt = 0;
-        for (size_t b = 0; b < CT_BANDS; b++) { /* halving the exponents allows for the spread of the states */
+        for (size_t b = 0; b < CT_BANDS;
+             b++) { /* halving the exponents allows for the spread of the states */
             double count = (double)(CT_MAX(step->edge[b + 1], from) - CT_MAX(step->edge[b], from));
-            doubt += 4 * count * exp(0.8 * typical[CT_CHUNK + b]) / size * refinement * (double)step->edge[b] / 8;
+            doubt +=
+                4 * count * exp(0.8 * typical[CT_CHUNK + b]) / size * refinement * (double)step->edge[b] / 8;
         }
         doubt += (double)(chunks - 1) * 0.5 * FACTOR_COST * (double)block->rows;
         if (doubt < block->doubt) {
@@ -67,7 +70,8 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
         pivot = k ? pivot : CT_MAX(1, deviation * (draft->cell->weight ? 2.5 : 1.3));
         variance += draft->variance;
         draws += draft->cell->weight && draft->cell->last > 1 ? 20 + 3 * deviation : CT_CELL_COST;
-        span += 3 + CT_MIN(draft->mean_left, draft->cell->weight ? (double)draft->cell->last : 40 * deviation);
+        span +=
+            3 + CT_MIN(draft->mean_left, draft->cell->weight ? (double)draft->cell->last : 40 * deviation);
         for (int t = 0; t < CT_TERMS; t++)
             typical[t] += draft->typical[t];
         if (k + 1 < model->m && (k == 0 || (count && 4 * (k + 1) < 5 * blocks[count - 1].rows)))
@@ -79,7 +83,9 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
         for (size_t b = 0; b < count; b++) {
             const candidate *inner = blocks + b;
             double retry = draws - inner->draws + CT_TEST_COST + inner->doubt;
-            double cost = model->tuning->nested ? -(double)inner->depth - 1 : inner->cost + 2 * CT_TEST_COST + sqrt(variance / inner->variance) * retry;
+            double cost = model->tuning->nested
+                              ? -(double)inner->depth - 1
+                              : inner->cost + 2 * CT_TEST_COST + sqrt(variance / inner->variance) * retry;
             if (cost < block->cost && inner->depth + 1 < CT_MAX_BLOCKS) {
                 block->cost = cost;
                 block->inner = b;
@@ -110,7 +116,8 @@ static double convolution_cost(const ct_model *model, ct_step *step, const ct_dr
         step->width = CT_MAX(step->width, last + 1);
         if (k % CT_GROUPS == 0) {
             degree = CT_MIN(degree + most, sum);
-            cost += (ROWS_PER_UNIT * sum < (double)model->m ? 14 : 20) + (most > 1 ? 20 : 0) + most + 0.3 * (degree + 2) * (most + 1) * (1 - most / (2 * degree + 8));
+            cost += (ROWS_PER_UNIT * sum < (double)model->m ? 14 : 20) + (most > 1 ? 20 : 0) + most +
+                    0.3 * (degree + 2) * (most + 1) * (1 - most / (2 * degree + 8));
         }
     }
     return cost + 2 * sum + 0.12 * degree * degree;
@@ -122,7 +129,8 @@ static void fill_turns(ctables_context *context, ct_arena *arena, ct_step *step)
     step->fine = CT_NEW(context, arena, ct_chunk, count);
     for (size_t k = 0; step->fine && k < count; k++) {
         size_t d = k < CT_FINE_TURNS ? k : (k - CT_FINE_TURNS) * CT_FINE_TURNS;
-        double angle = -2 * CT_PI * (double)d / (double)period, c = cos(angle), s = sin(angle), re = 1, im = 0;
+        double angle = -2 * CT_PI * (double)d / (double)period, c = cos(angle), s = sin(angle), re = 1,
+               im = 0;
         for (int l = 0; l < CT_CHUNK; l++) {
             double old = re;
             step->fine[k].re[l] = (float)re;
@@ -162,7 +170,9 @@ static void fill_levels(ct_model *model, ct_draft *draft)
         return;
     take_logs(draft->h, cell->tilt, (int32_t)cell->top, level);
     for (size_t s = 1; s <= cell->top + CT_LEVEL_PAD; s++)
-        level[s] = s > cell->top ? INFINITY : cell->later[s] > 0 ? CT_MAX(level[s], level[s - 1]) : level[s - 1];
+        level[s] = s > cell->top        ? INFINITY
+                   : cell->later[s] > 0 ? CT_MAX(level[s], level[s - 1])
+                                        : level[s - 1];
     cell->guide_low = CT_MAX(level[low], level[high] - 1e5) - 1e-3;
     cell->guide_last = (double)(buckets - 1);
     cell->guide_scale = cell->guide_last / (level[high] - cell->guide_low + 1e-3);
@@ -179,7 +189,9 @@ static void fill_log_ones(ct_model *model, const ct_draft *draft)
     cell->log_one = CT_NEW(model->context, &model->envelope->base.arena, double, cell->top + 1);
     for (size_t s = 0; cell->log_one && s <= cell->top; s++) {
         double one = s && cell->last ? cell->weight[1] * cell->later[s - 1] : 0;
-        cell->log_one[s] = one > 0 && draft->h[s] > 0 ? (cell->weight[0] * cell->later[s] > 0 ? log(one / draft->h[s]) : 0) : -INFINITY;
+        cell->log_one[s] = one > 0 && draft->h[s] > 0
+                               ? (cell->weight[0] * cell->later[s] > 0 ? log(one / draft->h[s]) : 0)
+                               : -INFINITY;
     }
 }
 
@@ -203,7 +215,8 @@ static void finish_spectral(ct_model *model, size_t j, size_t *chunks)
         if (cell->peak && !cell->weight)
             cell->powers = CT_NEW(context, arena, double, CT_FINE_TURNS + cell->top / CT_FINE_TURNS + 1);
         for (size_t k = 0; cell->powers && k <= CT_FINE_TURNS + cell->top / CT_FINE_TURNS; k++)
-            cell->powers[k] = exp(cell->tilt * (double)(k < CT_FINE_TURNS ? k : (k - CT_FINE_TURNS) * CT_FINE_TURNS));
+            cell->powers[k] =
+                exp(cell->tilt * (double)(k < CT_FINE_TURNS ? k : (k - CT_FINE_TURNS) * CT_FINE_TURNS));
         if (cell->weight && cell->last <= 1)
             fill_log_ones(model, draft);
         else if (cell->weight)
@@ -213,7 +226,8 @@ static void finish_spectral(ct_model *model, size_t j, size_t *chunks)
         ct_transform_states(model, &transform, step, draft, NULL, chunks[a]);
         for (size_t s = 0; s < states; s++)
             cell->norm[s] = draft->h[s] > 0 ? 1 / draft->h[s] : 0;
-        model->envelope->base.memory += (double)states * (double)(sizeof(ct_chunk) * chunks[a] + sizeof(ct_bands) + 16);
+        model->envelope->base.memory +=
+            (double)states * (double)(sizeof(ct_chunk) * chunks[a] + sizeof(ct_bands) + 16);
     }
     ct_arena_free(&temporary);
 }
@@ -229,7 +243,8 @@ static void finish_convolved(ct_model *model, size_t j, size_t *starts)
     step->binary = width == 2;
     step->sparse = model->tuning->nested || ROWS_PER_UNIT * (size_t)step->sum < model->m;
     model->envelope->base.memory += 8 * (double)(model->states * width);
-    for (size_t a = 0, at = width; a < model->classes && ct_spend(model->context, (double)(width * model->class[a].top)); a++) {
+    for (size_t a = 0, at = width;
+         a < model->classes && ct_spend(model->context, (double)(width * model->class[a].top)); a++) {
         const ct_draft *draft = ct_drafts(model, j) + a;
         const ct_cell *cell = draft->cell;
         double ratio = exp(cell->tilt);
@@ -248,7 +263,8 @@ static void finish_convolved(ct_model *model, size_t j, size_t *starts)
     for (size_t k = 0; k < rows; k++) {
         step->terms[k] = terms + (k < model->m ? starts[model->class_of[step->order[k]]] : 0);
         if (k < model->m)
-            step->most[k / CT_GROUPS] = CT_MAX(step->most[k / CT_GROUPS], CT_MIN(step->cell[k]->last, width - 1));
+            step->most[k / CT_GROUPS] =
+                CT_MAX(step->most[k / CT_GROUPS], CT_MIN(step->cell[k]->last, width - 1));
     }
 }
 
@@ -259,7 +275,8 @@ void ct_finish_steps(ct_model *model, const ct_budget *budget)
     size_t m = model->m;
     ranked *ranks = CT_NEW(context, model->arena, ranked, m);
     size_t *chunks = CT_NEW(context, model->arena, size_t, model->classes);
-    double room = (budget->max_memory / ((double)model->states * (double)model->n) - 100) / (double)sizeof(ct_chunk);
+    double room =
+        (budget->max_memory / ((double)model->states * (double)model->n) - 100) / (double)sizeof(ct_chunk);
     size_t most_chunks = model->tuning->nested ? 2 : (size_t)CT_MAX(1, CT_MIN(room, CT_MAX_CHUNKS));
     for (size_t j = 0; j + 1 < model->n && ct_spend(context, 200 * (double)m); j++) {
         ct_step *step = envelope->steps + j;
@@ -276,8 +293,10 @@ void ct_finish_steps(ct_model *model, const ct_budget *budget)
         for (size_t k = 0; k < m; k++)
             step->cell[k] = drafts[model->class_of[step->order[k] = ranks[k].row]].cell;
 
-        double spectral = choose_blocks(model, step, drafts, most_chunks), convolved = convolution_cost(model, step, drafts);
-        step->spectral = model->tuning->steps ? model->tuning->steps == CT_SPECTRAL_STEPS : spectral < convolved || step->width > 8 * most_chunks + 16;
+        double spectral = choose_blocks(model, step, drafts, most_chunks),
+               convolved = convolution_cost(model, step, drafts);
+        step->spectral = model->tuning->steps ? model->tuning->steps == CT_SPECTRAL_STEPS
+                                              : spectral < convolved || step->width > 8 * most_chunks + 16;
         step->spectral &= step->sum > 1; /* the bound for a sum of 1 does not cover aliases */
         step->spectral |= envelope->open;
         if (step->spectral)

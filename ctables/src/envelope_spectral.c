@@ -1,18 +1,19 @@
 /* A step for columns with a large sum. Probabilities of sums come from a few stored frequencies, with a bound
  * on the error, and are refined only when a uniform draw falls inside that bound.
  *
- * The column is drawn by Algorithm 7: the rows outside a block are drawn freely, and accepted in proportion to
- * the chance that the block makes up the rest. The smallest block leaves the rest to its first row, the pivot.
- * All sums are taken modulo the period, and a column that is right only modulo the period fails the attempt. */
+ * The column is drawn by Algorithm 7: the rows outside a block are drawn freely, and accepted in proportion
+ * to the chance that the block makes up the rest. The smallest block leaves the rest to its first row, the
+ * pivot. All sums are taken modulo the period, and a column that is right only modulo the period fails the
+ * attempt. */
 #include <math.h>
 
 #include "envelope_tables.h"
 #include "vector_math.h"
 
-#define FLOAT_ERROR 2.5e-7   /* relative, of one complex product and one rounded factor */
-#define FIXED_PRODUCTS 40    /* covers the turns and the sums */
+#define FLOAT_ERROR 2.5e-7 /* relative, of one complex product and one rounded factor */
+#define FIXED_PRODUCTS 40  /* covers the turns and the sums */
 #define LEAST_BAND 1e-18f
-#define LEAST_WEIGHT 0.02    /* of a block's peak; a weighted attempt plays roulette below it */
+#define LEAST_WEIGHT 0.02 /* of a block's peak; a weighted attempt plays roulette below it */
 #define WANTED_TAIL 0.1
 
 /* What is known about the sum of a block's cells. Values are L times a probability. */
@@ -20,7 +21,8 @@ typedef struct {
     ct_chunk phi[CT_MAX_CHUNKS];
     ct_bands bands;
     size_t chunks;
-    double size, error; /* the sum of |phi| over the frequencies in use, and a bound on all that is left out */
+    double size,
+        error; /* the sum of |phi| over the frequencies in use, and a bound on all that is left out */
 } block_sum;
 
 typedef struct {
@@ -30,7 +32,7 @@ typedef struct {
     block_sum *sums;
     uint32_t *state, *next; /* s before and after the cell, in the step's order */
     int64_t sum;
-    double inverse_bound;   /* 1 / prod u */
+    double inverse_bound; /* 1 / prod u */
 } column;
 
 size_t ct_spectral_scratch(size_t m) { return CT_MAX_BLOCKS * sizeof(block_sum) + 2 * m * sizeof(uint32_t); }
@@ -44,7 +46,8 @@ CT_DISPATCH static void refill(ct_log_uniforms *restrict logs, ct_random *restri
         logs->state[k % 4][k / 4] = ct_mix(ct_take(random, 0));
     for (int k = 0; k < CT_LOG_BATCH; k += CT_LOG_LANES)
         CT_LANES(l, CT_LOG_LANES)
-            words[k + l] = ct_advance(logs->state[0] + l, logs->state[1] + l, logs->state[2] + l, logs->state[3] + l);
+            words[k + l] =
+                ct_advance(logs->state[0] + l, logs->state[1] + l, logs->state[2] + l, logs->state[3] + l);
     for (int k = 0; k < CT_LOG_BATCH; k++)
         logs->values[k] = ct_log(2 - ct_from_bits(0x3ff0000000000000u | words[k] >> 12));
     logs->seeded = 1;
@@ -117,7 +120,9 @@ CT_INLINE int64_t draw_cells(const column *self, size_t first, size_t end)
 
 CT_INLINE double cell_mass(const ct_cell *cell, size_t s, size_t x)
 {
-    double weight = cell->weight ? cell->weight[x] : cell->powers[x % CT_FINE_TURNS] * cell->powers[CT_FINE_TURNS + x / CT_FINE_TURNS];
+    double weight = cell->weight
+                        ? cell->weight[x]
+                        : cell->powers[x % CT_FINE_TURNS] * cell->powers[CT_FINE_TURNS + x / CT_FINE_TURNS];
     return weight * cell->later[s - x] * cell->norm[s];
 }
 
@@ -137,7 +142,8 @@ CT_INLINE double tail_from(const ct_step *step, const block_sum *sum, size_t fro
 {
     double tail = 0;
     for (int b = 0; b < CT_BANDS; b++)
-        tail += (double)sum->bands.bound[b] * (double)(int32_t)(CT_MAX(step->edge[b + 1], from) - CT_MAX(step->edge[b], from));
+        tail += (double)sum->bands.bound[b] *
+                (double)(int32_t)(CT_MAX(step->edge[b + 1], from) - CT_MAX(step->edge[b], from));
     return 2 * tail;
 }
 
@@ -148,7 +154,8 @@ CT_INLINE void use_chunk(const ct_step *step, size_t rows, block_sum *sum)
     float size[CT_CHUNK];
     CT_LANES(l, CT_CHUNK)
         size[l] = sqrtf(phi->re[l] * phi->re[l] + phi->im[l] * phi->im[l]);
-    sum->size += 2 * (double)(((size[0] + size[4]) + (size[1] + size[5])) + ((size[2] + size[6]) + (size[3] + size[7])));
+    sum->size += 2 * (double)(((size[0] + size[4]) + (size[1] + size[5])) +
+                              ((size[2] + size[6]) + (size[3] + size[7])));
     double tail = tail_from(step, sum, CT_CHUNK * sum->chunks);
     sum->error = tail + FLOAT_ERROR * (double)(rows + FIXED_PRODUCTS) * (sum->size + tail);
 }
@@ -206,7 +213,8 @@ CT_INLINE double estimate(const ct_step *step, const block_sum *sum, size_t d)
         }
     CT_LANES(l, CT_CHUNK)
         terms[l] = total.re[l] * turn.re[l] - total.im[l] * turn.im[l];
-    return 2 * (double)(((terms[0] + terms[4]) + (terms[1] + terms[5])) + ((terms[2] + terms[6]) + (terms[3] + terms[7])));
+    return 2 * (double)(((terms[0] + terms[4]) + (terms[1] + terms[5])) +
+                        ((terms[2] + terms[6]) + (terms[3] + terms[7])));
 }
 
 #define EXACT_WIDTH 16
@@ -227,7 +235,8 @@ CT_DISPATCH static double exact_terms(const column *self, size_t rows, size_t d,
     for (size_t k = 0; k < rows; k++) {
         const ct_cell *cell = step->cell[k];
         size_t s = self->state[k];
-        size_t most = cell->level ? s - search_levels(cell, 0, s, cell->level[s] - 40) : CT_MIN(s, cell->last);
+        size_t most =
+            cell->level ? s - search_levels(cell, 0, s, cell->level[s] - 40) : CT_MIN(s, cell->last);
         double ratio = cell->weight ? 1 : exp(cell->tilt), a[EXACT_WIDTH] = {0}, b[EXACT_WIDTH] = {0};
         double c[EXACT_WIDTH], e[EXACT_WIDTH];
         CT_LANES(l, EXACT_WIDTH) {
@@ -307,7 +316,8 @@ CT_INLINE int goes_on(const column *self, double u)
     const ct_step *step = self->step;
     size_t b = step->blocks - 1, d = reduce(step, self->sum);
     int verdict = exceeds(self, b, d, u * (double)step->period / self->inverse_bound);
-    return verdict >= 0 ? verdict : exceeds_exactly(self, b, d, u * (double)step->period / exact_inverse_bound(self));
+    return verdict >= 0 ? verdict
+                        : exceeds_exactly(self, b, d, u * (double)step->period / exact_inverse_bound(self));
 }
 
 /* ---- The step ---- */
@@ -333,7 +343,8 @@ CT_INLINE int draw_column(const column *self)
         }
     }
     const ct_cell *pivot = step->cell[0];
-    size_t s = self->state[0], most = CT_MIN(s, pivot->last), rows = step->block[0].rows, period = (size_t)step->period;
+    size_t s = self->state[0], most = CT_MIN(s, pivot->last), rows = step->block[0].rows,
+           period = (size_t)step->period;
     while (ct_spend(context, 10 + CT_CELL_COST * (double)rows)) {
         drawn = draw_cells(self, 1, rows);
         double u = ct_uniform(&context->random) * pivot->peak[s];

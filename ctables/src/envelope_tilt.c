@@ -50,7 +50,8 @@ static double objective(ct_model *model, const double *tilts, double *gradient)
             ct_draft *draft = ct_drafts(model, j) + a;
             double count = model->class[a].count, mean = 0;
             value += count * log_mass(draft, tilts[a] + tilts[classes + j], &mean, &draft->free_variance);
-            if (value == INFINITY || !ct_spend(model->context, 30 + (draft->cell->weight ? 3 * (double)draft->most : 0)))
+            if (value == INFINITY ||
+                !ct_spend(model->context, 30 + (draft->cell->weight ? 3 * (double)draft->most : 0)))
                 return INFINITY;
             gradient[a] += count * mean;
             gradient[classes + j] += count * mean;
@@ -66,7 +67,8 @@ static void apply_hessian(const ct_model *model, const double *in, double *out)
         out[k] = in ? 1e-7 * in[k] : 1e-7;
     for (size_t j = 0; j < model->n; j++)
         for (size_t a = 0; a < classes; a++) {
-            double term = model->class[a].count * ct_drafts(model, j)[a].free_variance * (in ? in[a] + in[classes + j] : 1);
+            double term = model->class[a].count * ct_drafts(model, j)[a].free_variance *
+                          (in ? in[a] + in[classes + j] : 1);
             out[a] += term;
             out[classes + j] += term;
         }
@@ -76,7 +78,8 @@ static void apply_hessian(const ct_model *model, const double *in, double *out)
 static double newton_step(ct_model *model, const double *gradient, double *step)
 {
     size_t size = model->classes + model->n;
-    double *diagonal = model->work, *residual = diagonal + size, *direction = residual + size, *image = direction + size;
+    double *diagonal = model->work, *residual = diagonal + size, *direction = residual + size,
+           *image = direction + size;
     double norm = 0, fall = 0, low[2] = {0, 0}, high[2] = {0, 0};
     apply_hessian(model, NULL, diagonal);
     for (size_t k = 0; k < size; k++) {
@@ -86,7 +89,9 @@ static double newton_step(ct_model *model, const double *gradient, double *step)
         norm += residual[k] * direction[k];
     }
     double enough = 1e-8 * norm + 1e-14;
-    for (int round = 0; round < 60 && norm > enough && ct_spend(model->context, 3 * (double)(model->classes * model->n)); round++) {
+    for (int round = 0;
+         round < 60 && norm > enough && ct_spend(model->context, 3 * (double)(model->classes * model->n));
+         round++) {
         double curvature = 0, next = 0;
         apply_hessian(model, direction, image);
         for (size_t k = 0; k < size; k++)

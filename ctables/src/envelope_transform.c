@@ -1,11 +1,13 @@
-/* The characteristic function phi(t | s) of a cell, for every state. Low frequencies are computed, and high ones
- * are bounded by V / (2 sin(t / 2)), where V is the total variation of q. */
+/* The characteristic function phi(t | s) of a cell, for every state. Low frequencies are computed, and high
+ * ones are bounded by V / (2 sin(t / 2)), where V is the total variation of q. */
 #include "envelope_model.h"
 #include "quad.h"
 #include "vector_math.h"
 
 #define PERIOD_SIGMAS 6
-#define EXACT_SIGMAS 5  /* frequencies are computed up to this, over the cell's standard deviation; half where they are dear */
+#define EXACT_SIGMAS                                                                                         \
+    5 /* frequencies are computed up to this, over the cell's standard deviation; half where they are dear   \
+       */
 #define MOST_EXACT 512
 #define LEAST_MASS 1e-13 /* over the number of values: left out of phi; ROUNDING covers it */
 #define ROUNDING 1e-11   /* at least the absolute error of a computed phi */
@@ -16,18 +18,23 @@ void ct_choose_period(ct_model *model, size_t j)
     static const size_t fixed[] = {8, 16, 24, 32, 48, 64};
     ct_step *step = model->envelope->steps + j;
     ct_draft *drafts = ct_drafts(model, j);
-    double variance = 0, sigmas = model->tuning->period_sigmas > 0 ? model->tuning->period_sigmas : PERIOD_SIGMAS;
+    double variance = 0,
+           sigmas = model->tuning->period_sigmas > 0 ? model->tuning->period_sigmas : PERIOD_SIGMAS;
     for (size_t a = 0; a < model->classes; a++)
         variance += model->class[a].count * drafts[a].variance;
     size_t half = CT_CHUNK * (size_t)ceil((sigmas * sqrt(variance) + 1) / (2 * CT_CHUNK));
     step->period = 2 * (int64_t)half - 1;
     for (size_t b = 0; b <= CT_BANDS; b++) {
-        size_t edge = b < 6 ? fixed[b] : CT_CHUNK * (size_t)ceil(8 * pow((double)half / 64, (double)(b - 5) / 3));
-        step->edge[b] = b == CT_BANDS ? half : CT_MIN(half, half <= CT_CHUNK * (CT_BANDS + 1) ? CT_CHUNK * (b + 1) : edge);
+        size_t edge =
+            b < 6 ? fixed[b] : CT_CHUNK * (size_t)ceil(8 * pow((double)half / 64, (double)(b - 5) / 3));
+        step->edge[b] = b == CT_BANDS
+                            ? half
+                            : CT_MIN(half, half <= CT_CHUNK * (CT_BANDS + 1) ? CT_CHUNK * (b + 1) : edge);
     }
     for (size_t a = 0; a < model->classes; a++) {
         int dear = drafts[a].cell->weight && !drafts[a].windowed;
-        double wanted = (dear ? 0.5 : 1) * EXACT_SIGMAS * (double)step->period / (2 * CT_PI * sqrt(drafts[a].variance));
+        double wanted =
+            (dear ? 0.5 : 1) * EXACT_SIGMAS * (double)step->period / (2 * CT_PI * sqrt(drafts[a].variance));
         size_t b = dear ? 1 : 3;
         while (b < CT_BANDS && (double)step->edge[b] < wanted && step->edge[b + 1] <= MOST_EXACT)
             b++;
@@ -85,10 +92,12 @@ typedef struct {
 } shape;
 
 /* q(. | s) is q(. | s - 1) shifted by one and scaled, with a new mass at 0. */
-CT_INLINE void next_unbounded(const ct_transform *transform, size_t exact, double first, double rest, shape *law)
+CT_INLINE void next_unbounded(const ct_transform *transform, size_t exact, double first, double rest,
+                              shape *law)
 {
     double *restrict re = transform->phi, *restrict im = re + transform->count;
-    const double *restrict cosine = transform->turns + 2 * transform->count, *restrict sine = cosine + transform->count;
+    const double *restrict cosine = transform->turns + 2 * transform->count, *restrict sine =
+                                                                                 cosine + transform->count;
     for (size_t k = 0; k < exact; k += CT_CHUNK)
         CT_LANES(l, CT_CHUNK) {
             double a = re[k + l], b = im[k + l];
@@ -105,7 +114,8 @@ CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell
                               size_t exact, shape *law, size_t *terms)
 {
     size_t low = 0, end = CT_MIN(s, cell->last) - cell->first + 1, mode, count = transform->count;
-    const double *restrict weight = cell->weight + cell->first, *restrict later = cell->later + s - cell->first;
+    const double *restrict weight = cell->weight + cell->first, *restrict later =
+                                                                    cell->later + s - cell->first;
     double *restrict mass = transform->masses, variation, peak, least = LEAST_MASS / (double)end;
     for (size_t x = 0; x < end; x++)
         mass[x] = weight[x] * inverse * *(later - x);
@@ -139,26 +149,32 @@ CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell
     return cell->first + mode;
 }
 
-/* As ct_slide, for every frequency. Call it for each state in turn. Entry k < cap of `tails` is what the previous
- * block adds at place k of this one, but for the turn by k; entry cap is zero, and the last is this block's head. */
-CT_INLINE void slide_frequencies(const ct_transform *transform, const ct_cell *cell, size_t s, double inverse, size_t exact)
+/* As ct_slide, for every frequency. Call it for each state in turn. Entry k < cap of `tails` is what the
+ * previous block adds at place k of this one, but for the turn by k; entry cap is zero, and the last is this
+ * block's head. */
+CT_INLINE void slide_frequencies(const ct_transform *transform, const ct_cell *cell, size_t s, double inverse,
+                                 size_t exact)
 {
     size_t cap = cell->last, count = transform->count, place = s % (cap + 1);
-    const double *weight = cell->weight, *unit = transform->turns + 2 * count, *turn = transform->turns + 2 * count * place;
+    const double *weight = cell->weight, *unit = transform->turns + 2 * count,
+                 *turn = transform->turns + 2 * count * place;
     const double *tail = transform->tails + 2 * count * place;
     double *head = transform->tails + 2 * count * (cap + 1), *restrict phi = transform->phi;
     if (place == 0) {
         memset(head - 2 * count, 0, 4 * count * sizeof *head);
         for (size_t back = 1; back <= cap; back++) {
-            double *restrict to = transform->tails + 2 * count * (cap - back), mass = s ? weight[back] * cell->later[s - back] : 0;
-            const double *restrict before = to + 2 * count, *restrict by = transform->turns + 2 * count * back;
+            double *restrict to = transform->tails + 2 * count * (cap - back),
+                             mass = s ? weight[back] * cell->later[s - back] : 0;
+            const double *restrict before = to + 2 * count, *restrict by =
+                                                                transform->turns + 2 * count * back;
             for (size_t k = 0; k < exact; k++) {
                 to[k] = before[k] + mass * by[k];
                 to[count + k] = before[count + k] + mass * by[count + k];
             }
         }
     }
-    double ratio = weight[1] / weight[0], mass = weight[0] * cell->later[s], scale = weight[place] / weight[0];
+    double ratio = weight[1] / weight[0], mass = weight[0] * cell->later[s],
+           scale = weight[place] / weight[0];
     for (size_t k = 0; k < exact; k += CT_CHUNK) {
         double re[CT_CHUNK], im[CT_CHUNK];
         CT_LANES(l, CT_CHUNK) {
@@ -168,8 +184,10 @@ CT_INLINE void slide_frequencies(const ct_transform *transform, const ct_cell *c
         memcpy(head + k, re, sizeof re);
         memcpy(head + count + k, im, sizeof im);
         CT_LANES(l, CT_CHUNK) {
-            re[l] = inverse * (re[l] + scale * (tail[k + l] * turn[k + l] - tail[count + k + l] * turn[count + k + l]));
-            im[l] = inverse * (im[l] + scale * (tail[k + l] * turn[count + k + l] + tail[count + k + l] * turn[k + l]));
+            re[l] = inverse *
+                    (re[l] + scale * (tail[k + l] * turn[k + l] - tail[count + k + l] * turn[count + k + l]));
+            im[l] = inverse *
+                    (im[l] + scale * (tail[k + l] * turn[count + k + l] + tail[count + k + l] * turn[k + l]));
         }
         memcpy(phi + k, re, sizeof re);
         memcpy(phi + count + k, im, sizeof im);
@@ -184,7 +202,8 @@ static void slide_variations(const ct_transform *transform, const ct_cell *cell)
         transform->rises[s] = fabs(later[s] - (s ? weight[1] / weight[0] * later[s - 1] : 0));
     ct_slide(weight, cell->last - 1, transform->rises, transform->variations, cell->top, 1);
     for (size_t s = 0; s <= cell->top; s++)
-        transform->variations[s] += weight[0] * later[s] + (s < cell->last ? 0 : weight[cell->last] * later[s - cell->last]);
+        transform->variations[s] +=
+            weight[0] * later[s] + (s < cell->last ? 0 : weight[cell->last] * later[s - cell->last]);
 }
 
 static double folded_peak(const ct_cell *cell, size_t s, double inverse, size_t period)
@@ -258,7 +277,9 @@ CT_DISPATCH static void transform_states(ct_model *model, const ct_transform *tr
             next_unbounded(transform, exact, cell->later[s] * inverse, rest, &law);
         }
         measure(transform, step, exact, law.first + law.variation, limits, sizes);
-        if (!ct_spend(model->context, 40 + 0.2 * (double)(terms * exact) + (cell->weight && !draft->windowed ? (double)(cell->last - cell->first) : 0)))
+        if (!ct_spend(model->context,
+                      40 + 0.2 * (double)(terms * exact) +
+                          (cell->weight && !draft->windowed ? (double)(cell->last - cell->first) : 0)))
             return;
         if (logs) {
             CT_LANES(k, CT_TERMS)
@@ -281,8 +302,10 @@ CT_DISPATCH static void transform_states(ct_model *model, const ct_transform *tr
             cell->mode[s] = (uint32_t)mode;
         if (cell->peak) { /* folding adds at most the mass from L on, and no fold is far above their mean */
             double wrapped = cell->level && s >= period ? exp(cell->level[s - period] - cell->level[s]) : 0;
-            double peak = cell->weight && !draft->windowed ? folded_peak(cell, s, inverse, period) : law.peak + wrapped;
-            cell->peak[s] = (float)(FLOAT_UP * CT_MIN(peak, 1 / (double)period + (law.first + law.variation) / 2 + ROUNDING));
+            double peak =
+                cell->weight && !draft->windowed ? folded_peak(cell, s, inverse, period) : law.peak + wrapped;
+            cell->peak[s] = (float)(FLOAT_UP * CT_MIN(peak, 1 / (double)period +
+                                                                (law.first + law.variation) / 2 + ROUNDING));
         }
     }
 }

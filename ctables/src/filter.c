@@ -13,7 +13,8 @@ typedef struct {
     int64_t *lower, *upper;
 } filter;
 
-static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view, uint64_t limit)
+static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                uint64_t limit)
 {
     const filter *self = (const filter *)method;
     size_t cells = self->inner->m * self->inner->n, met = 0;
@@ -55,8 +56,8 @@ static ct_method *filter_new(ctables_context *context, const ct_request *request
     return ct_method_finish(context, &self->base);
 }
 
-int ct_try_filter(ctables_context *context, ct_arena *arena, const ct_request *request, const ct_budget *budget,
-                  double attempts, ct_reduction *reduction)
+int ct_try_filter(ctables_context *context, ct_arena *arena, const ct_request *request,
+                  const ct_budget *budget, double attempts, ct_reduction *reduction)
 {
     size_t m = request->m, n = request->n;
     ct_arena temporary = {0};
@@ -71,7 +72,8 @@ int ct_try_filter(ctables_context *context, ct_arena *arena, const ct_request *r
     if (!method)
         return 0;
     part->problem = (ct_problem){.m = m, .n = n};
-    if (ct_pilot(context, &part->problem, method, WANTED, CT_MIN(attempts * method->attempt_cost, MOST_WORK)) < WANTED) {
+    if (ct_pilot(context, &part->problem, method, WANTED,
+                 CT_MIN(attempts * method->attempt_cost, MOST_WORK)) < WANTED) {
         ct_method_free(method);
         return 0;
     }

@@ -36,7 +36,10 @@ static phrase reached_lines(const size_t *level, size_t count)
 }
 
 static size_t first_neighbour(const ct_flow *flow, size_t line) { return line < flow->m ? flow->m : 0; }
-static size_t end_neighbour(const ct_flow *flow, size_t line) { return flow->m + (line < flow->m ? flow->n : 0); }
+static size_t end_neighbour(const ct_flow *flow, size_t line)
+{
+    return flow->m + (line < flow->m ? flow->n : 0);
+}
 
 static size_t cell_of(const ct_flow *flow, size_t a, size_t b)
 {
@@ -62,8 +65,8 @@ static int read_bounds(ctables_context *context, const ct_request *request, ct_f
                            k % flow->n);
         if (low > high)
             return ct_fail(context, CTABLES_INFEASIBLE,
-                           "no table exists: in row %zu, column %zu, lower is %s but upper is %s", k / flow->n,
-                           k % flow->n, amount(request, low).text, amount(request, high).text);
+                           "no table exists: in row %zu, column %zu, lower is %s but upper is %s",
+                           k / flow->n, k % flow->n, amount(request, low).text, amount(request, high).text);
         if (options->log_weights) {
             const double *weights = options->log_weights + options->start[k];
             high = CT_MIN(high, options->length[k] - 1);
@@ -158,7 +161,8 @@ static void push_blocking_flow(ctables_context *context, ct_flow *flow, int64_t 
                 depth = 0;
                 continue;
             }
-            while (next[line] < end && (level[next[line]] != depth + 1 || residual(flow, line, next[line]) == 0))
+            while (next[line] < end &&
+                   (level[next[line]] != depth + 1 || residual(flow, line, next[line]) == 0))
                 next[line]++;
             if (next[line] < end) {
                 path[++depth] = next[line];
@@ -253,9 +257,9 @@ int ct_flow_solve(ctables_context *context, ct_arena *arena, const ct_request *r
     size_t *path = CT_NEW(context, arena, size_t, lines);
     flow->m = m;
     flow->n = n;
-    flow->lower = CT_NEW(context, arena, int64_t, m * n);
-    flow->room = CT_NEW(context, arena, int64_t, m * n);
-    flow->cells = CT_NEW(context, arena, int64_t, m * n);
+    flow->lower = CT_NEW(context, arena, int64_t, m *n);
+    flow->room = CT_NEW(context, arena, int64_t, m *n);
+    flow->cells = CT_NEW(context, arena, int64_t, m *n);
     flow->block = CT_NEW(context, arena, size_t, lines);
     if (context->status || !read_bounds(context, request, flow) ||
         !check_lines(context, request, flow, slack, left))

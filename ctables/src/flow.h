@@ -7,10 +7,10 @@
 /* Lines are numbered with the rows first: row i is i, and column j is m + j. */
 typedef struct {
     size_t m, n;
-    int64_t *lower;   /* per cell */
-    int64_t *room;    /* per cell: upper - lower, or CTABLES_NO_BOUND */
-    int64_t *cells;   /* per cell: one table, less `lower` */
-    size_t *block;    /* per line; blocks are numbered from 0, and vary independently of one another */
+    int64_t *lower; /* per cell */
+    int64_t *room;  /* per cell: upper - lower, or CTABLES_NO_BOUND */
+    int64_t *cells; /* per cell: one table, less `lower` */
+    size_t *block;  /* per line; blocks are numbered from 0, and vary independently of one another */
     size_t blocks;
 } ct_flow;
 

@@ -57,7 +57,8 @@ CT_INLINE int wide_reaches(corners at, int64_t steps, double level)
 {
     double a = (double)at.a, b = (double)at.b, c = (double)at.c, d = (double)at.d, k = (double)steps;
     double falling = 1 / (a * b), rising = 1 / ((c + 1) * (d + 1)), log_level = log(level);
-    double first = cross(at.a, at.b, at.c + 1, at.d + 1), curvature = (a + b) * falling + (c + d + 2) * rising;
+    double first = cross(at.a, at.b, at.c + 1, at.d + 1),
+           curvature = (a + b) * falling + (c + d + 2) * rising;
     double bend = 0.5 * k * (k - 1) * curvature, slack = k * k * k * curvature * curvature * (1.0 / 3);
     if (log_level > k * first * rising - bend + 0.5 * slack)
         return 0;
@@ -98,7 +99,8 @@ CT_INLINE int64_t inversion(ct_random *random, const double *table, int64_t few,
 CT_INLINE int64_t ratio_of_uniforms(ct_random *random, int64_t few, int64_t many, int64_t total)
 {
     double inverse = 1 / (double)total, mean = (double)few * (double)many * inverse;
-    double variance = mean * ((double)(total - many) * inverse) * ((double)(total - few) / (double)(total - 1));
+    double variance =
+        mean * ((double)(total - many) * inverse) * ((double)(total - few) / (double)(total - 1));
     double width = 1.7155277699214135 * sqrt(variance + 0.5) + 0.8989161620588988;
     corners up = at_mode(few, many, total), down = {up.c, up.d, up.a, up.b};
     int64_t mode = up.c;
@@ -117,7 +119,8 @@ CT_INLINE int64_t ratio_of_uniforms(ct_random *random, int64_t few, int64_t many
 }
 
 /* How many of `drawn` balls are marked, from an urn of `total` with `marked` such. `table` may be NULL. */
-CT_INLINE int64_t variate(ct_random *random, const double *table, int64_t drawn, int64_t marked, int64_t total)
+CT_INLINE int64_t variate(ct_random *random, const double *table, int64_t drawn, int64_t marked,
+                          int64_t total)
 {
     int64_t taken = CT_MIN(drawn, total - drawn), minority = CT_MIN(marked, total - marked);
     int64_t few = CT_MIN(taken, minority), many = CT_MAX(taken, minority), x = 0;

@@ -1,16 +1,18 @@
-/* Every cell is step * y + v with 0 <= v < step. Given the low parts v, the y form a uniform table whose margins
- * follow from v, and one envelope serves all such margins. Its bound is at most an exponential in the margins, so
- * under that bound the v are independent, each with a tilt, but for the sum of each line modulo the step.
+/* Every cell is step * y + v with 0 <= v < step. Given the low parts v, the y form a uniform table whose
+ * margins follow from v, and one envelope serves all such margins. Its bound is at most an exponential in the
+ * margins, so under that bound the v are independent, each with a tilt, but for the sum of each line modulo
+ * the step.
  *
- * Nothing is widened, so cells need to be only a few steps large, where coarsen.c needs m n steps. But every line must
- * be on the grid, and the envelope must do without its refinement, which needs fixed margins. */
+ * Nothing is widened, so cells need to be only a few steps large, where coarsen.c needs m n steps. But every
+ * line must be on the grid, and the envelope must do without its refinement, which needs fixed margins. */
 #include <math.h>
 
 #include "coarsen.h"
 
 typedef struct {
-    double decay;    /* v has a mass in proportion to exp(-|decay| t / step), where t is v, or step - 1 - v if negative */
-    double peak;     /* its largest mass, times the step; 0 for a structural zero */
+    double decay; /* v has a mass in proportion to exp(-|decay| t / step), where t is v, or step - 1 - v if
+                     negative */
+    double peak;  /* its largest mass, times the step; 0 for a structural zero */
 } low_law;
 
 typedef struct {
@@ -24,7 +26,10 @@ typedef struct {
     ct_method *inner;
 } low_first;
 
-static size_t cell_of(const low_first *self, size_t a, size_t b) { return CT_MIN(a, b) * self->n + CT_MAX(a, b) - self->m; }
+static size_t cell_of(const low_first *self, size_t a, size_t b)
+{
+    return CT_MIN(a, b) * self->n + CT_MAX(a, b) - self->m;
+}
 
 /* The law of the cell where the line at order[k] meets the one at order[later], or NULL if there is none. */
 static const low_law *law_at(const low_first *self, size_t k, size_t later)
@@ -40,7 +45,10 @@ static double drop(const low_first *self, const low_law *law, int64_t v)
     return fabs(law->decay) * (double)(law->decay < 0 ? self->step - 1 - v : v) / (double)self->step;
 }
 
-static double largest_drop(const low_first *self, const low_law *law) { return drop(self, law, law->decay < 0 ? 0 : self->step - 1); }
+static double largest_drop(const low_first *self, const low_law *law)
+{
+    return drop(self, law, law->decay < 0 ? 0 : self->step - 1);
+}
 
 static int64_t draw_low(const low_first *self, const low_law *law, ct_random *random)
 {
@@ -61,9 +69,9 @@ static size_t pivot_of(const low_first *self, size_t k)
     return last;
 }
 
-/* Each mass is a uniform part plus a remainder. If a cell comes from its uniform part, it can take whatever the line's
- * sum needs, at no cost. Only if none does is the pivot forced, and accepted in proportion to its mass. Retrying the
- * first case with probability 1 - 1 / peak puts the two on one scale. */
+/* Each mass is a uniform part plus a remainder. If a cell comes from its uniform part, it can take whatever
+ * the line's sum needs, at no cost. Only if none does is the pivot forced, and accepted in proportion to its
+ * mass. Retrying the first case with probability 1 - 1 / peak puts the two on one scale. */
 static int draw_line(const low_first *self, size_t k, ct_random *random, int64_t *low, int64_t *left)
 {
     size_t line = self->order[k], pivot = pivot_of(self, k), forced, at;
@@ -101,19 +109,22 @@ static int draw_low_parts(const low_first *self, ctables_context *context, int64
     double log_chance = 0;
     memcpy(left, self->sums, lines * sizeof *left);
     for (size_t k = 0; k + 1 < lines; k++)
-        if (!ct_spend(context, 50 + 5 * (double)(lines - k)) || !draw_line(self, k, &context->random, low, left))
+        if (!ct_spend(context, 50 + 5 * (double)(lines - k)) ||
+            !draw_line(self, k, &context->random, low, left))
             return 0;
     for (size_t line = 0; line < lines; line++) {
         if (left[line] < 0)
             return 0;
         left[line] /= self->step;
         if (line < self->m)
-            log_chance += self->log_chance[line * (self->n + 1) + (size_t)(self->sums[line] / self->step - left[line])];
+            log_chance +=
+                self->log_chance[line * (self->n + 1) + (size_t)(self->sums[line] / self->step - left[line])];
     }
     return ct_uniform(&context->random) < exp(log_chance);
 }
 
-static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view, uint64_t limit)
+static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                uint64_t limit)
 {
     const low_first *self = (const low_first *)method;
     size_t m = self->m, n = self->n;
@@ -122,7 +133,8 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
     view = ct_view_transposed(view, self->transposed);
     for (uint64_t made = 0; !done && made < limit && context->status == CTABLES_OK; made++) {
         context->attempts++;
-        done = draw_low_parts(self, context, low, left) && ct_envelope_attempt(self->inner, context, scratch, left, left + m, view);
+        done = draw_low_parts(self, context, low, left) &&
+               ct_envelope_attempt(self->inner, context, scratch, left, left + m, view);
     }
     for (size_t i = 0; done && i < m; i++)
         for (size_t j = 0; j < n; j++) {
@@ -132,8 +144,8 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
     return done;
 }
 
-/* From the end: the largest line that meets an earlier one, from the side that has had fewer. So each line but the
- * last few has many cells. */
+/* From the end: the largest line that meets an earlier one, from the side that has had fewer. So each line
+ * but the last few has many cells. */
 static void order_lines(low_first *self, const int64_t *upper, char *placed)
 {
     size_t m = self->m, lines = m + self->n, count[2] = {0, 0};
@@ -143,7 +155,8 @@ static void order_lines(low_first *self, const int64_t *upper, char *placed)
             for (size_t line = side ? lines : m; choice == lines && line-- > (side ? m : 0);) {
                 int meets = k + 1 == lines;
                 for (size_t at = k + 1; !placed[line] && !meets && at < lines; at++)
-                    meets = (self->order[at] < m) != (line < m) && upper[cell_of(self, line, self->order[at])] > 0;
+                    meets = (self->order[at] < m) != (line < m) &&
+                            upper[cell_of(self, line, self->order[at])] > 0;
                 choice = meets ? line : choice;
             }
         placed[self->order[k] = choice] = 1;
@@ -152,8 +165,8 @@ static void order_lines(low_first *self, const int64_t *upper, char *placed)
 }
 
 /* The envelope, for margins near those that the low parts typically leave. */
-static void build_inner(ctables_context *context, low_first *self, const ct_layout *layout, const int64_t *upper,
-                        int64_t *typical, const ct_budget *budget)
+static void build_inner(ctables_context *context, low_first *self, const ct_layout *layout,
+                        const int64_t *upper, int64_t *typical, const ct_budget *budget)
 {
     size_t m = self->m, n = self->n, lines = m + n, shift = self->transposed ? n : 0;
     int64_t *reach = typical + lines, totals[2] = {0, 0};
@@ -161,23 +174,32 @@ static void build_inner(ctables_context *context, low_first *self, const ct_layo
         double high = (double)self->sums[a] / (double)self->step, spare;
         for (size_t b = a < m ? m : 0; b < (a < m ? lines : m); b++)
             if (upper[cell_of(self, a, b)] > 0)
-                high -= ct_low_moments(layout, (a + shift) % lines, (b + shift) % lines, (double)self->step, &spare, &spare);
+                high -= ct_low_moments(layout, (a + shift) % lines, (b + shift) % lines, (double)self->step,
+                                       &spare, &spare);
         totals[a >= m] += typical[a] = (int64_t)CT_MAX(1, high + 0.5);
     }
     for (size_t k = 0, side = totals[1] < totals[0]; totals[0] != totals[1]; k++, totals[side]++)
         typical[side ? lines - 1 - k % n : m - 1 - k % m]++;
     for (size_t i = 0; i < m; i++)
         reach[i] = CT_MAX(typical[i], self->sums[i] / self->step);
-    ct_problem coarse = {.m = m, .n = n, .rows = typical, .cols = typical + m, .total = totals[0], .upper = upper, .reach = reach};
+    ct_problem coarse = {.m = m,
+                         .n = n,
+                         .rows = typical,
+                         .cols = typical + m,
+                         .total = totals[0],
+                         .upper = upper,
+                         .reach = reach};
     self->inner = ct_envelope_new(context, &coarse, 0, budget);
 }
 
 /* Bounds the log of row i's factor in U by a line, whose slope it returns. */
 static double bound_row(low_first *self, size_t i, int64_t typical)
 {
-    int64_t most = self->sums[i] / self->step, carries = CT_MIN(most, (int64_t)self->n), before = CT_MIN(typical, most) - 1;
+    int64_t most = self->sums[i] / self->step, carries = CT_MIN(most, (int64_t)self->n),
+            before = CT_MIN(typical, most) - 1;
     double *log_chance = self->log_chance + i * (self->n + 1), top = -INFINITY;
-    double slope = ct_envelope_row_factor(self->inner, i, CT_MAX(before, 0) + 1) - ct_envelope_row_factor(self->inner, i, CT_MAX(before, 0));
+    double slope = ct_envelope_row_factor(self->inner, i, CT_MAX(before, 0) + 1) -
+                   ct_envelope_row_factor(self->inner, i, CT_MAX(before, 0));
     slope = isfinite(slope) ? slope : 0;
     for (int64_t k = 0; k <= carries; k++) {
         log_chance[k] = ct_envelope_row_factor(self->inner, i, most - k) - slope * (double)(most - k);
@@ -185,17 +207,20 @@ static double bound_row(low_first *self, size_t i, int64_t typical)
     }
     for (int64_t k = 0; k <= carries; k++)
         log_chance[k] -= top;
-    self->base.log_bound += top + slope * (double)self->sums[i] / (double)self->step - ct_envelope_row_factor(self->inner, i, typical);
+    self->base.log_bound += top + slope * (double)self->sums[i] / (double)self->step -
+                            ct_envelope_row_factor(self->inner, i, typical);
     return slope;
 }
 
-static void weigh_low_parts(ctables_context *context, low_first *self, const int64_t *upper, const int64_t *typical)
+static void weigh_low_parts(ctables_context *context, low_first *self, const int64_t *upper,
+                            const int64_t *typical)
 {
     size_t m = self->m, n = self->n;
     double step = (double)self->step;
     self->base.log_bound = self->inner->log_bound;
     for (size_t j = 0; j < n; j++)
-        self->base.log_bound += ct_envelope_column_slope(self->inner, j) * ((double)self->sums[m + j] / step - (double)typical[m + j]);
+        self->base.log_bound += ct_envelope_column_slope(self->inner, j) *
+                                ((double)self->sums[m + j] / step - (double)typical[m + j]);
     for (size_t i = 0; i < m && ct_spend(context, 100 * (double)n); i++) {
         double slope = bound_row(self, i, typical[i]);
         for (size_t j = 0; j < n; j++) {
@@ -203,7 +228,8 @@ static void weigh_low_parts(ctables_context *context, low_first *self, const int
             if (upper[i * n + j] == 0)
                 continue;
             law->decay = slope + ct_envelope_column_slope(self->inner, j);
-            law->peak = law->decay == 0 ? 1 : step * expm1(-fabs(law->decay) / step) / expm1(-fabs(law->decay));
+            law->peak =
+                law->decay == 0 ? 1 : step * expm1(-fabs(law->decay) / step) / expm1(-fabs(law->decay));
             self->base.log_bound += log(step / law->peak) + drop(self, law, 0);
         }
     }
@@ -229,15 +255,17 @@ ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem,
     ct_arena *arena = &self->base.arena, temporary = {0};
     ct_layout layout;
     int transposed = self->transposed = problem->m < problem->n;
-    size_t m = self->m = CT_MAX(problem->m, problem->n), n = self->n = CT_MIN(problem->m, problem->n), lines = m + n;
-    int64_t *upper = CT_NEW(context, &temporary, int64_t, m * n), *typical = CT_NEW(context, &temporary, int64_t, lines + m);
+    size_t m = self->m = CT_MAX(problem->m, problem->n), n = self->n = CT_MIN(problem->m, problem->n),
+           lines = m + n;
+    int64_t *upper = CT_NEW(context, &temporary, int64_t, m *n),
+            *typical = CT_NEW(context, &temporary, int64_t, lines + m);
     char *placed = CT_NEW(context, &temporary, char, lines);
     self->base.release = release;
     self->step = grid->step;
     self->sums = CT_NEW(context, arena, int64_t, lines);
     self->order = CT_NEW(context, arena, size_t, lines);
     self->laws = CT_NEW(context, arena, low_law, m * n);
-    self->log_chance = CT_NEW(context, arena, double, m * (n + 1));
+    self->log_chance = CT_NEW(context, arena, double, m *(n + 1));
     if (ct_layout_init(context, &temporary, problem, &layout)) {
         for (size_t line = 0; line < lines; line++)
             self->sums[line] = ct_line_sum(problem, (line + (transposed ? n : 0)) % lines);

@@ -12,7 +12,7 @@ typedef struct {
     int64_t total;
     const int64_t *upper;             /* NULL if no bound restricts a cell; a forced cell has 0 */
     const double *const *log_weights; /* NULL for the uniform law; else each cell's, for 0 .. upper */
-    const int64_t *reach;             /* NULL; or the margins are only typical, and row i may sum to this much */
+    const int64_t *reach; /* NULL; or the margins are only typical, and row i may sum to this much */
 } ct_problem;
 
 /* Where a table goes: cell (i, j) is cells[row[i] + col[j]]. Swapping row and col transposes it. */

@@ -38,7 +38,8 @@ static void end(ctables_context *context, trial *run)
     ct_arena_free(&run->arena);
 }
 
-double ct_pilot(ctables_context *context, const ct_problem *problem, ct_method *method, double wanted, double work)
+double ct_pilot(ctables_context *context, const ct_problem *problem, ct_method *method, double wanted,
+                double work)
 {
     trial run = begin(context, problem, method);
     uint64_t stride = 1 + (uint64_t)(work / 16 / method->attempt_cost);
@@ -47,7 +48,8 @@ double ct_pilot(ctables_context *context, const ct_problem *problem, ct_method *
         if (method->draw(method, context, run.scratch, run.view, stride) && ++successes < wanted)
             memset(run.view.cells, 0, problem->m * problem->n * sizeof(int64_t));
     if (context->attempts >= 64 || successes == 0 || method->has_weights)
-        method->attempt_cost = CT_MAX(1, (context->work - run.started) / (double)CT_MAX(context->attempts, 1));
+        method->attempt_cost =
+            CT_MAX(1, (context->work - run.started) / (double)CT_MAX(context->attempts, 1));
     method->log_attempts = log((double)CT_MAX(context->attempts, 1) / CT_MAX(successes, 1));
     end(context, &run);
     return successes;
@@ -58,7 +60,8 @@ void ct_pilot_weighted(ctables_context *context, const ct_problem *problem, ct_m
     trial run = begin(context, problem, method);
     double sum = -INFINITY, squares = -INFINITY, trials = 0;
     context->weighted = 1;
-    while (context->status == CTABLES_OK && context->work - run.started <= (trials < LEAST_WEIGHTED ? 4 : 1) * work &&
+    while (context->status == CTABLES_OK &&
+           context->work - run.started <= (trials < LEAST_WEIGHTED ? 4 : 1) * work &&
            !(2 * sum - squares > log(ENOUGH_EFFECTIVE))) {
         trials++;
         if (method->draw(method, context, run.scratch, run.view, 1)) { /* it overwrites every cell */

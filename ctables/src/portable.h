@@ -20,14 +20,15 @@
 #endif
 
 /* Compiles a static function for AVX2 as well, and picks a version when the library loads. */
-#if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__) && defined(__GLIBC__) && \
+#if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__) && defined(__GLIBC__) &&                 \
     !defined(__SANITIZE_THREAD__) && !defined(CTABLES_PORTABLE)
 #define CT_DISPATCH __attribute__((target_clones("avx2", "default")))
 #else
 #define CT_DISPATCH
 #endif
 
-/* A short loop that should become vector instructions. GCC does that reliably only if it is not unrolled first. */
+/* A short loop that should become vector instructions. GCC does that reliably only if it is not unrolled
+ * first. */
 #if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__clang__) && !defined(CTABLES_PORTABLE)
 #define CT_LANES(l, count) _Pragma("GCC unroll 3") for (int l = 0; l < (count); l++)
 #else

@@ -1,5 +1,5 @@
-/* Four doubles as one value, for loops that a compiler does not keep in registers by itself. Both forms give the
- * same bits. They are macros because a function may not pass a vector that is wider than its target's. */
+/* Four doubles as one value, for loops that a compiler does not keep in registers by itself. Both forms give
+ * the same bits. They are macros because a function may not pass a vector that is wider than its target's. */
 #ifndef CT_QUAD_H
 #define CT_QUAD_H
 

@@ -43,7 +43,8 @@ static void make_part(ctables_context *context, ct_arena *arena, const ct_reques
     part->col = offsets + m;
 }
 
-static size_t positive_lines(const int64_t *sums, size_t count, size_t stride, ct_entry *lines, size_t *largest)
+static size_t positive_lines(const int64_t *sums, size_t count, size_t stride, ct_entry *lines,
+                             size_t *largest)
 {
     size_t kept = 0;
     *largest = 0;
@@ -143,8 +144,8 @@ static void attach_cells(ctables_context *context, ct_arena *arena, const ct_req
     static const double forced_weight = 0;
     const ctables_options *options = &request->options;
     size_t m = part->problem.m, n = part->problem.n;
-    int64_t *upper = CT_NEW(context, arena, int64_t, m * n);
-    const double **weights = is_uniform(request) ? NULL : CT_NEW(context, arena, const double *, m * n);
+    int64_t *upper = CT_NEW(context, arena, int64_t, m *n);
+    const double **weights = is_uniform(request) ? NULL : CT_NEW(context, arena, const double *, m *n);
     int bounded = 0, shifted = 0;
     if (context->status)
         return;
@@ -161,7 +162,8 @@ static void attach_cells(ctables_context *context, ct_arena *arena, const ct_req
                 weights[i * n + j] =
                     (factorials ? factorials : options->log_weights + options->start[k]) + flow->lower[k];
         }
-    if (bounded || options->log_weights || (factorials && (shifted || !strcmp(options->method, "envelope")))) {
+    if (bounded || options->log_weights ||
+        (factorials && (shifted || !strcmp(options->method, "envelope")))) {
         part->problem.upper = upper;
         part->problem.log_weights = weights;
     }
@@ -219,7 +221,8 @@ static void reduce_bounded(ctables_context *context, ct_arena *arena, ct_arena *
 static int has_cell_data(const ct_request *request)
 {
     const ctables_options *options = &request->options;
-    if (options->log_weights || (options->law == CTABLES_HYPERGEOMETRIC && !strcmp(options->method, "envelope")))
+    if (options->log_weights ||
+        (options->law == CTABLES_HYPERGEOMETRIC && !strcmp(options->method, "envelope")))
         return 1;
     for (size_t i = 0, k = 0; (options->lower || options->upper) && i < request->m; i++)
         for (size_t j = 0; j < request->n; j++, k++)

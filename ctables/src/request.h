@@ -7,9 +7,9 @@
 /* Lets tests force the rare paths. Any values give exact tables; 0 leaves the choice to the set-up. */
 enum { CT_CONVOLVED_STEPS = 1, CT_SPECTRAL_STEPS = 2 };
 typedef struct {
-    int steps;            /* the kind of every envelope step */
-    int nested;           /* as many blocks as possible, with few stored frequencies; or sparse convolved steps */
-    int orientation;      /* 1: steps over the columns; 2: over the rows */
+    int steps;       /* the kind of every envelope step */
+    int nested;      /* as many blocks as possible, with few stored frequencies; or sparse convolved steps */
+    int orientation; /* 1: steps over the columns; 2: over the rows */
     double period_sigmas; /* a short period causes aliasing */
     double class_width;   /* rows whose sums differ by this fraction share tables */
     int64_t grid;         /* the step of a coarse grid */

@@ -23,8 +23,8 @@ static int64_t checked_total(ctables_context *context, const char *name, const i
         return ct_fail(context, CTABLES_INVALID, "%s must have at least one entry", name);
     for (size_t k = 0; k < count; k++) {
         if (sums[k] < 0)
-            return ct_fail(context, CTABLES_INVALID, "%s must be non-negative, but %s[%zu] is %lld", name, name,
-                           k, (long long)sums[k]);
+            return ct_fail(context, CTABLES_INVALID, "%s must be non-negative, but %s[%zu] is %lld", name,
+                           name, k, (long long)sums[k]);
         if (sums[k] > MAX_TOTAL - total)
             return ct_fail(context, CTABLES_INVALID, "the total of %s must be at most 2^62", name);
         total += sums[k];
@@ -32,8 +32,8 @@ static int64_t checked_total(ctables_context *context, const char *name, const i
     return total;
 }
 
-static int make_request(ctables_context *context, size_t m, const int64_t *rows, size_t n, const int64_t *cols,
-                        const ctables_options *options, ct_request *request)
+static int make_request(ctables_context *context, size_t m, const int64_t *rows, size_t n,
+                        const int64_t *cols, const ctables_options *options, ct_request *request)
 {
     ct_context_clear(context);
     if (m && n > SIZE_MAX / 64 / m)
@@ -66,17 +66,19 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_atte
     sampler->has_weights &= method->has_weights && isfinite(digits);
     if (!isfinite(digits)) {
         snprintf(sampler->refusal, sizeof sampler->refusal,
-                 "the %s method found no table in its trial runs: the bounds or the law leave it too little freedom",
+                 "the %s method found no table in its trial runs: the bounds or the law leave it too little "
+                 "freedom",
                  method->name);
         return;
     }
-    snprintf(sampler->refusal, sizeof sampler->refusal,
-             "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds), which is more "
-             "than %s; %s, or raise max_attempts",
-             method->name, method->is_guess ? "roughly" : "about", digits, seconds,
-             max_attempts ? "max_attempts" : "the default allows",
-             method->has_weights ? "use importance sampling (Sampler.weighted, or method=\"weighted\" in a test)"
-                                 : "try method=\"auto\" with Sampler.weighted or a larger max_memory");
+    snprintf(
+        sampler->refusal, sizeof sampler->refusal,
+        "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds), which is more "
+        "than %s; %s, or raise max_attempts",
+        method->name, method->is_guess ? "roughly" : "about", digits, seconds,
+        max_attempts ? "max_attempts" : "the default allows",
+        method->has_weights ? "use importance sampling (Sampler.weighted, or method=\"weighted\" in a test)"
+                            : "try method=\"auto\" with Sampler.weighted or a larger max_memory");
 }
 
 static void free_methods(ct_reduction *reduction)
@@ -98,8 +100,8 @@ static void choose_methods(ctables_context *context, const ct_request *request, 
 }
 
 /* Rejection comes first if it is cheap, and last if the envelope is refused. */
-static void choose_for_bounded_fisher(ctables_context *context, const ct_request *request, const ct_budget *budget,
-                                      ctables_sampler *sampler)
+static void choose_for_bounded_fisher(ctables_context *context, const ct_request *request,
+                                      const ct_budget *budget, ctables_sampler *sampler)
 {
     if (ct_try_filter(context, &sampler->arena, request, budget, FEW_ATTEMPTS, &sampler->reduction))
         return;
@@ -109,14 +111,18 @@ static void choose_for_bounded_fisher(ctables_context *context, const ct_request
         return;
     free_methods(&sampler->reduction);
     ct_forgive(context);
-    if (!ct_try_filter(context, &sampler->arena, request, budget, INFINITY, &sampler->reduction) && ct_forgive(context))
+    if (!ct_try_filter(context, &sampler->arena, request, budget, INFINITY, &sampler->reduction) &&
+        ct_forgive(context))
         context->status = CTABLES_BUDGET; /* with the message that it had */
 }
 
-static void set_up(ctables_context *context, const ct_request *request, const ct_budget *budget, ctables_sampler *sampler)
+static void set_up(ctables_context *context, const ct_request *request, const ct_budget *budget,
+                   ctables_sampler *sampler)
 {
     const ctables_options *options = &request->options;
-    ct_law law = options->log_weights ? CT_WEIGHTED : options->law == CTABLES_UNIFORM ? CT_UNIFORM : CT_FISHER;
+    ct_law law = options->log_weights              ? CT_WEIGHTED
+                 : options->law == CTABLES_UNIFORM ? CT_UNIFORM
+                                                   : CT_FISHER;
     double dearest = 0;
     sampler->m = request->m;
     sampler->n = request->n;
@@ -124,7 +130,8 @@ static void set_up(ctables_context *context, const ct_request *request, const ct
     sampler->table_cost = 5 + 0.5 * (double)(request->m * request->n);
     if (!(sampler->method = ct_method_name(context, options->method, law)))
         return;
-    if (law == CT_FISHER && (options->lower || options->upper) && !strcmp(options->method, "auto") && request->total <= MAX_FISHER_TOTAL)
+    if (law == CT_FISHER && (options->lower || options->upper) && !strcmp(options->method, "auto") &&
+        request->total <= MAX_FISHER_TOTAL)
         choose_for_bounded_fisher(context, request, budget, sampler);
     else
         choose_methods(context, request, law, *budget, sampler);
@@ -145,7 +152,8 @@ static void set_up(ctables_context *context, const ct_request *request, const ct
     }
 }
 
-ctables_sampler *ct_sampler_build(ctables_context *context, const ct_request *request, const ct_budget *budget)
+ctables_sampler *ct_sampler_build(ctables_context *context, const ct_request *request,
+                                  const ct_budget *budget)
 {
     ct_arena arena = {0};
     ctables_sampler *sampler = CT_NEW(context, &arena, ctables_sampler, 1);
@@ -222,14 +230,15 @@ static int draw_table(const ctables_sampler *sampler, ctables_context *context, 
     return 1;
 }
 
-int ct_sampler_attempt(const ctables_sampler *sampler, ctables_context *context, void *scratch, int64_t *table)
+int ct_sampler_attempt(const ctables_sampler *sampler, ctables_context *context, void *scratch,
+                       int64_t *table)
 {
     return draw_table(sampler, context, scratch, table, 1);
 }
 
 /* Exact tables if there are no log_weights; single attempts if there is no `out`; or else weighted tables. */
-static ctables_status run(const ctables_sampler *sampler, ctables_context *context, size_t count, int64_t *out,
-                          double *log_weights)
+static ctables_status run(const ctables_sampler *sampler, ctables_context *context, size_t count,
+                          int64_t *out, double *log_weights)
 {
     size_t cells = sampler->m * sampler->n;
     ct_arena arena = {0};
@@ -268,8 +277,8 @@ ctables_status ctables_sampler_draw(const ctables_sampler *sampler, ctables_cont
     return run(sampler, context, count, out, NULL);
 }
 
-ctables_status ct_sampler_draw_weighted(const ctables_sampler *sampler, ctables_context *context, size_t count,
-                                        int64_t *out, double *log_weights)
+ctables_status ct_sampler_draw_weighted(const ctables_sampler *sampler, ctables_context *context,
+                                        size_t count, int64_t *out, double *log_weights)
 {
     return run(sampler, context, count, out, log_weights);
 }

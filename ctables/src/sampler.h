@@ -19,14 +19,16 @@ struct ctables_sampler {
 };
 
 /* A sampler for a request that is known to be well formed, or NULL. */
-ctables_sampler *ct_sampler_build(ctables_context *context, const ct_request *request, const ct_budget *budget);
+ctables_sampler *ct_sampler_build(ctables_context *context, const ct_request *request,
+                                  const ct_budget *budget);
 
 /* One attempt at each part. Returns whether that gave a table. */
-int ct_sampler_attempt(const ctables_sampler *sampler, ctables_context *context, void *scratch, int64_t *table);
+int ct_sampler_attempt(const ctables_sampler *sampler, ctables_context *context, void *scratch,
+                       int64_t *table);
 
 /* Like ctables_sampler_draw, with one importance weight in (0, 1] for each table. */
-ctables_status ct_sampler_draw_weighted(const ctables_sampler *sampler, ctables_context *context, size_t count,
-                                        int64_t *out, double *log_weights);
+ctables_status ct_sampler_draw_weighted(const ctables_sampler *sampler, ctables_context *context,
+                                        size_t count, int64_t *out, double *log_weights);
 
 /* The weights of `count` single attempts, 0 for one that fails. Their mean is the count of tables over U. */
 ctables_status ct_sampler_trials(const ctables_sampler *sampler, ctables_context *context, size_t count,

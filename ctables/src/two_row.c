@@ -10,9 +10,10 @@ typedef struct {
 int ct_two_row_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, ct_two_row *vector)
 {
     if (problem->m > 2 && problem->n > 2)
-        return ct_fail(context, CTABLES_INVALID,
-                       "the two_row methods need two rows or two columns, but %zu rows and %zu columns are free",
-                       problem->m, problem->n);
+        return ct_fail(
+            context, CTABLES_INVALID,
+            "the two_row methods need two rows or two columns, but %zu rows and %zu columns are free",
+            problem->m, problem->n);
     int transposed = vector->transposed = problem->m > 2;
     size_t n = vector->n = transposed ? problem->m : problem->n;
     int64_t widths = 0;
@@ -52,7 +53,8 @@ void ct_two_row_write(const ct_two_row *vector, const int64_t *x, ct_view view)
     }
 }
 
-static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view, uint64_t limit)
+static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                uint64_t limit)
 {
     const ct_two_row *vector = &((const two_row *)method)->vector;
     size_t n = vector->n, last = vector->widest;

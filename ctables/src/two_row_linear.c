@@ -20,7 +20,7 @@ typedef struct {
     ct_two_row vector; /* its widest column is padded to a multiple of the step */
     int64_t widest_width, step, least_digits;
     double rate, log_high, log_low, log_peak;
-    int64_t chunk;     /* a geometric draw is a number of chunks, plus a nearly uniform remainder */
+    int64_t chunk; /* a geometric draw is a number of chunks, plus a nearly uniform remainder */
 } linear;
 
 static double exponential(ct_random *random)
@@ -99,15 +99,16 @@ static int attempt(const linear *self, ct_random *source, int64_t *x)
     if (sum > (uint64_t)self->vector.target || digits < self->least_digits)
         return 0;
     int64_t left = self->vector.target - (int64_t)sum, wanted = left / step, low = left % step;
-    if (wanted > digits ||
-        ct_uniform(source) >= exp(log_binomial_mass(self, wanted, digits) - self->log_peak - self->rate * (double)low))
+    if (wanted > digits || ct_uniform(source) >= exp(log_binomial_mass(self, wanted, digits) -
+                                                     self->log_peak - self->rate * (double)low))
         return 0;
     flip_digits(self, source, x, set, wanted);
     *pivot = (*pivot & ~(step - 1)) | low;
     return *pivot <= self->widest_width;
 }
 
-static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view, uint64_t limit)
+static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                uint64_t limit)
 {
     const linear *self = (const linear *)method;
     for (uint64_t made = 0; made < limit && ct_spend(context, method->attempt_cost); made++) {
@@ -172,7 +173,8 @@ static double mass(double rate, int64_t size)
 static double stuck_chance(double rate, int64_t width, int64_t step)
 {
     int64_t size = width + 1, rest = (int64_t)((uint64_t)size % (2 * (uint64_t)step));
-    int64_t first = rest <= step ? size - rest : size - step, count = rest <= step ? rest : step - (rest - step);
+    int64_t first = rest <= step ? size - rest : size - step,
+            count = rest <= step ? rest : step - (rest - step);
     return count ? exp(-rate * (double)first) * mass(rate, count) / mass(rate, size) : 0;
 }
 

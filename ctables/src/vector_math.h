@@ -40,7 +40,8 @@ CT_INLINE double ct_exp(double x)
     double r = (x - k * 0x1.62e42feep-1) - k * 0x1.a39ef35793c76p-33, r2 = r * r, r4 = r2 * r2;
     double low = (1 + r) + r2 * (1. / 2 + 1. / 6 * r);
     double middle = (1. / 24 + 1. / 120 * r) + r2 * (1. / 720 + 1. / 5040 * r);
-    double high = (1. / 40320 + 1. / 362880 * r) + r2 * (1. / 3628800 + 1. / 39916800 * r) + r4 * (1. / 479001600);
+    double high =
+        (1. / 40320 + 1. / 362880 * r) + r2 * (1. / 3628800 + 1. / 39916800 * r) + r4 * (1. / 479001600);
     return (low + r4 * (middle + r4 * high)) * ct_from_bits((ct_bits_of(rounded) + 1023) << 52);
 }
 

@@ -10,11 +10,11 @@
 
 /* The cell being drawn. */
 typedef struct {
-    double row, col;        /* what is left of its sums */
-    size_t above, below;    /* cells of its column that are whole, and that are still real */
-    double decay;           /* the paper's lambda */
-    int small;              /* whether the row is too small for the lattice, and takes a gamma density: */
-    double shape, rate;     /* t^(shape - 1) exp(-rate t), at the share t of the row */
+    double row, col;     /* what is left of its sums */
+    size_t above, below; /* cells of its column that are whole, and that are still real */
+    double decay;        /* the paper's lambda */
+    int small;           /* whether the row is too small for the lattice, and takes a gamma density: */
+    double shape, rate;  /* t^(shape - 1) exp(-rate t), at the share t of the row */
     const ct_row_law *law;
     double *sums, *density; /* scratch */
 } cell;

@@ -206,7 +206,8 @@ double ct_planes(ctables_context *context, size_t m, const int64_t *rows, size_t
     return log_probability;
 }
 
-ct_price ct_planes_price(ctables_context *context, size_t m, const int64_t *rows, size_t n, const int64_t *cols)
+ct_price ct_planes_price(ctables_context *context, size_t m, const int64_t *rows, size_t n,
+                         const int64_t *cols)
 {
     ct_arena arena = {0};
     ct_price price = {100, 0};

@@ -32,7 +32,8 @@ CT_INLINE double draw(const ct_plan *plan, ct_random *random, int64_t density, d
         depth = CT_MIN(plan->discrete ? floor(depth) : depth, span);
     }
     *log_density = piece->top - rate * depth;
-    return piece->slope > 0 ? CT_MAX(piece->high - depth, piece->low) : CT_MIN(piece->low + depth, piece->high);
+    return piece->slope > 0 ? CT_MAX(piece->high - depth, piece->low)
+                            : CT_MIN(piece->low + depth, piece->high);
 }
 
 static double log_density_at(const ct_plan *plan, int64_t density, double x)

@@ -1,10 +1,11 @@
 /* Binary tables, by a dynamic programme over the sorted residual row sums that can still be completed
  * (after Miller and Harrison 2013).
  *
- * A state holds the tallies t_v, the number of rows with a residual of at least v, packed into words. A column
- * is placed one residual value at a time, from 1 up: giving a one to x of the t_v - t_(v+1) rows with residual
- * v takes x from t_v. By Gale and Ryser, t_1 + ... + t_v must then cover the v largest later columns. The key's
- * last word holds that sum so far in its high half, and the ones still to place in its low half. */
+ * A state holds the tallies t_v, the number of rows with a residual of at least v, packed into words. A
+ * column is placed one residual value at a time, from 1 up: giving a one to x of the t_v - t_(v+1) rows with
+ * residual v takes x from t_v. By Gale and Ryser, t_1 + ... + t_v must then cover the v largest later
+ * columns. The key's last word holds that sum so far in its high half, and the ones still to place in its low
+ * half. */
 #include "modular.h"
 #include "states.h"
 
@@ -24,7 +25,10 @@ typedef struct {
     size_t max_states;
 } workspace;
 
-CT_INLINE int64_t read_field(const uint64_t *key, field f) { return (int64_t)(key[f.word] >> f.shift & f.mask); }
+CT_INLINE int64_t read_field(const uint64_t *key, field f)
+{
+    return (int64_t)(key[f.word] >> f.shift & f.mask);
+}
 
 /* Moves `now` into `next` across the tally at `f`. A positive `sum` starts a column with that sum. */
 static count_status place(count_job *job, workspace *w, const field *f, int64_t sum, int64_t needed)
@@ -34,7 +38,8 @@ static count_status place(count_job *job, workspace *w, const field *f, int64_t 
     if (!states_clear(&w->next, w->now.size))
         return COUNT_NO_MEMORY;
     for (size_t number = 0; number < w->now.size; number++) {
-        const uint64_t *from = states_at(&w->now, number), progress = sum ? (uint64_t)sum : from[key_words - 1];
+        const uint64_t *from = states_at(&w->now, number),
+                       progress = sum ? (uint64_t)sum : from[key_words - 1];
         int64_t tally = read_field(from, f[0]), above = read_field(from, f[1]);
         int64_t left = (int64_t)(uint32_t)progress, covered = (int64_t)(progress >> 32) + tally;
         int64_t least = CT_MAX(0, left - above), most = CT_MIN(CT_MIN(tally - above, left), covered - needed);
@@ -118,7 +123,8 @@ count_status count_binary(count_job *job, int length, const int64_t *tallies, in
 
     size_t key_words = w.now.key_words = w.next.key_words = lay_out(w.fields, length, tallies);
     w.now.words = w.next.words = key_words + lanes;
-    double fitting = (max_memory - table_bytes) / (3 * 8.0 * (double)(w.now.words + 1)); /* two sets, one moving */
+    double fitting =
+        (max_memory - table_bytes) / (3 * 8.0 * (double)(w.now.words + 1)); /* two sets, one moving */
     w.max_states = 1;
     while (2.0 * (double)w.max_states <= CT_MIN(fitting, 1e9))
         w.max_states *= 2;

@@ -114,11 +114,13 @@ void cone_sum_add(cone_sum *sum, const cone *c, uint64_t apex, int volume)
         if (volume)
             above = mod_multiply(above, apex, p);
     }
-    sum->numerator = mod_add(mod_multiply(sum->numerator, below, p), mod_multiply(above, sum->denominator, p), p);
+    sum->numerator =
+        mod_add(mod_multiply(sum->numerator, below, p), mod_multiply(above, sum->denominator, p), p);
     sum->denominator = mod_multiply(sum->denominator, below, p);
 }
 
 uint64_t cone_sum_result(const cone_sum *sum)
 {
-    return mod_multiply(mod_multiply(sum->numerator, mod_invert(sum->denominator, sum->p), sum->p), 1, sum->p);
+    return mod_multiply(mod_multiply(sum->numerator, mod_invert(sum->denominator, sum->p), sum->p), 1,
+                        sum->p);
 }

@@ -40,8 +40,8 @@ typedef struct {
 
 /* dense.c. For m, n >= 2, with the cells column by column. The state leaves out the last row, and the first
  * and last columns cost almost nothing. `depth` is at least 3, and exceeds cap + step for each cell outside
- * those lines with cap + step <= its column's sum. It may be 0 for two columns, and for three rows whose cells
- * have no constraint, which selects a faster update. */
+ * those lines with cap + step <= its column's sum. It may be 0 for two columns, and for three rows whose
+ * cells have no constraint, which selects a faster update. */
 count_status count_dense(count_job *job, int m, int n, const int64_t *rows, const int64_t *cols,
                          const count_cell *cells, int64_t depth);
 

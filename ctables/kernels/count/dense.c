@@ -19,8 +19,8 @@ CT_DISPATCH static void add_run(uint64_t *out, const uint64_t *in, size_t length
 }
 
 /* Adds or subtracts `in`, moved by `shift` places within each stretch of `period` places. */
-static void add_shifted(uint64_t *out, const uint64_t *in, size_t box, size_t period, size_t shift, int negate,
-                        modulus p)
+static void add_shifted(uint64_t *out, const uint64_t *in, size_t box, size_t period, size_t shift,
+                        int negate, modulus p)
 {
     if (shift < period)
         for (size_t at = 0; at < box; at += period)
@@ -96,8 +96,8 @@ static int add_column(count_job *job, const workspace *w, const count_cell *cell
 
 /* The same for three rows of free cells, in a time that does not grow with the column's sum.
  *
- * after(a, b) sums before(a - x, b - y) over the triangle x + y <= sum. That differs from after(a - 1, b) by a
- * side along b, less a diagonal side, and each of those is the difference of two running sums. */
+ * after(a, b) sums before(a - x, b - y) over the triangle x + y <= sum. That differs from after(a - 1, b) by
+ * a side along b, less a diagonal side, and each of those is the difference of two running sums. */
 static int add_free_column(count_job *job, const workspace *w, int64_t sum, modulus p)
 {
     int64_t height = w->rows[0] + 1, width = w->rows[1] + 1;

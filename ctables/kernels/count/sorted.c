@@ -2,11 +2,12 @@
  *
  * Fill the columns in order, and let the total of s end k units into a column. G(s) counts the tables with
  * row sums s, the earlier columns full, and k in that column. If z f'(z) / f(z) = sum_j a_j z^j for a cell's
- * generating function f, then Newton's identity gives k G(s) = sum over rows i and j <= k of a_j G(s - j e_i).
+ * generating function f, then Newton's identity gives k G(s) = sum over rows i and j <= k of a_j G(s - j
+ * e_i).
  *
  * A class's part of s is held as tallies t_v, the number of its rows with s_i >= v. States are numbered in
- * lexicographic order of the tallies, so that taking one from t_v lowers the number by a tabulated amount, and
- * taking j from a row with s_i = v takes one from each of t_v, ..., t_(v-j+1). */
+ * lexicographic order of the tallies, so that taking one from t_v lowers the number by a tabulated amount,
+ * and taking j from a row with s_i = v takes one from each of t_v, ..., t_(v-j+1). */
 #include <stdlib.h>
 
 #include "count.h"
@@ -21,7 +22,8 @@ typedef struct {
     int64_t *weight; /* weight[start + j - 1]: a_j in the column that begins after `start` units */
 } row_class;
 
-/* Steps to the class's next state, and adds the change of its total to *level. Returns 0 on wrapping round. */
+/* Steps to the class's next state, and adds the change of its total to *level. Returns 0 on wrapping round.
+ */
 CT_INLINE int advance(row_class *c, int64_t *level)
 {
     int64_t v = CT_MIN(c->used, c->length - 1);
@@ -104,18 +106,12 @@ static int sweep_any(count_job *job, const workspace *w)
 {
     uint64_t sums[COUNT_SORTED_LANES];
     switch (job->lanes) {
-    case 1:
-        return sweep(job, w, 1, sums);
-    case 2:
-        return sweep(job, w, 2, sums);
-    case 3:
-        return sweep(job, w, 3, sums);
-    case 4:
-        return sweep(job, w, 4, sums);
-    case 5:
-        return sweep(job, w, 5, sums);
-    default:
-        return sweep(job, w, COUNT_SORTED_LANES, sums);
+    case 1: return sweep(job, w, 1, sums);
+    case 2: return sweep(job, w, 2, sums);
+    case 3: return sweep(job, w, 3, sums);
+    case 4: return sweep(job, w, 4, sums);
+    case 5: return sweep(job, w, 5, sums);
+    default: return sweep(job, w, COUNT_SORTED_LANES, sums);
     }
 }
 
@@ -143,7 +139,12 @@ count_status count_sorted(count_job *job, int classes, const int64_t *ends, cons
     for (int g = 0; g < classes; g++) {
         int64_t first = g ? ends[g - 1] : 0, start = 0;
         row_class *c = w.class_of + g;
-        *c = (row_class){ends[g] - first, 0, tallies + first, tally + first + g, drop + first, drops + first,
+        *c = (row_class){ends[g] - first,
+                         0,
+                         tallies + first,
+                         tally + first + g,
+                         drop + first,
+                         drops + first,
                          weights + (size_t)g * total};
         w.states = number_states(c, w.states, space);
         space = c->drops[0] + c->most[0] + 1;

@@ -15,7 +15,10 @@ typedef struct {
     uint32_t *index; /* 2 * room slots, each 0 or a record's number plus 1 */
 } state_set;
 
-CT_INLINE uint64_t *states_at(const state_set *set, size_t number) { return set->records + number * set->words; }
+CT_INLINE uint64_t *states_at(const state_set *set, size_t number)
+{
+    return set->records + number * set->words;
+}
 
 /* The slot that holds `key`, or the empty one where it belongs. */
 CT_INLINE uint32_t *states_slot(const state_set *set, const uint64_t *key)

@@ -140,7 +140,8 @@ static int price(search *s)
         s->prices[net->nodes + e] = 0;
         if (has(v->key, e))
             continue;
-        int64_t i = net->ends[2 * e], j = net->ends[2 * e + 1], cost = s->costs[e] - s->prices[i] - s->prices[j];
+        int64_t i = net->ends[2 * e], j = net->ends[2 * e + 1],
+                cost = s->costs[e] - s->prices[i] - s->prices[j];
         if (!cost)
             return 0;
         if (has(v->key, net->edges + e)) {
@@ -172,8 +173,8 @@ static count_status descend(count_job *job, search *s)
     }
 }
 
-static count_status visit_all(count_job *job, search *s, state_set *seen, cone_sum *sums, const uint64_t *sizes,
-                              int volume, uint64_t max_vertices)
+static count_status visit_all(count_job *job, search *s, state_set *seen, cone_sum *sums,
+                              const uint64_t *sizes, int volume, uint64_t max_vertices)
 {
     int d = s->c.dimension, numbers = s->v.net->nodes + s->v.net->edges;
     if (!states_clear(seen, 1) || !states_find(seen, s->v.key))
@@ -246,8 +247,9 @@ count_status count_vertices(count_job *job, const count_network *net, const uint
     return status;
 }
 
-/* Sets the key to a uniform spanning tree (Wilson's algorithm), with each other capped cell at a random bound.
- * Row x of `incident` has the number of edges at node x, and then those edges. Returns the number of choices. */
+/* Sets the key to a uniform spanning tree (Wilson's algorithm), with each other capped cell at a random
+ * bound. Row x of `incident` has the number of edges at node x, and then those edges. Returns the number of
+ * choices. */
 static double random_basis(vertex *v, const int *incident, ct_random *random)
 {
     const count_network *net = v->net;
