@@ -31,7 +31,7 @@ def _timings(case: Case, method: str, limit: float) -> tuple[float, float]:
         sampler = case.sampler(method=method)
         if sampler._method.kernel.table_cost > 1e9 * limit:
             return np.inf, np.inf
-        each = our_seconds(sampler, case.cells, 0.01)
+        each = our_seconds(sampler, case.cells, 0.03)
         call = partial(ctables.sample, case.rows, case.cols, method=method, **case.options)
         times = [seconds(partial(call, rng=0))]
         times += [seconds(partial(call, rng=seed)) for seed in range(1, 1 + min(8, int(0.2 / times[0])))]

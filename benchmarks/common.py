@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -54,20 +55,19 @@ def seconds(call: Callable[[], Any], clock: Callable[[], float] = time.process_t
     return clock() - start
 
 
-def seconds_each(draw: Callable[[int], Any], cells: int, spend: float = 0.1) -> float:
-    """CPU seconds for one table: the best of three runs of about `spend` seconds, in batches of up to 16 MB."""
+def seconds_each(draw: Callable[[int], Any], cells: int, spend: float = 0.3) -> float:
+    """Mean CPU seconds for one table, over about `spend` seconds of batches of up to 16 MB, after a warm-up."""
     most, size = max(1, _BATCH_CELLS // cells), 1
-    while (elapsed := seconds(lambda size=size: draw(size))) < spend / 4 and size < most:
+    while seconds(partial(draw, size)) < spend / 10 and size < most:
         size = min(4 * size, most)
-    if elapsed > 10 * spend:
-        return elapsed / size
-    repeats = max(1, round(spend / max(elapsed, 1e-6)))
-    return min(seconds(lambda: [draw(size).shape for _ in range(repeats)]) for _ in range(3)) / (
-        size * repeats
-    )
+    elapsed = tables = 0.0
+    while elapsed < spend:
+        elapsed += seconds(partial(draw, size))
+        tables += size
+    return elapsed / tables
 
 
-def our_seconds(sampler: ctables.Sampler, cells: int, spend: float = 0.1) -> float:
+def our_seconds(sampler: ctables.Sampler, cells: int, spend: float = 0.3) -> float:
     rng = np.random.default_rng(0)
     return seconds_each(lambda size: sampler.sample(size, rng=rng), cells, spend)
 
