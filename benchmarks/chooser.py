@@ -13,7 +13,7 @@ CASES = 300
 
 
 def random_case(seed: int) -> Case:
-    """2 to 200 lines a side, log-normal line weights, and a mean cell from 0.02 to 10^4; a third are binary."""
+    """2 to 200 lines a side, log-normal line weights, a mean cell from 0.02 to 10^4; a third are binary."""
     rng = np.random.default_rng(seed)
     m, n = np.exp(rng.uniform(np.log(2), np.log(201), 2)).astype(int)
     binary, skew = rng.random() < 0.35, rng.choice([0, 0.5, 1, 2])
@@ -26,7 +26,7 @@ def random_case(seed: int) -> Case:
 
 
 def _timings(case: Case, method: str, limit: float) -> tuple[float, float]:
-    """Seconds a table from a Sampler, and for one call of `sample`. Infinite if refused, or foreseeably past `limit`."""
+    """Seconds a table from a Sampler, and for one `sample` call. Infinite if refused or far past `limit`."""
     try:
         sampler = case.sampler(method=method)
         if sampler._method.kernel.table_cost > 1e9 * limit:

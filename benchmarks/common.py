@@ -34,7 +34,7 @@ class Case:
 
 
 def published(kind: str) -> list[Case]:
-    """The margins of kind "integer" or "binary" (observed tables), or "synthetic". The file has their sources."""
+    """The margins of kind "integer" or "binary" (observed), or "synthetic". The file has their sources."""
     entries = json.loads(Path(__file__).with_name("margins.json").read_text())
     options = {"upper": 1} if kind == "binary" else {}
     return [
@@ -56,7 +56,7 @@ def seconds(call: Callable[[], Any], clock: Callable[[], float] = time.process_t
 
 
 def seconds_each(draw: Callable[[int], Any], cells: int, spend: float = 0.3) -> float:
-    """Mean CPU seconds for one table, over about `spend` seconds of batches of up to 16 MB, after a warm-up."""
+    """Mean CPU seconds for one table, over `spend` seconds of batches of up to 16 MB, after a warm-up."""
     most, size = max(1, _BATCH_CELLS // cells), 1
     while seconds(partial(draw, size)) < spend / 10 and size < most:
         size = min(4 * size, most)

@@ -19,7 +19,7 @@ def _resident_peak() -> float:
 
 
 def _first_table(case: Case) -> tuple[float, float]:
-    """Seconds and megabytes for a set-up and one table. Runs in a forked process, whose peak starts afresh."""
+    """Seconds and megabytes for a set-up and one table. Run it in a new process, for a fresh peak."""
     before = _resident_peak()
     return seconds(lambda: case.sampler().sample(rng=0)), _resident_peak() - before
 

@@ -137,7 +137,8 @@ def as_bound(name: str, bound: Any, shape: tuple[int, int], *, real: bool = Fals
         array, neutral = array.astype(np.float64), math.inf
     else:
         huge = np.asarray(array >= (2.0**63 if array.dtype.kind == "f" else NO_BOUND))
-        array, neutral = np.where(huge, NO_BOUND, as_whole(name, np.where(huge, np.zeros_like(array), array))), NO_BOUND
+        whole = as_whole(name, np.where(huge, np.zeros_like(array), array))
+        array, neutral = np.where(huge, NO_BOUND, whole), NO_BOUND
     try:
         full = np.broadcast_to(array, shape)
     except ValueError:

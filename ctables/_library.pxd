@@ -80,7 +80,11 @@ cdef extern from "sampler.h" nogil:
         const ctables_sampler *sampler, ctables_context *context, size_t count, int64_t *out
     )
     ctables_status ct_sampler_draw_weighted(
-        const ctables_sampler *sampler, ctables_context *context, size_t count, int64_t *out, double *log_weights
+        const ctables_sampler *sampler,
+        ctables_context *context,
+        size_t count,
+        int64_t *out,
+        double *log_weights,
     )
     ctables_status ct_sampler_trials(
         const ctables_sampler *sampler, ctables_context *context, size_t count, double *log_weights

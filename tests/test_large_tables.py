@@ -85,6 +85,32 @@ def test_equal_columns_are_exchangeable(scale):
         assert stats.ks_2samp(tables[:1500, i, 0], tables[1500:, i, 9]).pvalue > 1e-4
 
 
+@pytest.mark.parametrize(
+    ("line_sum", "upper", "tuning"),
+    [
+        (200, None, {}),
+        (30, None, {}),
+        (14, 1, {}),
+        (14, 1, {"steps": SPECTRAL}),
+        (800, 45, {}),
+        (4 * 10**13, None, {"grid": 3 * 10**11, "low_first": 1}),
+    ],
+)
+def test_every_line_of_a_regular_table_has_the_same_cells(line_sum, upper, tuning):
+    """At 40x40 a column has nested blocks, and each row and each step has its own part in the draw."""
+    kernel = kernel_for([line_sum] * 40, [line_sum] * 40, upper=upper, method="envelope", **tuning)
+    tables, _, _ = draw(kernel, (40, 40), 1200)
+    edges = np.unique(np.quantile(tables[0], [0.2, 0.4, 0.6, 0.8, 0.95, 0.99], method="lower"))
+    classes = np.searchsorted(edges[edges < tables.max()], tables)
+    for axis in (1, 2):
+        seen = [np.bincount(line.ravel()) for line in np.moveaxis(classes, axis, 0)]
+        assert stats.chi2_contingency(seen).pvalue > 1e-4
+    corners = [
+        np.bincount(classes[:, i, j], minlength=classes.max() + 1) for i in (0, -1) for j in (0, -2, -1)
+    ]
+    assert stats.chi2_contingency(corners).pvalue > 1e-4
+
+
 @pytest.mark.parametrize("upper", [np.inf, 4 * 10**8])
 def test_the_envelope_and_algorithm_8_agree_on_huge_margins(upper):
     rows, cols = np.array([2, 5, 6, 7, 8, 9]) * 10**8, np.array([7, 3, 6, 9, 4, 8]) * 10**8

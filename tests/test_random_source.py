@@ -31,7 +31,7 @@ def test_doubles_are_uniform():
 
 
 def test_bounded_integers_have_no_modulo_bias():
-    """At three quarters of 2**64, a remainder favours the first third, and a bare product every third value."""
+    """At this bound a remainder favours the first third, and a bare product every third value."""
     bits, bound = source(3), 3 * 2**62
     values = [bits.below(bound) for _ in range(6000)]
     assert max(values) < bound

@@ -98,7 +98,7 @@ def test_batches_use_bounded_memory():
 
 
 def test_measure_reports_attempts_and_bits():
-    """Attempts are the tables with these row sums but for the largest, over the 1225914276768514 with both."""
+    """Attempts are the compositions of all columns but the largest, over the 1225914276768514 tables."""
     measured = ctables.Sampler(ROWS, COLS, method="columnwise").measure(100_000, rng=0)
     free = np.prod([(c + 3) * (c + 2) * (c + 1) / 6 for c in (108, 71, 127)])
     assert measured.attempts == pytest.approx(free / 1225914276768514, rel=0.02)

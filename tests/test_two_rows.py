@@ -10,7 +10,7 @@ import ctables
 
 
 def ways(widths, top):
-    """The number of vectors with 0 <= x[j] <= widths[j] for each sum up to `top`, scaled; and the log scale."""
+    """How many vectors with 0 <= x[j] <= widths[j] have each sum up to `top`, scaled; and the log scale."""
     counts, log_scale = np.eye(1, top + 1)[0], 0.0
     for width in widths:
         counts = signal.convolve(counts, np.ones(width + 1), method="direct")[: top + 1]

@@ -28,7 +28,7 @@ def feasible_cells(problem: Problem, lower: Array | None, upper: Array | None) -
     rows, cols = problem.rows, problem.cols
     if not problem.real:
         table, blocks = find_table(rows, cols, lower, upper)
-        return Cells(table, _without_leaves(blocks >= 0))
+        return Cells(table, blocks >= 0)
     total, most = math.fsum(rows), np.minimum.outer(rows, cols)
     if (lower is None or not lower.any()) and (upper is None or (upper >= most).all()):
         free = _without_leaves(most > 0)

@@ -9,8 +9,8 @@ COMPILED_METHODS = ("auto", "columnwise", "two_row", "two_row_linear", "envelope
 
 CellWeights = tuple[Array, Array, Array]
 """(log_weights, start, length): value x of cell (i, j) has the log weight `log_weights[start[i, j] + x]`
-for x < length[i, j], and is impossible beyond. -inf marks an impossible value. Cells with one law should share
-one start, so that their rows can share tables."""
+for x < length[i, j], and is impossible beyond. -inf marks an impossible value. Cells with one law should
+share one start, so that their rows can share tables."""
 
 _BLOCK_NANOSECONDS = 1e6
 _BLOCK_CELLS = 2**17

@@ -130,6 +130,8 @@ static envelope_plan plan_envelope(ctables_context *context, const ct_problem *p
         plan.transposed = !plan.transposed;
     plan.grid = (ct_grid){CT_MAX(tuning->grid, 1), (size_t)tuning->peeled, tuning->low_first, 0,
                           plan.sides[plan.transposed]};
+    if (tuning->grid > 1) /* the coarse table's own set-up is checked when it is made */
+        plan.grid.forecast.set_up = plan.grid.forecast.memory = 0;
     if (!tuning->grid && !problem->log_weights)
         plan.grid = ct_choose_grid(context, problem, budget, plan.grid.forecast);
     return plan;
