@@ -21,7 +21,7 @@ CASES = {
     "columnwise": (ROWS, COLS, {}),
     "envelope": (list(range(10, 130, 10)), [65] * 12, {}),
     "cycles": ([3] * 40, [2] * 60, {}),
-    "two_row_linear": ([300, 700], [10] * 100, {}),
+    "two_row_linear": ([3000, 7000], [10] * 1000, {}),
     "hypergeometric": (ROWS, COLS, {"law": "hypergeometric"}),
 }
 
