@@ -3,8 +3,9 @@
 
 #include "coarsen.h"
 
-#define SOFT_MEMORY 2e8 /* bytes; past this, tables fall out of every cache and take long to fill */
-#define SOFT_SET_UP 1e9 /* nominal nanoseconds; past this, the wait for the first table counts extra */
+#define SOFT_MEMORY 2e8      /* bytes; past this, tables fall out of every cache and take long to fill */
+#define SOFT_SET_UP 1e9      /* nominal nanoseconds; past this, the wait for the first table counts extra */
+#define MOST_TREE_LINES 1500 /* growing the tree takes their square */
 
 static double cell_mean(const ct_layout *layout, size_t a, size_t b)
 {
@@ -28,7 +29,7 @@ int ct_layout_init(ctables_context *context, ct_arena *arena, const ct_problem *
     for (size_t a = 0; a < lines; a++)
         layout->tilt[a] = (double)(a < m ? problem->n : m) / (2 * (double)ct_line_sum(problem, a));
     for (int round = 0; round < 12; round++)
-        for (size_t a = 0; a < lines && ct_spend(context, 3 * (double)lines); a++) {
+        for (size_t a = 0; a < lines && ct_spend(context, 3 * (double)(a < m ? problem->n : m)); a++) {
             double sum = 0;
             for (size_t b = a < m ? m : 0; b < (a < m ? lines : m); b++)
                 sum += cell_mean(layout, a, b);
@@ -165,7 +166,7 @@ static double low_first_loss(ctables_context *context, const ct_layout *layout, 
     const ct_problem *problem = layout->problem;
     size_t m = problem->m, lines = m + problem->n;
     double loss = 0;
-    for (size_t a = 0; a < lines && ct_spend(context, 20 * (double)lines); a++) {
+    for (size_t a = 0; a < lines && ct_spend(context, 20 * (double)(a < m ? problem->n : m)); a++) {
         double lows = 0, highs = 0, low, high;
         for (size_t b = a < m ? m : 0; b < (a < m ? lines : m); b++) {
             int64_t upper = ct_crossing_upper(problem, a, b);
@@ -216,7 +217,9 @@ ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, cons
         ct_arena_free(&arena);
         return grid;
     }
-    for (size_t k = 0, due = 0; k <= layout.most_peeled && peel < 20 && ct_spend(context, 20 * cells); k++) {
+    for (size_t k = 0, due = 0; problem->m + problem->n <= MOST_TREE_LINES && k <= layout.most_peeled &&
+                                peel < 20 && ct_spend(context, 20 * cells);
+         k++) {
         peel += k ? peeling_loss(&layout, k - 1) : 0;
         if (k < due && k < layout.most_peeled)
             continue;

@@ -16,13 +16,15 @@ static void order_columns(ct_model *model, const ct_problem *problem, int transp
     size_t m = model->m, n = model->n;
     double *open = CT_NEW(model->context, model->arena, double, 2 * n);
     char *goes_on = CT_NEW(model->context, model->arena, char, m);
-    if (model->context->status)
+    for (size_t j = 0; j < n && !model->context->status; j++)
+        model->envelope->steps[j].column = j;
+    if (model->context->status || !problem->upper)
         return;
     double *continuing = open + n; /* both add up row sums; `open` is negative once a column is placed */
     for (size_t j = 0; j < n; j++)
         for (size_t i = 0; i < m; i++)
             open[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
-    for (size_t k = n; k-- > 0;) {
+    for (size_t k = n; k-- > 0 && ct_spend(model->context, 5 * (double)(m + n));) {
         size_t best = 0;
         double top = -1;
         for (size_t j = 0; j < n; j++) {

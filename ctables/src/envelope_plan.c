@@ -42,8 +42,8 @@ static void choose_chunks(const ct_step *step, const double *typical, double spa
     for (size_t chunks = 1; chunks <= most && CT_CHUNK * chunks <= step->edge[CT_BANDS]; chunks++) {
         size_t from = CT_CHUNK * chunks;
         double doubt = 0;
-        for (size_t b = 0; b < CT_BANDS;
-             b++) { /* halving the exponents allows for the spread of the states */
+        /* The exponents are damped to allow for the spread of the states. */
+        for (size_t b = 0; b < CT_BANDS; b++) {
             double count = (double)(CT_MAX(step->edge[b + 1], from) - CT_MAX(step->edge[b], from));
             doubt +=
                 4 * count * exp(0.8 * typical[CT_CHUNK + b]) / size * refinement * (double)step->edge[b] / 8;
@@ -97,7 +97,7 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
     const candidate *whole = blocks + count - 1, *block = whole;
     step->blocks = whole->depth + 1;
     for (size_t b = step->blocks, chunks = 0; b-- > 0; block = blocks + block->inner) {
-        chunks = b || step->blocks > 1 ? CT_MAX(chunks, block->chunks) : block->chunks;
+        chunks = CT_MAX(chunks, block->chunks);
         step->block[b] = (ct_block){block->rows, chunks};
     }
     step->cost = 2 * CT_TEST_COST + 2 * FACTOR_COST * (double)model->m;
@@ -297,6 +297,7 @@ void ct_finish_steps(ct_model *model, const ct_budget *budget)
                convolved = convolution_cost(model, step, drafts);
         step->spectral = model->tuning->steps ? model->tuning->steps == CT_SPECTRAL_STEPS
                                               : spectral < convolved || step->width > 8 * most_chunks + 16;
+        step->spectral |= (double)ct_convolved_scratch(step, m) > budget->max_memory / 16;
         step->spectral &= step->sum > 1; /* the bound for a sum of 1 does not cover aliases */
         step->spectral |= envelope->open;
         if (step->spectral)

@@ -8,7 +8,8 @@
 #define EXACT_SIGMAS                                                                                         \
     5 /* frequencies are computed up to this, over the cell's standard deviation; half where they are dear   \
        */
-#define MOST_EXACT 512
+#define MOST_EXACT 512 /* or as many as EXACT_WORK allows, which tens of thousands of rows need */
+#define EXACT_WORK 2e7
 #define LEAST_MASS 1e-13 /* over the number of values: left out of phi; ROUNDING covers it */
 #define ROUNDING 1e-11   /* at least the absolute error of a computed phi */
 #define FLOAT_UP (1 + 1e-7)
@@ -20,8 +21,11 @@ void ct_choose_period(ct_model *model, size_t j)
     ct_draft *drafts = ct_drafts(model, j);
     double variance = 0,
            sigmas = model->tuning->period_sigmas > 0 ? model->tuning->period_sigmas : PERIOD_SIGMAS;
-    for (size_t a = 0; a < model->classes; a++)
+    size_t widest = 2;
+    for (size_t a = 0; a < model->classes; a++) {
         variance += model->class[a].count * drafts[a].variance;
+        widest = drafts[a].cell->weight ? CT_MAX(widest, drafts[a].cell->last) : widest;
+    }
     size_t half = CT_CHUNK * (size_t)ceil((sigmas * sqrt(variance) + 1) / (2 * CT_CHUNK));
     step->period = 2 * (int64_t)half - 1;
     for (size_t b = 0; b <= CT_BANDS; b++) {
@@ -31,12 +35,13 @@ void ct_choose_period(ct_model *model, size_t j)
                             ? half
                             : CT_MIN(half, half <= CT_CHUNK * (CT_BANDS + 1) ? CT_CHUNK * (b + 1) : edge);
     }
+    double most_exact = CT_MAX(MOST_EXACT, EXACT_WORK / ((double)model->states * (double)widest));
     for (size_t a = 0; a < model->classes; a++) {
         int dear = drafts[a].cell->weight && !drafts[a].windowed;
         double wanted =
             (dear ? 0.5 : 1) * EXACT_SIGMAS * (double)step->period / (2 * CT_PI * sqrt(drafts[a].variance));
         size_t b = dear ? 1 : 3;
-        while (b < CT_BANDS && (double)step->edge[b] < wanted && step->edge[b + 1] <= MOST_EXACT)
+        while (b < CT_BANDS && (double)step->edge[b] < wanted && (double)step->edge[b + 1] <= most_exact)
             b++;
         drafts[a].exact = step->edge[b];
     }

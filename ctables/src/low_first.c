@@ -9,18 +9,25 @@
 
 #include "coarsen.h"
 
+/* A low part has a mass in proportion to exp(-decay v / step). */
 typedef struct {
-    double decay; /* v has a mass in proportion to exp(-|decay| t / step), where t is v, or step - 1 - v if
-                     negative */
-    double peak;  /* its largest mass, times the step; 0 for a structural zero */
+    double decay;
+    double peak; /* its largest mass, times the step; 0 for a structural zero */
 } low_law;
+
+/* A line, with the lines across it that are drawn later. The cell in the last of them is open, and is its
+ * pivot. */
+typedef struct {
+    size_t line, count;
+    const size_t *across;
+} turn;
 
 typedef struct {
     ct_method base;
     size_t m, n; /* lines are numbered with the rows first, and the envelope steps over the columns */
     int transposed;
     int64_t step, *sums;
-    size_t *order;      /* the lines, each drawn over its cells in later lines */
+    turn *turns;        /* one for each line but the last */
     low_law *laws;      /* m by n */
     double *log_chance; /* m by (n + 1): of keeping row i when its low parts carry k steps */
     ct_method *inner;
@@ -31,12 +38,11 @@ static size_t cell_of(const low_first *self, size_t a, size_t b)
     return CT_MIN(a, b) * self->n + CT_MAX(a, b) - self->m;
 }
 
-/* The law of the cell where the line at order[k] meets the one at order[later], or NULL if there is none. */
-static const low_law *law_at(const low_first *self, size_t k, size_t later)
+/* NULL for a structural zero. */
+static const low_law *law_at(const low_first *self, const turn *turn, size_t at)
 {
-    size_t a = self->order[k], b = self->order[later];
-    const low_law *law = (a < self->m) == (b < self->m) ? NULL : self->laws + cell_of(self, a, b);
-    return law && law->peak > 0 ? law : NULL;
+    const low_law *law = self->laws + cell_of(self, turn->line, turn->across[at]);
+    return law->peak > 0 ? law : NULL;
 }
 
 /* How far the log of the mass of v is below its peak. */
@@ -60,45 +66,36 @@ static int64_t draw_low(const low_first *self, const low_law *law, ct_random *ra
     }
 }
 
-/* The place in the order of the last line that order[k] meets. Its cell is the line's pivot. */
-static size_t pivot_of(const low_first *self, size_t k)
-{
-    size_t last = self->m + self->n - 1;
-    while (!law_at(self, k, last))
-        last--;
-    return last;
-}
-
 /* Each mass is a uniform part plus a remainder. If a cell comes from its uniform part, it can take whatever
  * the line's sum needs, at no cost. Only if none does is the pivot forced, and accepted in proportion to its
  * mass. Retrying the first case with probability 1 - 1 / peak puts the two on one scale. */
-static int draw_line(const low_first *self, size_t k, ct_random *random, int64_t *low, int64_t *left)
+static int draw_line(const low_first *self, const turn *turn, ct_random *random, int64_t *low, int64_t *left)
 {
-    size_t line = self->order[k], pivot = pivot_of(self, k), forced, at;
+    size_t line = turn->line, pivot = turn->count - 1, forced, at;
     const low_law *law;
     do
-        for (forced = pivot, at = pivot; forced == pivot && --at > k;)
-            if ((law = law_at(self, k, at))) {
+        for (forced = pivot, at = pivot; forced == pivot && at-- > 0;)
+            if ((law = law_at(self, turn, at))) {
                 int64_t v = low[law - self->laws] = draw_low(self, law, random);
                 if (ct_uniform(random) < exp(drop(self, law, v) - largest_drop(self, law)))
                     forced = at;
             }
-    while (forced != pivot && ct_uniform(random) * law_at(self, k, pivot)->peak >= 1);
+    while (forced != pivot && ct_uniform(random) * law_at(self, turn, pivot)->peak >= 1);
 
-    for (at = k + 1; at <= pivot; at++)
-        if (at != forced && (law = law_at(self, k, at))) {
+    for (at = 0; at <= pivot; at++)
+        if (at != forced && (law = law_at(self, turn, at))) {
             int64_t *v = low + (law - self->laws);
             if (forced != pivot && (at < forced || at == pivot))
                 *v = draw_low(self, law, random);
             left[line] -= *v;
-            left[self->order[at]] -= *v;
+            left[turn->across[at]] -= *v;
         }
     if (left[line] < 0)
         return 0;
-    law = law_at(self, k, forced);
+    law = law_at(self, turn, forced);
     int64_t v = low[law - self->laws] = left[line] % self->step;
     left[line] -= v;
-    left[self->order[forced]] -= v;
+    left[turn->across[forced]] -= v;
     return forced != pivot || ct_uniform(random) < exp(-drop(self, law, v));
 }
 
@@ -108,9 +105,9 @@ static int draw_low_parts(const low_first *self, ctables_context *context, int64
     size_t lines = self->m + self->n;
     double log_chance = 0;
     memcpy(left, self->sums, lines * sizeof *left);
-    for (size_t k = 0; k + 1 < lines; k++)
-        if (!ct_spend(context, 50 + 5 * (double)(lines - k)) ||
-            !draw_line(self, k, &context->random, low, left))
+    for (const turn *turn = self->turns; turn < self->turns + lines - 1; turn++)
+        if (!ct_spend(context, 50 + 10 * (double)turn->count) ||
+            !draw_line(self, turn, &context->random, low, left))
             return 0;
     for (size_t line = 0; line < lines; line++) {
         if (left[line] < 0)
@@ -146,21 +143,29 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
 
 /* From the end: the largest line that meets an earlier one, from the side that has had fewer. So each line
  * but the last few has many cells. */
-static void order_lines(low_first *self, const int64_t *upper, char *placed)
+static void order_lines(ctables_context *context, low_first *self, const int64_t *upper, char *placed)
 {
-    size_t m = self->m, lines = m + self->n, count[2] = {0, 0};
-    for (size_t k = lines; k-- > 0;) {
-        size_t choice = lines;
-        for (int pass = 0, side = count[1] < count[0]; choice == lines && pass < 2; pass++, side = !side)
-            for (size_t line = side ? lines : m; choice == lines && line-- > (side ? m : 0);) {
-                int meets = k + 1 == lines;
-                for (size_t at = k + 1; !placed[line] && !meets && at < lines; at++)
-                    meets = (self->order[at] < m) != (line < m) &&
-                            upper[cell_of(self, line, self->order[at])] > 0;
-                choice = meets ? line : choice;
+    size_t m = self->m, lines = m + self->n, *order = CT_NEW(context, &self->base.arena, size_t, lines);
+    size_t start[2] = {0, m}, end[2] = {m, lines}, top[2] = {m, lines}, count[2] = {1, 0};
+    if (!order)
+        return;
+    placed[order[m - 1] = m - 1] = 1; /* each side's order fills its part of the array from the end */
+    for (size_t k = lines - 1; k-- > 0 && ct_spend(context, 100);) {
+        turn *turn = self->turns + k;
+        for (int pass = 0, side = count[1] < count[0]; !turn->count && pass < 2; pass++, side = !side) {
+            while (top[side] > start[side] && placed[top[side] - 1])
+                top[side]--;
+            turn->across = order + end[!side] - count[!side];
+            for (turn->line = top[side]; !turn->count && turn->line-- > start[side];) {
+                turn->count = placed[turn->line] ? 0 : count[!side];
+                while (turn->count && !upper[cell_of(self, turn->line, turn->across[turn->count - 1])])
+                    turn->count--;
+                if (turn->count) {
+                    placed[order[end[side] - ++count[side]] = turn->line] = 1;
+                    break;
+                }
             }
-        placed[self->order[k] = choice] = 1;
-        count[choice >= m]++;
+        }
     }
 }
 
@@ -233,14 +238,15 @@ static void weigh_low_parts(ctables_context *context, low_first *self, const int
             self->base.log_bound += log(step / law->peak) + drop(self, law, 0);
         }
     }
-    for (size_t k = 0; k + 1 < m + n && ct_spend(context, 20 * (double)(m + n)); k++) {
-        size_t pivot = pivot_of(self, k);
+    for (const turn *turn = self->turns;
+         turn < self->turns + m + n - 1 && ct_spend(context, 20 * (double)turn->count); turn++) {
         double none_uniform = 1;
-        for (size_t at = k + 1; at < pivot; at++) {
-            const low_law *law = law_at(self, k, at);
+        for (size_t at = 0; at + 1 < turn->count; at++) {
+            const low_law *law = law_at(self, turn, at);
             none_uniform *= law ? 1 - law->peak * exp(-largest_drop(self, law)) : 1;
         }
-        self->base.log_bound += log1p(none_uniform * (law_at(self, k, pivot)->peak - 1)) - log(step);
+        self->base.log_bound +=
+            log1p(none_uniform * (law_at(self, turn, turn->count - 1)->peak - 1)) - log(step);
     }
 }
 
@@ -263,7 +269,7 @@ ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem,
     self->base.release = release;
     self->step = grid->step;
     self->sums = CT_NEW(context, arena, int64_t, lines);
-    self->order = CT_NEW(context, arena, size_t, lines);
+    self->turns = CT_NEW(context, arena, turn, lines - 1);
     self->laws = CT_NEW(context, arena, low_law, m * n);
     self->log_chance = CT_NEW(context, arena, double, m *(n + 1));
     if (ct_layout_init(context, &temporary, problem, &layout)) {
@@ -271,7 +277,7 @@ ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem,
             self->sums[line] = ct_line_sum(problem, (line + (transposed ? n : 0)) % lines);
         for (size_t k = 0; k < m * n; k++)
             upper[k] = ct_upper(problem, transposed, k / n, k % n) ? CTABLES_NO_BOUND : 0;
-        order_lines(self, upper, placed);
+        order_lines(context, self, upper, placed);
         build_inner(context, self, &layout, upper, typical, budget);
     }
     if (self->inner) {

@@ -180,12 +180,12 @@ static double stuck_chance(double rate, int64_t width, int64_t step)
 
 /* Sets all that depends on the step, from every stride-th column. Returns the log of U over the product of
  * the columns' masses, at a target of 0. */
-static double use_step(linear *self, int64_t step, size_t stride)
+static double use_step(ctables_context *context, linear *self, int64_t step, size_t stride)
 {
     ct_two_row *vector = &self->vector;
     double stuck = 0, variance = 0, chance = 0, decay = self->rate * (double)step;
     int64_t seen = -1, padded = vector->width[vector->widest] = self->widest_width | (step - 1);
-    for (size_t j = 0; j < vector->n; j += stride) {
+    for (size_t j = 0; j < vector->n && ct_spend(context, 30); j += stride) {
         if (vector->width[j] != seen)
             chance = stuck_chance(self->rate, seen = vector->width[j], step);
         stuck += (double)stride * chance;
@@ -213,7 +213,7 @@ static void fit(ctables_context *context, linear *self)
     self->widest_width = vector->width[vector->widest];
     self->chunk = self->rate > 0 && self->rate < FINE_RATE ? (int64_t)CT_MIN(0x1p-8 / self->rate, 0x1p60) : 1;
     self->base.log_bound = self->rate * (double)vector->target;
-    for (size_t j = 0; j < vector->n; j++) {
+    for (size_t j = 0; j < vector->n && ct_spend(context, 20); j++) {
         if (vector->width[j] != seen)
             log_mass = log(mass(self->rate, (seen = vector->width[j]) + 1));
         self->base.log_bound += log_mass;
@@ -221,11 +221,11 @@ static void fit(ctables_context *context, linear *self)
     while (step <= self->widest_width && step < (int64_t)1 << 61 && self->rate * (double)step < 4)
         step *= 2;
     for (int tried = 0; tried < STEPS_TRIED && step > 0; tried++, step /= 2) {
-        double score = use_step(self, step, 1 + vector->n / PROBED_COLUMNS);
+        double score = use_step(context, self, step, 1 + vector->n / PROBED_COLUMNS);
         best_step = score < best ? step : best_step;
         best = CT_MIN(score, best);
     }
-    best = use_step(self, best_step, 1);
+    best = use_step(context, self, best_step, 1);
     self->base.log_bound += best;
     self->base.log_attempts = CT_MAX(0, best + 0.5 * log(2 * CT_PI * (variance + 0.1)));
     self->base.attempt_cost = 80 + (self->rate == 0 ? 3 : 15) * (double)vector->n;
