@@ -12,9 +12,11 @@
 #include "special.h"
 #include "two_row.h"
 
-#define TYPICAL_ATTEMPTS 3 /* of the envelope, before it is set up */
+#define TYPICAL_ATTEMPTS 3 /* of the envelope on a square table, before it is set up */
 #define LONG_PILOT 1.5e9   /* nominal nanoseconds */
 #define PILOT_SHARE 0.3    /* of what the envelope would cost, which a pilot may spend on avoiding it */
+#define QUICK_SET_UP 3e8
+#define POOR_ATTEMPTS 4 /* as a log */
 #define MOST_SET_UP 60e9
 #define HOPELESS                                                                                             \
     4 /* log of the factor by which a guessed cost must be too high for the pilot to be cut short */
@@ -137,6 +139,21 @@ static envelope_plan plan_envelope(ctables_context *context, const ct_problem *p
     return plan;
 }
 
+/* Whether to build the other orientation too, after `first`, which is NULL if it failed. */
+static int worth_transposing(const ct_problem *problem, const ct_budget *budget, const ct_method *first,
+                             const ct_forecast *forecast, const ct_forecast *other)
+{
+    double lopsided = (double)CT_MAX(problem->m, problem->n) / (double)CT_MIN(problem->m, problem->n);
+    if (other->set_up > 3 * forecast->set_up + 1e8)
+        return 0;
+    if (!first)
+        return 1;
+    if (other->set_up > QUICK_SET_UP && first->log_attempts < POOR_ATTEMPTS)
+        return 0;
+    return budget->draws * (table_cost(first) - TYPICAL_ATTEMPTS * other->attempt) >
+           2 * lopsided * other->set_up;
+}
+
 static ct_method *build_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                                  const envelope_plan *plan)
 {
@@ -159,13 +176,9 @@ static ct_method *build_envelope(ctables_context *context, const ct_problem *pro
 
     ct_method *first =
         piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
-    if (budget->tuning.orientation || !ct_forgive(context))
+    if (budget->tuning.orientation || !worth_transposing(problem, budget, first, forecast, other) ||
+        !ct_forgive(context))
         return first;
-    double saving =
-        first ? budget->draws * (table_cost(first) - TYPICAL_ATTEMPTS * other->attempt) : INFINITY;
-    double lopsided = (double)CT_MAX(problem->m, problem->n) / (double)CT_MIN(problem->m, problem->n);
-    if (saving < 2 * lopsided * other->set_up || other->set_up > 3 * forecast->set_up + 1e8)
-        return first ? first : ct_envelope_new(context, problem, plan->transposed, budget);
     ct_budget rest = *budget;
     rest.max_memory -= first ? first->memory : 0;
     ct_method *second = ct_envelope_new(context, problem, !plan->transposed, &rest);
@@ -228,7 +241,8 @@ static ct_method *choose_uniform(ctables_context *context, const ct_problem *pro
     if (beats(context, problem, cheap, 100 + 10 * cells + (5e4 + 100 * cells) / draws, draws))
         return ct_method_finish(context, cheap);
     envelope_plan plan = plan_envelope(context, problem, budget);
-    double attempts = (two_rows ? 1.2 : TYPICAL_ATTEMPTS) * exp(plan.grid.loss);
+    double squareness = (double)CT_MIN(problem->m, problem->n) / (double)CT_MAX(problem->m, problem->n);
+    double attempts = (1 + (TYPICAL_ATTEMPTS - 1) * squareness) * exp(plan.grid.loss);
     if (beats(context, problem, cheap,
               plan.grid.forecast.set_up / draws + attempts * plan.grid.forecast.attempt, draws))
         return ct_method_finish(context, cheap);

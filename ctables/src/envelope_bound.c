@@ -13,6 +13,7 @@
 #define ROUNDS 6
 #define UNIT_ROUNDS 12
 #define TOLERANCE 0.05 /* in log attempts, over all steps together */
+#define MANY_FITS 5e3  /* of one class at one step; past this many, the tolerance grows with their number */
 #define INFLATION 1e-11
 #define NO_TERM (-1e30)
 
@@ -283,7 +284,7 @@ static double improve(ct_model *model, fit *whole, double stride)
 /* No choice does better than `ideal`, the bound for rows that are always in their typical states. */
 static void search(ct_model *model, fit *whole, double ideal)
 {
-    double tolerance = TOLERANCE / (double)model->n, stride = 1;
+    double tolerance = TOLERANCE * (1 / (double)model->n + (double)model->classes / MANY_FITS), stride = 1;
     start_plain(whole);
     consider(model, whole);
     for (double strength = 1, last = INFINITY; strength > 0.2 && whole->best - ideal > tolerance;

@@ -109,7 +109,8 @@ ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *pro
             const double *weights = ct_log_weights(problem, transposed, class->row, j);
             if (weights)
                 window = likely_values(weights, (size_t)span, class->mean_sum * sum / (double)problem->total);
-            forecast.set_up += 3000 + states * (250 + (6 + 0.6 * sqrt((double)model.m)) * window);
+            forecast.set_up +=
+                2000 + 200 * CT_MIN(states, 32) + states * (250 + (6 + 0.6 * sqrt((double)model.m)) * window);
             forecast.memory += 600 + states * (span > 1 ? 200 : 50);
             spectral +=
                 most == SIZE_MAX || most < 2
