@@ -122,6 +122,14 @@ def test_the_envelope_and_algorithm_8_agree_on_huge_margins(upper):
         assert stats.ks_2samp(first[:, i, j], second[:, i, j]).pvalue > 1e-4
 
 
+def test_columns_that_sum_to_one_may_be_drawn_out_of_order():
+    """With 120 rows that sum to 1, the count is a multinomial coefficient."""
+    cols = [1, 1, 1, 2, 2, 3, 5, 15, 20, 30, 40]
+    kernel = kernel_for([1] * 120, cols, method="envelope")
+    assert_valid(draw(kernel, (120, 11), 20)[0], [1] * 120, cols)
+    check_count(kernel, math.lgamma(121) - sum(math.lgamma(c + 1) for c in cols), 5000)
+
+
 def test_huge_margins_with_a_zero_diagonal():
     """One cell is free, and it ranges from 0 to 5 * 10**8."""
     rows, cols = np.array([5, 8, 9]) * 10**8, np.array([9, 6, 7]) * 10**8

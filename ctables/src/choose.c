@@ -238,7 +238,8 @@ static ct_method *choose_uniform(ctables_context *context, const ct_problem *pro
 
     /* No envelope takes less than this for each table, so most small problems end here. */
     double cells = (double)(problem->m * problem->n), draws = budget->draws;
-    if (beats(context, problem, cheap, 100 + 10 * cells + (5e4 + 100 * cells) / draws, draws))
+    double least_set_up = 5e4 + 100 * cells + 20 * CT_MIN((double)problem->total, 3e4);
+    if (beats(context, problem, cheap, 100 + 10 * cells + least_set_up / draws, draws))
         return ct_method_finish(context, cheap);
     envelope_plan plan = plan_envelope(context, problem, budget);
     double squareness = (double)CT_MIN(problem->m, problem->n) / (double)CT_MAX(problem->m, problem->n);

@@ -6,46 +6,6 @@
 #define SPARE_WORK 2e8 /* nominal nanoseconds that later rounds may take, unless the first went wrong */
 #define TILT_ROUNDS 6
 
-/* By rising sum. But a cell is forced if its row has no open cell later, and a column of forced cells is
- * rarely right: so with structural zeros, a column waits until enough of its rows go on. The order is built
- * from the end. */
-static void order_columns(ct_model *model, const ct_problem *problem, int transposed)
-{
-    const int64_t *rows = transposed ? problem->cols : problem->rows,
-                  *cols = transposed ? problem->rows : problem->cols;
-    size_t m = model->m, n = model->n;
-    double *open = CT_NEW(model->context, model->arena, double, 2 * n);
-    char *goes_on = CT_NEW(model->context, model->arena, char, m);
-    for (size_t j = 0; j < n && !model->context->status; j++)
-        model->envelope->steps[j].column = j;
-    if (model->context->status || !problem->upper)
-        return;
-    double *continuing = open + n; /* both add up row sums; `open` is negative once a column is placed */
-    for (size_t j = 0; j < n; j++)
-        for (size_t i = 0; i < m; i++)
-            open[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
-    for (size_t k = n; k-- > 0 && ct_spend(model->context, 5 * (double)(m + n));) {
-        size_t best = 0;
-        double top = -1;
-        for (size_t j = 0; j < n; j++) {
-            double share = k + 1 == n ? 1 : CT_MIN(1, 1.3 * continuing[j] / open[j]),
-                   score = (double)cols[j] * (share * share) * (share * share);
-            if (open[j] > 0 && score >= top) {
-                top = score;
-                best = j;
-            }
-        }
-        model->envelope->steps[k].column = best;
-        open[best] = -1;
-        for (size_t i = 0; i < m; i++)
-            if (!goes_on[i] && ct_upper(problem, transposed, i, best) > 0) {
-                goes_on[i] = 1;
-                for (size_t j = 0; j < n; j++)
-                    continuing[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
-            }
-    }
-}
-
 static void allocate(ct_model *model, const ct_problem *problem, int transposed)
 {
     ctables_context *context = model->context;
@@ -67,7 +27,7 @@ static void allocate(ct_model *model, const ct_problem *problem, int transposed)
     model->drafts = CT_NEW(context, model->arena, ct_draft, n * model->classes);
     model->spare = CT_NEW(context, model->arena, double, states);
     model->tilts = CT_NEW(context, model->arena, double, model->classes + n);
-    order_columns(model, problem, transposed);
+    ct_order_columns(model, problem, transposed);
     if (context->status)
         return;
     memcpy(envelope->rows, transposed ? problem->cols : problem->rows, m * sizeof(int64_t));

@@ -61,6 +61,11 @@ size_t ct_cell_most(const ct_problem *problem, int transposed, size_t i, size_t 
 /* Fills m, n, classes, class, class_of and states. */
 void ct_find_classes(ct_model *model, const ct_problem *problem, int transposed, const ct_budget *budget);
 
+/* ---- envelope_order.c ---- */
+
+/* Sets each step's column. */
+void ct_order_columns(ct_model *model, const ct_problem *problem, int transposed);
+
 /* ---- envelope_tilt.c ---- */
 
 /* The tilts of maximum entropy. */

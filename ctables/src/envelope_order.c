@@ -1,0 +1,64 @@
+/* The order of the envelope's steps. Large columns go last, since the bound is tight while much is left to
+ * place. */
+#include "envelope_model.h"
+
+#define MANY_ROWS 100
+#define LOSSY_SUM 8 /* columns from 2 to this reject most often */
+
+/* A cell is forced if its row has no open cell later, and a column of forced cells is rarely right. So a
+ * column waits until enough of its rows go on. The order is built from the end. */
+static void order_around_zeros(ct_model *model, const ct_problem *problem, int transposed)
+{
+    const int64_t *rows = transposed ? problem->cols : problem->rows,
+                  *cols = transposed ? problem->rows : problem->cols;
+    size_t m = model->m, n = model->n;
+    double *open = CT_NEW(model->context, model->arena, double, 2 * n); /* negative once a column is placed */
+    char *goes_on = CT_NEW(model->context, model->arena, char, m);
+    if (model->context->status)
+        return;
+    double *continuing = open + n; /* both add up the sums of a column's rows */
+    for (size_t j = 0; j < n; j++)
+        for (size_t i = 0; i < m; i++)
+            open[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
+    for (size_t k = n; k-- > 0 && ct_spend(model->context, 5 * (double)(m + n));) {
+        size_t best = 0;
+        double top = -1;
+        for (size_t j = 0; j < n; j++) {
+            double share = k + 1 == n ? 1 : CT_MIN(1, 1.3 * continuing[j] / open[j]);
+            double score = (double)cols[j] * (share * share) * (share * share);
+            if (open[j] > 0 && score >= top) {
+                top = score;
+                best = j;
+            }
+        }
+        model->envelope->steps[k].column = best;
+        open[best] = -1;
+        for (size_t i = 0; i < m; i++)
+            if (!goes_on[i] && ct_upper(problem, transposed, i, best) > 0) {
+                goes_on[i] = 1;
+                for (size_t j = 0; j < n; j++)
+                    continuing[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
+            }
+    }
+}
+
+void ct_order_columns(ct_model *model, const ct_problem *problem, int transposed)
+{
+    const int64_t *cols = transposed ? problem->rows : problem->cols;
+    size_t n = model->n, units = 0, small = 0;
+    if (model->context->status)
+        return;
+    for (size_t k = 0; problem->upper && k < model->m * n; k++)
+        if (problem->upper[k] == 0) {
+            order_around_zeros(model, problem, transposed);
+            return;
+        }
+    /* Over many rows, columns that sum to 1 hardly ever reject: so they wait until those that do are passed.
+     */
+    while (model->m >= MANY_ROWS && units < n && cols[units] == 1)
+        units++;
+    while (small < n - n / 4 - 1 && cols[small] <= LOSSY_SUM)
+        small++;
+    for (size_t j = 0; j < n; j++)
+        model->envelope->steps[j].column = j < small && units < small ? (j + units) % small : j;
+}
