@@ -103,9 +103,11 @@ def two_rows() -> Iterator[Record]:
             top = cols.sum() // share
             sampler = ctables.Sampler([top, cols.sum() - top], cols)
             record[f"{name}, ns a column"] = 1e9 * _mean_seconds(sampler, n, 30) / n
-        paper = _mean_seconds(ctables.Sampler([5 * n] * 2, tens, method="two_row"), n, 8)
-        record["Algorithm 3, ns a column"] = 1e9 * paper / n
-        record["speed-up"] = record["Algorithm 3, ns a column"] / record["equal, ns a column"]
+        for name, cols in (("equal", tens), ("all sums different", distinct)):
+            top = cols.sum() // 2
+            paper = _mean_seconds(ctables.Sampler([top, cols.sum() - top], cols, method="two_row"), n, 8)
+            record[f"{name}, Algorithm 3"] = 1e9 * paper / n
+            record[f"{name}, speed-up"] = 1e9 * paper / n / record[f"{name}, ns a column"]
         yield record
 
 

@@ -111,6 +111,19 @@ def test_every_line_of_a_regular_table_has_the_same_cells(line_sum, upper, tunin
     assert stats.chi2_contingency(corners).pvalue > 1e-4
 
 
+def test_a_grid_under_algorithm_8_keeps_the_count_and_the_low_digits():
+    rows, cols = [3 * 10**11 + 1, 10**11, 6 * 10**11], [2 * 10**11, 10**11 + 1, 3 * 10**11, 4 * 10**11]
+    kernel, plain = (kernel_for(rows, cols, method=method) for method in ("auto", "columnwise"))
+    assert kernel.method == "columnwise"
+    assert kernel.log_bound != plain.log_bound
+    check_count(kernel, math.log(ctables.count(rows, cols)), 100_000)
+    first, second = (draw(k, (3, 4), 20_000)[0] for k in (kernel, plain))
+    assert_valid(first, rows, cols)
+    for i, j in ((0, 1), (2, 3), (1, 0)):
+        assert stats.ks_2samp(first[:, i, j], second[:, i, j]).pvalue > 1e-4
+        assert stats.chisquare(np.bincount(first[:, i, j] % 16)).pvalue > 1e-4
+
+
 @pytest.mark.parametrize("upper", [np.inf, 4 * 10**8])
 def test_the_envelope_and_algorithm_8_agree_on_huge_margins(upper):
     rows, cols = np.array([2, 5, 6, 7, 8, 9]) * 10**8, np.array([7, 3, 6, 9, 4, 8]) * 10**8

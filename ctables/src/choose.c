@@ -168,11 +168,11 @@ static ct_method *build_envelope(ctables_context *context, const ct_problem *pro
                 forecast->set_up / 1e9);
         return NULL;
     }
+    if (plan->grid.low_first)
+        return piloted(context, problem, ct_low_first_new(context, problem, budget, &plan->grid), work);
     if (plan->grid.step > 1)
-        return piloted(
-            context, problem,
-            (plan->grid.low_first ? ct_low_first_new : ct_coarse_new)(context, problem, budget, &plan->grid),
-            work);
+        return piloted(context, problem, ct_coarse_new(context, problem, budget, &plan->grid, "envelope"),
+                       work);
 
     ct_method *first =
         piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
@@ -196,12 +196,20 @@ static ct_method *build_envelope(ctables_context *context, const ct_problem *pro
 static ct_method *cheap_method(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
 {
     ct_method *best = ct_columnwise_new(context, problem);
-    if (best && ct_cycles_promising(problem)) {
-        double attempts = exp(CT_MIN(best->log_bound - guess_log_count(problem), 100));
-        if (problem->upper || budget->draws * attempts * best->attempt_cost > 300 * (double)problem->total)
-            best = cheaper(best, ct_cycles_new(context, problem, budget));
-        ct_forgive(context);
+    if (!best)
+        return NULL;
+    double attempts = exp(CT_MIN(best->log_bound - guess_log_count(problem), 100));
+    double work = budget->draws * attempts * best->attempt_cost;
+    if (ct_cycles_promising(problem) && (problem->upper || work > 300 * (double)problem->total))
+        best = cheaper(best, ct_cycles_new(context, problem, budget));
+    else if (problem->total >= CT_LANE_TOTAL && !problem->upper && work > 1e6 && attempts < 1e4 &&
+             problem->m + problem->n <= 64) {
+        /* On a grid that fits the vector kernel, hardly anything is lost unless some line is tiny. */
+        ct_grid grid = {.step = problem->total / (CT_LANE_TOTAL / 2)};
+        if (CT_MIN(problem->rows[0], problem->cols[0]) / grid.step > 1000)
+            best = cheaper(best, ct_coarse_new(context, problem, budget, &grid, "columnwise"));
     }
+    ct_forgive(context);
     return ct_method_finish(context, best);
 }
 

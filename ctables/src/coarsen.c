@@ -166,7 +166,7 @@ static void set_up(ctables_context *context, coarse *self, const ct_budget *budg
                           sums + m - layout->m,
                           sums + lines - layout->n,
                           0,
-                          {.upper = upper, .method = "envelope"}};
+                          {.upper = upper, .method = self->base.name}};
     ct_budget inner = *budget;
     inner.tuning.grid = 1;
     for (size_t i = 0; i < request.m; i++)
@@ -185,9 +185,9 @@ static void set_up(ctables_context *context, coarse *self, const ct_budget *budg
 static void release(ct_method *method) { ctables_sampler_free(((coarse *)method)->inner); }
 
 ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                         const ct_grid *grid)
+                         const ct_grid *grid, const char *method)
 {
-    coarse *self = ct_method_new(context, sizeof *self, "envelope", draw);
+    coarse *self = ct_method_new(context, sizeof *self, method, draw);
     if (!self)
         return NULL;
     self->base.release = release;

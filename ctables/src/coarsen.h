@@ -18,8 +18,9 @@ typedef struct {
 ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                        ct_forecast direct);
 
+/* `method` draws the coarse table, and gives the result its name: a string constant. */
 ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                         const ct_grid *grid);
+                         const ct_grid *grid, const char *method);
 
 /* For a problem whose only bounds are structural zeros. */
 ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
