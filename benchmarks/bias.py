@@ -1,18 +1,18 @@
 """Measures how far method="approximate" is from the uniform law.
 
-    python benchmarks/bias.py [table.csv ...]
+    python benchmarks/bias.py
 
-Small integer margins get their exact total variation distance. The margins of each file, and a few others,
+Small integer margins get their exact total variation distance. The observed margins, and a few others,
 are compared with the exact sampler, as integer and as real tables.
 """
 
 import argparse
 import itertools
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import published, regular
 from scipy import stats
 
 import ctables
@@ -28,7 +28,6 @@ ENUMERABLE = [
     ((10, 12, 8), (9, 10, 11)),
     ((5, 5, 5, 5), (5, 5, 5, 5)),
 ]
-SQUARE = {"3x3, sums 15": 3, "10x10, sums 50": 10, "30x30, sums 150": 30}
 _FEWEST_DRAWS = 200
 _MOST_REAL_CELLS = 900
 _MOST_SECONDS = 2  # nominal, for one table
@@ -90,22 +89,17 @@ def compare(rows: Array, cols: Array, real: bool, seconds: float) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", type=Path)
     parser.add_argument("--seconds", type=float, default=3, help="nominal time for each sample")
     options = parser.parse_args()
     exact_distances()
-    cases = {name: np.full((n, n), 5) for name, n in SQUARE.items()}
-    cases |= {path.stem: np.asarray(ctables.read_table(path)) for path in options.tables}
+    cases = [*(regular(n, 5 * n) for n in (3, 10, 30)), *published("integer"), *published("binary")]
     for kind, real in (("integer tables", False), ("real tables", True)):
         print(f"\n| {kind} | draws | cell means | chi-square shift | chi-square KS |")
         print("| --- " * 5 + "|")
-        for name, table in cases.items():
-            if real and table.size > _MOST_REAL_CELLS:
-                continue
-            rows, cols = table.sum(axis=1), table.sum(axis=0)
-            print(
-                f"| {name} | {compare(rows[rows > 0], cols[cols > 0], real, options.seconds)} |", flush=True
-            )
+        for case in cases:
+            if not real or case.cells <= _MOST_REAL_CELLS:
+                rows, cols = case.rows[case.rows > 0], case.cols[case.cols > 0]
+                print(f"| {case.name} | {compare(rows, cols, real, options.seconds)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ SECTIONS = {  # name: module, function
     "calls": ("sampling", "calls"),
     "peers": ("peers", "measure"),
     "counting": ("counting", "measure"),
+    "laws": ("laws", "measure"),
     "chooser": ("chooser", "measure"),
 }
 
