@@ -136,3 +136,24 @@ def test_refusals():
     for method in ("two_row", "cycles", "bitwise", "approximate"):
         with pytest.raises(ValueError, match=method):
             draw([2, 2], [2, 2], method=method)
+
+
+def test_loose_bounds_are_met_by_rejection():
+    rows, cols = [7, 5, 9], [6, 8, 7]
+    sampler = ctables.Sampler(rows, cols, law="hypergeometric", lower=1, upper=4)
+    assert sampler.method == "hypergeometric"
+    every = all_tables(rows, cols, 1, 4)
+    weights = 1 / special.factorial(every).prod(axis=(1, 2))
+    assert fit_pvalue(sampler.sample(30_000, rng=0), every, weights) > 1e-4
+
+
+def test_a_zero_diagonal_with_large_counts():
+    """Equal margins make each cell's mean a sixth of its row's sum."""
+    sums, upper = [600_000] * 7, np.where(np.eye(7), 0, np.inf)
+    tables = ctables.sample(sums, sums, 2000, law="hypergeometric", upper=upper, rng=0)
+    assert_valid(tables, sums, sums, upper=upper)
+    cells = tables[:, upper > 0]
+    assert abs(cells.mean(axis=0) - 100_000).max() < 4.5 * cells.std() / 2000**0.5
+    assert cells.var() == pytest.approx(
+        100_000 * (42 - 13) / 42, rel=0.03
+    )  # 13 constraints on 42 Poisson cells

@@ -12,8 +12,10 @@ def set_up(problem: Problem, method: str, budget: Budget) -> Method:
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
     law = problem.law
+    bounded = problem.lower is not None or problem.upper is not None
+    needs_poisson_cells = method == "columnwise" or (method == "auto" and bounded)
     if method in COMPILED_METHODS and (
-        law == "uniform" or (law == "hypergeometric" and method != "columnwise")
+        law == "uniform" or (law == "hypergeometric" and not needs_poisson_cells)
     ):
         return (RealUniform if problem.real else Compiled)(problem, budget, method)
     if method == "bitwise":

@@ -37,6 +37,8 @@ def laws_of(problem: Problem) -> Laws:
 
 
 def set_up_general(problem: Problem, budget: Budget, method: str) -> Method:
+    if problem.law == "hypergeometric" and method == "auto":
+        return _choose_discrete(problem, budget)
     laws = laws_of(problem)
     if method in ("columnwise", "cellwise"):
         return Cellwise(problem, budget, method, laws)
@@ -55,19 +57,21 @@ def set_up_general(problem: Problem, budget: Budget, method: str) -> Method:
     return _choose_discrete(problem, budget)
 
 
+def _columnwise(problem: Problem, budget: Budget, max_cost: float) -> Method | None:
+    if problem.rows.sum() > MAX_WHOLE:
+        return None
+    method = Cellwise(problem, budget, "columnwise", laws_of(problem))
+    return method if not method.refusal and method.table_cost <= max_cost else None
+
+
 def _choose_discrete(problem: Problem, budget: Budget) -> Method:
     """The envelope, unless the cells take so many values that another method is quicker or must serve."""
-
-    def columnwise(max_cost: float) -> Method | None:
-        if problem.rows.sum() > MAX_WHOLE:
-            return None
-        method = Cellwise(problem, budget, "columnwise", problem.law)
-        return method if not method.refusal and method.table_cost <= max_cost else None
+    named = problem.law == "hypergeometric"
 
     def instead(max_cost: float) -> Method | None:
         choices: list[Callable[[], Method | None]] = [
-            lambda: _as_named_law(problem, budget),
-            lambda: columnwise(max_cost),
+            lambda: None if named else _as_named_law(problem, budget),
+            lambda: _columnwise(problem, budget, max_cost),
         ]
         for choice in choices:
             with suppress(BudgetError):
@@ -75,10 +79,15 @@ def _choose_discrete(problem: Problem, budget: Budget) -> Method:
                     return method
         return None
 
-    if _lengths(problem).max() > _LONG_TABLES and (method := instead(_QUICK_NANOSECONDS)):
+    if named:  # without structural zeros, the C library can usually meet the bounds by rejection
+        zeros = problem.upper is not None and not problem.upper.all()
+        long = zeros and min(problem.rows.max(), problem.cols.max()) > _LONG_TABLES
+    else:
+        long = _lengths(problem).max() > _LONG_TABLES
+    if long and (method := instead(_QUICK_NANOSECONDS)):
         return method
     try:
-        return _envelope(problem, budget, "auto")
+        return Compiled(problem, budget, "auto") if named else _envelope(problem, budget, "auto")
     except BudgetError:
         if method := instead(np.inf):
             return method

@@ -57,6 +57,22 @@ static size_t positive_lines(const int64_t *sums, size_t count, size_t stride, c
     return kept;
 }
 
+/* A line can put no more than the other lines' total outside the `largest` line that it crosses, so the rest
+ * is fixed in their common cell. Returns the total that is left. */
+static int64_t shift_overlaps(ct_entry *largest, ct_entry *across, size_t count, int64_t total,
+                              ct_reduction *reduction)
+{
+    int64_t outside = total - largest->value;
+    for (ct_entry *line = across; line < across + count; line++)
+        if (line->value > outside) {
+            reduction->fixed[reduction->fixed_count++] =
+                (ct_entry){largest->at + line->at, line->value - outside};
+            largest->value -= line->value - outside;
+            line->value = outside;
+        }
+    return outside + largest->value;
+}
+
 static void reduce_unbounded(ctables_context *context, ct_arena *arena, ct_arena *temporary,
                              const ct_request *request, ct_reduction *reduction)
 {
@@ -68,7 +84,7 @@ static void reduce_unbounded(ctables_context *context, ct_arena *arena, ct_arena
     size_t m = positive_lines(request->rows, request->m, request->n, rows, &row);
     size_t n = positive_lines(request->cols, request->n, 1, cols, &col);
     int forced = m < 2 || n < 2;
-    reduction->fixed = CT_NEW(context, arena, ct_entry, forced ? m * n : 1);
+    reduction->fixed = CT_NEW(context, arena, ct_entry, forced ? m * n : m + n);
     reduction->parts = CT_NEW(context, arena, ct_part, 1);
     if (context->status)
         return;
@@ -79,12 +95,9 @@ static void reduce_unbounded(ctables_context *context, ct_arena *arena, ct_arena
                     (ct_entry){rows[i].at + cols[j].at, CT_MIN(rows[i].value, cols[j].value)};
         return;
     }
-    int64_t corner = rows[row].value - (request->total - cols[col].value);
-    if (corner > 0 && is_uniform(request)) { /* the least that the two largest lines can overlap */
-        reduction->fixed[reduction->fixed_count++] = (ct_entry){rows[row].at + cols[col].at, corner};
-        rows[row].value -= corner;
-        cols[col].value -= corner;
-    }
+    if (is_uniform(request))
+        shift_overlaps(cols + col, rows, m, shift_overlaps(rows + row, cols, n, request->total, reduction),
+                       reduction);
     make_part(context, arena, request, rows, m, cols, n, reduction->parts + reduction->part_count++);
 }
 

@@ -65,10 +65,11 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_atte
     double digits = method->log_attempts / log(10), seconds = digits + log10(method->attempt_cost) - 9;
     sampler->has_weights &= method->has_weights && isfinite(digits);
     if (!isfinite(digits)) {
-        snprintf(sampler->refusal, sizeof sampler->refusal,
-                 "the %s method found no table in its trial runs: the bounds or the law leave it too little "
-                 "freedom",
-                 method->name);
+        snprintf(
+            sampler->refusal, sizeof sampler->refusal,
+            "the %s method found no table in its trial runs: the margins, bounds or law leave it too little "
+            "freedom",
+            method->name);
         return;
     }
     snprintf(
