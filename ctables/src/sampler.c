@@ -64,6 +64,11 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_atte
         return;
     double digits = method->log_attempts / log(10), seconds = digits + log10(method->attempt_cost) - 9;
     sampler->has_weights &= method->has_weights && isfinite(digits);
+    const char *advice = "try method=\"auto\", with Sampler.weighted if that too is refused";
+    if (method->has_weights)
+        advice = "use importance sampling (Sampler.weighted, or method=\"weighted\" in a test)";
+    else if (!strcmp(method->name, "envelope"))
+        advice = "merge the smallest rows and columns, allow a finer grid with max_memory";
     if (!isfinite(digits)) {
         snprintf(
             sampler->refusal, sizeof sampler->refusal,
@@ -77,9 +82,7 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_atte
         "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds), which is more "
         "than %s; %s, or raise max_attempts",
         method->name, method->is_guess ? "roughly" : "about", digits, seconds,
-        max_attempts ? "max_attempts" : "the default allows",
-        method->has_weights ? "use importance sampling (Sampler.weighted, or method=\"weighted\" in a test)"
-                            : "try method=\"auto\" with Sampler.weighted or a larger max_memory");
+        max_attempts ? "max_attempts" : "the default allows", advice);
 }
 
 static void free_methods(ct_reduction *reduction)
