@@ -25,7 +25,7 @@ from ._statistics import Statistic
 from ._streams import Key, draw_key
 
 _FEW_EFFECTIVE = 100
-SAMPLERS_ADVICE = re.compile(r'(method="auto" with )?Sampler\.weighted(, or method="weighted" in a test)?')
+SAMPLERS_ADVICE = re.compile(r'Sampler\.weighted(, or method="weighted" in a test)?')
 """How a sampler's BudgetError points to importance sampling."""
 
 

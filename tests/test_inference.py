@@ -212,6 +212,13 @@ def test_memory_is_for_the_statistics_alone():
     assert 8e6 < peak < 8e6 + 12e6  # the tables would take 72e6
 
 
+def test_a_hopeless_method_gets_advice_in_the_terms_of_a_test():
+    with pytest.raises(
+        ctables.BudgetError, match="try method=\"auto\", and then method='weighted', or raise"
+    ):
+        monte_carlo_test(np.full((30, 30), 5), method="columnwise", rng=0)
+
+
 def test_weighted_is_offered_but_never_chosen():
     table = np.random.default_rng(13).poisson(np.outer(np.arange(1, 21), np.arange(1, 21)) / 20)
     with pytest.raises(ctables.BudgetError, match="method='weighted'"):

@@ -64,7 +64,7 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_atte
         return;
     double digits = method->log_attempts / log(10), seconds = digits + log10(method->attempt_cost) - 9;
     sampler->has_weights &= method->has_weights && isfinite(digits);
-    const char *advice = "try method=\"auto\", with Sampler.weighted if that too is refused";
+    const char *advice = "try method=\"auto\", and then Sampler.weighted";
     if (method->has_weights)
         advice = "use importance sampling (Sampler.weighted, or method=\"weighted\" in a test)";
     else if (!strcmp(method->name, "envelope"))
