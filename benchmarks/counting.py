@@ -1,15 +1,13 @@
 """Times exact counts beside barvinok and LattE, and times Algorithm 1 and the estimates.
 
     pip install islpy-barvinok passagemath-latte-4ti2    # optional, and for this benchmark only
-    python benchmarks/counting.py [--json]
+    python benchmarks/run.py counting
 
 Times are CPU seconds of one thread, a peer's child processes included. Every count is checked: against its
 published value where there is one, and against each peer.
 """
 
-import argparse
 import importlib.util
-import json
 import os
 import statistics
 import subprocess
@@ -168,21 +166,3 @@ def cases() -> Iterator[dict[str, Any]]:
 def measure() -> list[dict[str, Any]]:
     """One dict for each case, with `task`, `case`, `seconds`, and whatever else applies to it."""
     return list(cases())
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--json", action="store_true", help="print the results as JSON")
-    if parser.parse_args().json:
-        print(json.dumps(measure(), indent=1))
-        return
-    for case in cases():
-        head = f"{case.pop('task'):9}{case.pop('case'):26}"
-        shown = (
-            f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in case.items() if v is not None
-        )
-        print(head + ", ".join(shown), flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -12,9 +12,9 @@ import numpy as np
 from . import _core
 from ._errors import InfeasibleError
 from ._inputs import MAX_TOTAL, Array
+from ._problem import DEFAULT_MEMORY
 
 DEFAULT_NANOSECONDS = 6e10
-DEFAULT_MEMORY = 2**31
 
 _FLOW_CELLS = 2**22
 """Past this size, a scalar cap is not spread into an array to look for forced cells."""

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from . import _inputs
-from ._count_tables import DEFAULT_MEMORY, Limits, Tables, integer_array, split, subtract_lower
+from ._count_tables import Limits, Tables, integer_array, split, subtract_lower
 from ._errors import BudgetError
 from ._inputs import Array
+from ._problem import DEFAULT_MEMORY
 
 _PRINTABLE = 10**4300
 """Python by default refuses to turn an int of this size into text."""
@@ -46,19 +47,12 @@ def _limits(max_memory: Any) -> Limits:
     return Limits(memory=_inputs.as_limit("max_memory", max_memory) or DEFAULT_MEMORY)
 
 
-def _broadcast(name: str, array: Array, shape: tuple[int, int]) -> Array:
-    try:
-        return np.broadcast_to(array, shape)
-    except ValueError:
-        raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
-
-
 def _exact_bound(name: str, bound: Any, shape: tuple[int, int], total: int) -> Array | None:
     """A bound of any size, cut off just above the total, with the shape (m, n) or (1, 1)."""
     if bound is None:
         return None
     array = _inputs.as_numbers(name, bound, infinite=name == "upper")
-    _broadcast(name, array, shape)
+    _inputs.broadcast(name, array, shape)
     infinite = np.asarray(array == math.inf)
     array = _inputs.as_whole(name, np.where(infinite, np.zeros_like(array), array))
     if total >= _inputs.MAX_TOTAL:
@@ -77,7 +71,7 @@ def _mask(even: Any, shape: tuple[int, int]) -> Array | None:
     array = _inputs.as_numbers("even", even)
     if (wrong := np.asarray((array != 0) & (array != 1))).any():
         raise ValueError(f"even must hold True and False, not {array[wrong].flat[0]}")
-    mask = _broadcast("even", array.astype(bool), shape)
+    mask = _inputs.broadcast("even", array.astype(bool), shape)
     return mask if array.any() else None
 
 
@@ -118,8 +112,7 @@ def count(
     """
     from ._count_choice import METHODS, run_cheapest
 
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
+    _inputs.check_choice("method", method, METHODS)
     limits = _limits(max_memory)
     rows, cols, total = _inputs.whole_margins(rows, cols)
     shape = len(rows), len(cols)

@@ -15,11 +15,11 @@ import numpy as np
 
 from ._confidence import Interval, MeanTracker, Moments, is_within
 from ._core import BitSource
-from ._count_tables import DEFAULT_MEMORY, Limits, describe_time, subtract_lower
+from ._count_tables import Limits, describe_time, subtract_lower
 from ._errors import BudgetError, InfeasibleError
 from ._methods.compiled import Compiled
 from ._parallel import ordered_map, thread_count
-from ._problem import Budget, Problem, make_budget, make_problem
+from ._problem import DEFAULT_MEMORY, Budget, Problem, make_budget, make_problem
 from ._sampler import Sampler
 from ._streams import Key, draw_key
 

@@ -29,11 +29,6 @@ SAMPLERS_ADVICE = re.compile(r'Sampler\.weighted(, or method="weighted" in a tes
 """How a sampler's BudgetError points to importance sampling."""
 
 
-def _check_choice(name: str, value: Any, choices: tuple[str, ...], other: str = "") -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be {other}one of {', '.join(map(repr, choices))}, not {value!r}")
-
-
 def _warn_of_totals(table: Any, cells: Array) -> None:
     """pandas.crosstab(margins=True) adds a row and a column that are not data."""
     if hasattr(table, "columns") and hasattr(table, "index"):
@@ -88,11 +83,8 @@ def _law_in_words(problem: Problem) -> str:
 
 def _weighted_run(sampler: Sampler, statistic: Statistic, key: Key, span: range, stop: Event | None) -> Array:
     """The statistics and the log weights of the tables numbered `span`, as two columns."""
-    tables, out = sampler._empty(len(span)), np.zeros((len(span), 2))
-    log_weights = np.empty(len(span))
-    for part, source in sampler._blocks(key, span, stop):
-        source.check()
-        sampler._method.fill_weighted(tables[part], log_weights[part], source)
+    tables, log_weights = sampler._weighted(key, span, stop)
+    out = np.zeros((len(span), 2))
     valid = log_weights > -np.inf
     out[valid, 0], out[:, 1] = statistic(tables if valid.all() else tables[valid]), log_weights
     return out
@@ -163,9 +155,9 @@ def monte_carlo_test(
         With `.statistic`, `.pvalue`, `.pvalue_interval`, `.null_distribution` and `.plot()`.
     """
     if not callable(statistic):
-        _check_choice("statistic", statistic, _statistics.NAMES, "a function or ")
-    _check_choice("alternative", alternative, ALTERNATIVES)
-    _check_choice("method", method, (*METHODS, "weighted"))
+        _inputs.check_choice("statistic", statistic, _statistics.NAMES, "a function or ")
+    _inputs.check_choice("alternative", alternative, ALTERNATIVES)
+    _inputs.check_choice("method", method, (*METHODS, "weighted"))
     count = _inputs.as_count("n_resamples", n_resamples, 1)
     thread_count(workers)
     budget, key, weighted = make_budget(count, max_attempts, max_memory), draw_key(rng), method == "weighted"

@@ -3,6 +3,7 @@
 import math
 import numbers
 import operator
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -125,6 +126,13 @@ def as_table(name: str, table: Any, *, real: bool = False) -> Array:
     return array
 
 
+def broadcast(name: str, array: Array, shape: tuple[int, int]) -> Array:
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
+
+
 def as_bound(name: str, bound: Any, shape: tuple[int, int], *, real: bool = False) -> Array | None:
     """`lower` or `upper` as a contiguous array of `shape`, or None if it restricts nothing.
 
@@ -139,10 +147,7 @@ def as_bound(name: str, bound: Any, shape: tuple[int, int], *, real: bool = Fals
         huge = np.asarray(array >= (2.0**63 if array.dtype.kind == "f" else NO_BOUND))
         whole = as_whole(name, np.where(huge, np.zeros_like(array), array))
         array, neutral = np.where(huge, NO_BOUND, whole), NO_BOUND
-    try:
-        full = np.broadcast_to(array, shape)
-    except ValueError:
-        raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
+    full = broadcast(name, array, shape)
     if (array == (neutral if name == "upper" else 0)).all():
         return None
     return np.array(full, order="C")
@@ -153,6 +158,12 @@ def as_bounds(
 ) -> tuple[Array | None, Array | None]:
     """Both bounds, as from `as_bound`. Bounds that cross are left to the feasibility check."""
     return as_bound("lower", lower, shape, real=real), as_bound("upper", upper, shape, real=real)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str], other: str = "") -> None:
+    """`other` words what else the argument may be, as in "a function or "."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {other}one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
 def as_count(name: str, value: Any, minimum: int = 0) -> int:

@@ -165,10 +165,7 @@ class Sampler:
         Estimate a mean as `sum(w * f(table)) / sum(w)`. This also works where exact tables cost too much.
         """
         shape = _inputs.as_shape(size)
-        out = self._empty(math.prod(shape))
-        log_weights = np.empty(len(out))
-        for part, source in self._blocks(draw_key(rng), range(len(out)), None):
-            self._method.fill_weighted(out[part], log_weights[part], source)
+        out, log_weights = self._weighted(draw_key(rng), range(math.prod(shape)), None)
         return out.reshape(shape + self._problem.shape), log_weights.reshape(shape)
 
     def measure(self, size: int, *, rng: Any = None) -> Measurement:
@@ -216,6 +213,14 @@ class Sampler:
         for part, source in self._blocks(key, span, stop):
             source.check()
             self._method.fill(out[part], source)
+
+    def _weighted(self, key: Key, span: range, stop: Event | None) -> tuple[Array, Array]:
+        out = self._empty(span.stop - span.start)  # len() would overflow before _empty could refuse
+        log_weights = np.empty(len(out))
+        for part, source in self._blocks(key, span, stop):
+            source.check()
+            self._method.fill_weighted(out[part], log_weights[part], source)
+        return out, log_weights
 
     def _fill_on(self, workers: Any, key: Key, out: Array, progress: bool) -> None:
         def in_place(span: range, stop: Event | None) -> None:

@@ -1,5 +1,6 @@
 """Finds the method for a problem. Modules that the compiled methods do not need are imported on first use."""
 
+from .._inputs import check_choice
 from .._problem import Budget, Problem
 from .base import Method
 from .compiled import COMPILED_METHODS, Compiled
@@ -9,8 +10,7 @@ METHODS = (*COMPILED_METHODS, "bitwise", "approximate", "cellwise")
 
 
 def set_up(problem: Problem, method: str, budget: Budget) -> Method:
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}")
+    check_choice("method", method, METHODS)
     law = problem.law
     bounded = problem.lower is not None or problem.upper is not None
     needs_poisson_cells = method == "columnwise" or (method == "auto" and bounded)

@@ -5,6 +5,13 @@ from abc import ABC, abstractmethod
 from .._core import BitSource
 from .._inputs import Array
 
+_BLOCK_CELLS = 2**17
+
+
+def block_size(nanoseconds: float, table_cost: float, cells: int) -> int:
+    """How many tables take about this long, and fit in a megabyte."""
+    return max(1, min(int(nanoseconds / table_cost), _BLOCK_CELLS // cells))
+
 
 class Method(ABC):
     """A method that has been set up for one problem.

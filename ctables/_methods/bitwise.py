@@ -11,10 +11,10 @@ import numpy as np
 from .. import _core, _count
 from .._core import BitSource
 from .._count_choice import count_tables, predicted_time
-from .._count_tables import DEFAULT_MEMORY, Limits, Tables, describe_time, subtract_lower
+from .._count_tables import Limits, Tables, describe_time, subtract_lower
 from .._errors import BudgetError
 from .._inputs import Array
-from .._problem import Budget, Problem
+from .._problem import DEFAULT_MEMORY, Budget, Problem
 from .base import Method
 
 _CACHE_BYTES = 2**26

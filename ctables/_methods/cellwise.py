@@ -17,11 +17,10 @@ from .._inputs import Array
 from .._laws import Laws
 from .._plan import PATIENCE, Plan, unbounded_error
 from .._problem import TABLE_NANOSECONDS, Budget, Problem
-from .base import Method
+from .base import Method, block_size
 from .free_cells import FreeCells
 
 _BLOCK_NANOSECONDS = 1e7  # long enough to hide a few SciPy calls
-_BLOCK_CELLS = 2**17
 
 
 def _best_lean(hats: Hats, slots: Array, anchors: Array) -> tuple[float, Array]:
@@ -119,7 +118,7 @@ class Cellwise(Method):
         self.refusal: str | None = None
         if len(cells.row):
             self._compile(budget)
-        self.block = max(1, min(int(_BLOCK_NANOSECONDS / self.table_cost), _BLOCK_CELLS // cells.fixed.size))
+        self.block = block_size(_BLOCK_NANOSECONDS, self.table_cost, cells.fixed.size)
 
     def _compile(self, budget: Budget) -> None:
         cells, plans, errors = self._cells, [], []

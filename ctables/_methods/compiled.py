@@ -3,7 +3,7 @@
 from .._core import BitSource, Kernel
 from .._inputs import Array
 from .._problem import Budget, Problem
-from .base import Method
+from .base import Method, block_size
 
 COMPILED_METHODS = ("auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric")
 
@@ -13,7 +13,6 @@ for x < length[i, j], and is impossible beyond. -inf marks an impossible value. 
 share one start, so that their rows can share tables."""
 
 _BLOCK_NANOSECONDS = 1e6
-_BLOCK_CELLS = 2**17
 
 
 class Compiled(Method):
@@ -42,7 +41,7 @@ class Compiled(Method):
         )
         self.name = self.kernel.method
         cells = len(problem.rows) * len(problem.cols)
-        self.block = max(1, min(int(_BLOCK_NANOSECONDS / self.kernel.table_cost), _BLOCK_CELLS // cells))
+        self.block = block_size(_BLOCK_NANOSECONDS, self.kernel.table_cost, cells)
 
     @property
     def log_bound(self) -> float:
