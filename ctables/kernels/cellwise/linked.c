@@ -1,2 +1,0 @@
-/* This module has its own copy of the contexts: errors, arenas and polling. */
-#include "../../src/context.c"
