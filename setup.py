@@ -1,45 +1,68 @@
-"""Builds one extension for each .pyx file in ctables/.
+"""Builds one extension for each .pyx file under ctables/.
 
-`_core` links the embeddable library, ctables/src/*.c. Any other module `_name.pyx` links the C files in
-ctables/kernels/name/, if there are any. Two environment variables serve development:
-CTABLES_STRICT=1 turns C warnings into errors, and CTABLES_CHECKED=1 turns Cython's bounds checks on.
+All the C in ctables/src goes into one archive, from which each extension links what it uses. Two environment
+variables serve development: CTABLES_STRICT=1 turns C warnings into errors, and CTABLES_CHECKED=1 turns
+Cython's bounds checks on.
 """
 
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 PACKAGE = Path("ctables")
+INCLUDES = [(PACKAGE / "include").as_posix(), (PACKAGE / "src").as_posix()]
+SOURCES = sorted(path.as_posix() for path in (PACKAGE / "src").rglob("*.c"))
+HEADERS = sorted(path.as_posix() for path in PACKAGE.rglob("*.h"))
+CORES = os.cpu_count() or 1
 
 # -ffp-contract=off keeps results the same on processors with and without fused multiply-add.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-Wall", "-Wextra"]
-if os.environ.get("CTABLES_STRICT"):
-    FLAGS.append("-Werror")
+FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
+FLAGS += ["-Wall", "-Wextra", *(["-Werror"] if os.environ.get("CTABLES_STRICT") else [])]
+# The hot loops are in C. What Cython generates is long, and optimising it further only slows the build.
+KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["-O3", *FLAGS], ["-O1", *FLAGS], ["m"]
 if sys.platform == "win32":
-    FLAGS = ["/O2"]
+    KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["/O2"], ["/O2"], []
+
+
+class BuildWithArchive(build_ext):
+    def build_extensions(self) -> None:
+        def compile_one(source: str) -> str:
+            return self.compiler.compile(
+                [source], self.build_temp, include_dirs=INCLUDES, extra_postargs=KERNEL_FLAGS
+            )[0]
+
+        with ThreadPoolExecutor(CORES) as pool:
+            objects = list(pool.map(compile_one, SOURCES))
+        archive = Path(self.compiler.library_filename("ctables", output_dir=self.build_temp))
+        archive.unlink(missing_ok=True)  # or it would keep the objects of deleted sources
+        self.compiler.create_static_lib(objects, "ctables", self.build_temp)
+        for extension in self.extensions:
+            extension.extra_objects = [str(archive)]
+        super().build_extensions()
 
 
 def extension(pyx: Path) -> Extension:
-    folder = PACKAGE / "src" if pyx.stem == "_core" else PACKAGE / "kernels" / pyx.stem.lstrip("_")
-    includes = [PACKAGE / "include", PACKAGE / "src", folder]
     return Extension(
-        f"ctables.{pyx.stem}",
-        [path.as_posix() for path in (pyx, *sorted(folder.glob("*.c")))],
-        include_dirs=[path.as_posix() for path in includes],
-        depends=sorted({header.as_posix() for path in includes for header in path.glob("*.h")}),
-        extra_compile_args=FLAGS,
-        libraries=[] if sys.platform == "win32" else ["m"],
+        ".".join(pyx.with_suffix("").parts),
+        [pyx.as_posix()],
+        include_dirs=INCLUDES,
+        depends=SOURCES + HEADERS,
+        extra_compile_args=BINDING_FLAGS,
+        libraries=LIBRARIES,
     )
 
 
-checked = bool(os.environ.get("CTABLES_CHECKED"))
-setup(
-    ext_modules=cythonize(
-        [extension(pyx) for pyx in sorted(PACKAGE.glob("*.pyx"))],
+if __name__ == "__main__":
+    checked = bool(os.environ.get("CTABLES_CHECKED"))
+    extensions = cythonize(
+        [extension(pyx) for pyx in sorted(PACKAGE.rglob("*.pyx"))],
         build_dir="build/cython",
+        nthreads=CORES if sys.platform == "linux" else 0,
         compiler_directives={
             "language_level": 3,
             "boundscheck": checked,
@@ -47,6 +70,9 @@ setup(
             "wraparound": False,
             "cdivision": True,
         },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+    )
+    setup(
+        ext_modules=extensions,
+        cmdclass={"build_ext": BuildWithArchive},
+        options={"build_ext": {"parallel": CORES}},
+    )

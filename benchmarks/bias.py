@@ -16,8 +16,8 @@ from common import published, regular
 from scipy import stats
 
 import ctables
-from ctables._approximate import log_probability
-from ctables._inputs import Array
+from ctables._base.inputs import Array
+from ctables._sampling.methods.approximate_kernel import log_probability
 
 ENUMERABLE = [
     ((2, 2), (2, 2)),
@@ -70,7 +70,7 @@ def compare(rows: Array, cols: Array, real: bool, seconds: float) -> str:
     expected = np.outer(rows, cols) / rows.sum()
     try:
         sampler = ctables.Sampler(rows, cols, real=real)
-        methods: list[Any] = [approximate._method, sampler._method]
+        methods: list[Any] = [approximate._drawer.method, sampler._drawer.method]
         dearest = 1e-9 * max(methods[0].table_cost, methods[1].kernel.table_cost)
         if dearest > _MOST_SECONDS:
             return "too slow | | |"

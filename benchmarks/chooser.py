@@ -29,7 +29,7 @@ def _timings(case: Case, method: str, limit: float) -> tuple[float, float]:
     """Seconds a table from a Sampler, and for one `sample` call. Infinite if refused or far past `limit`."""
     try:
         sampler = case.sampler(method=method)
-        if sampler._method.kernel.table_cost > 1e9 * limit:
+        if sampler._drawer.method.kernel.table_cost > 1e9 * limit:
             return np.inf, np.inf
         each = our_seconds(sampler, case.cells, 0.03)
         call = partial(ctables.sample, case.rows, case.cols, method=method, **case.options)

@@ -23,13 +23,13 @@ def run(*command):
 
 def test_contents():
     assert CHECKOUT not in INSTALLED.parents
-    for pattern in ("**/*.py", "*.pyi", "py.typed", "capi.pxd", "include/*", "src/*"):
+    for pattern in ("**/*.py", "**/*.pyi", "py.typed", "capi.pxd", "include/*", "src/*/*.[ch]"):
         shipped, wanted = (
             {path.relative_to(top) for path in top.glob(pattern)} for top in (INSTALLED, CHECKOUT / "ctables")
         )
         assert shipped == wanted != set()
-    for source in (CHECKOUT / "ctables").glob("*.pyx"):
-        assert (INSTALLED / f"{source.stem}.pyi").exists()
+    for source in (CHECKOUT / "ctables").rglob("*.pyx"):
+        assert source.with_suffix(".pyi").exists()
 
 
 def test_one_version():

@@ -1,15 +1,15 @@
 """Exact random tables with given row and column sums, and their counts."""
 
-from ._counting import count, volume
-from ._embedding import get_include, get_sources
-from ._errors import BudgetError, InfeasibleError
-from ._estimate import Estimate, estimate_count, estimate_volume
-from ._files import read_table
-from ._inference import monte_carlo_test, volume_test
-from ._result import MonteCarloResult
-from ._sampler import Sampler, sample
-from ._table import Table
-from ._with_sum import sample_with_sum
+from ._base.embedding import get_include, get_sources
+from ._base.errors import BudgetError, InfeasibleError
+from ._base.table import Table
+from ._counting.exact import count, volume
+from ._estimates.estimate import Estimate, estimate_count, estimate_volume
+from ._inference.monte_carlo import monte_carlo_test, volume_test
+from ._inference.result import MonteCarloResult
+from ._reading.read import read_table
+from ._sampling.sampler import Sampler, sample
+from ._sampling.with_sum import sample_with_sum
 
 __version__ = "0.1.0"
 

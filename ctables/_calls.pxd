@@ -4,7 +4,7 @@ from libc.stdint cimport uint64_t
 from ._core cimport BitSource, ct_random
 
 
-cdef extern from "context.h" nogil:
+cdef extern from "base/context.h" nogil:
     enum:
         CTABLES_OK
         CTABLES_NO_MEMORY

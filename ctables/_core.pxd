@@ -2,7 +2,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 
-cdef extern from "random.h" nogil:
+cdef extern from "base/random.h" nogil:
     ctypedef struct ct_random:
         uint64_t bits
     void ct_random_seed(ct_random *random, const uint64_t *key, uint64_t stream)
@@ -27,6 +27,3 @@ cdef class BitSource:
 cdef class Kernel:
     cdef ctables_sampler *sampler
     cdef int draw(self, BitSource source, size_t count, int64_t *out) except -1 nogil
-    cdef int64_t run(
-        self, BitSource source, size_t count, int64_t *out, double *log_weights
-    ) except -1 nogil

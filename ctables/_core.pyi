@@ -3,7 +3,8 @@ from typing import final
 
 import numpy as np
 
-from ._inputs import Array
+from ._base.bounds import Bounds
+from ._base.inputs import Array
 
 @final
 class BitSource:
@@ -27,8 +28,7 @@ class Kernel:
         self,
         rows: Array,
         cols: Array,
-        lower: Array | None,
-        upper: Array | None,
+        bounds: Bounds,
         hypergeometric: bool,
         weights: tuple[Array, Array, Array] | None,
         method: str,
@@ -49,6 +49,9 @@ class Kernel:
     def fill(self, out: Array, source: BitSource) -> int: ...
     def fill_weighted(self, out: Array, log_weights: Array, source: BitSource) -> None: ...
     def fill_trials(self, log_weights: Array, source: BitSource) -> None: ...
+    def sparse(
+        self, count: int, log_weights: Array | None, source: BitSource
+    ) -> tuple[Array, Array, Array]: ...
     def probe(self, table: Array, width: int) -> tuple[Array, Array, Array, Array]: ...
 
 def find_table(rows: Array, cols: Array, lower: Array | None, upper: Array | None) -> tuple[Array, Array]: ...

@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
 from ._library cimport (
@@ -14,16 +14,23 @@ from ._library cimport (
     CTABLES_INVALID,
     CTABLES_NO_MEMORY,
     CTABLES_OK,
+    CT_LARGER_UNITS,
+    CT_MERGE_LINES,
+    CT_MORE_ATTEMPTS,
+    CT_MORE_MEMORY,
+    CT_USE_AUTO,
+    CT_USE_WEIGHTS,
+    ct_assembly,
     ct_context_init,
     ct_envelope_probe,
     ct_find_table,
+    ct_output,
+    ct_remedies,
     ct_sampler_fields,
-    ct_sampler_draw_weighted,
-    ct_sampler_trials,
+    ct_sampler_run,
     ct_view,
     ctables_context,
     ctables_options,
-    ctables_sampler_draw,
     ctables_sampler_free,
     ctables_sampler_new,
 )
@@ -32,7 +39,7 @@ from concurrent.futures import CancelledError
 
 import numpy as np
 
-from ._errors import BudgetError, InfeasibleError
+from ._base.errors import AUTO, MERGE, WEIGHTED, BudgetError, InfeasibleError, Remedy
 
 
 @cython.final
@@ -94,6 +101,18 @@ cdef void open_context(ctables_context *context, PyObject *source) noexcept nogi
     context.cancel_state = source
 
 
+cdef list remedies_of(ct_remedies remedies):
+    offers = (
+        (CT_USE_AUTO, AUTO),
+        (CT_USE_WEIGHTS, WEIGHTED),
+        (CT_MORE_MEMORY, Remedy("raise", "max_memory", 1.1 * remedies.memory or None)),
+        (CT_MORE_ATTEMPTS, Remedy("raise", "max_attempts", remedies.attempts or None)),
+        (CT_MERGE_LINES, MERGE),
+        (CT_LARGER_UNITS, Remedy("change", "count in larger units")),
+    )
+    return [remedy for kind, remedy in offers if remedies.kinds & kind]
+
+
 cdef int fail(ctables_context *context, BitSource source) except -1:
     if context.status == CTABLES_CANCELLED:
         error, source.interruption = source.interruption, None
@@ -104,9 +123,9 @@ cdef int fail(ctables_context *context, BitSource source) except -1:
     if context.status == CTABLES_INFEASIBLE:
         raise InfeasibleError(message)
     if context.status == CTABLES_BUDGET:
-        raise BudgetError(message)
+        raise BudgetError(message[: context.cause_length], remedies=remedies_of(context.remedies))
     if context.status == CTABLES_NO_MEMORY:
-        raise BudgetError(f"{message}; a lower max_memory may select a smaller set-up")
+        raise BudgetError(message, remedies=[Remedy("lower", "max_memory"), MERGE])
     raise RuntimeError(message)
 
 
@@ -118,6 +137,19 @@ cdef const int64_t *per_cell(const int64_t[:, ::1] array, size_t m, size_t n) ex
     return &array[0, 0]
 
 
+cdef int set_bounds(ctables_options *options, bounds, size_t m, size_t n) except -1:
+    if bounds.lower is not None and bounds.lower.ndim == 0:
+        options.scalar_lower = int(bounds.lower)
+    else:
+        options.lower = per_cell(bounds.lower, m, n)
+    if bounds.upper is not None and bounds.upper.ndim == 0:
+        options.scalar_upper, options.has_scalar_upper = int(bounds.upper), True
+    else:
+        options.upper = per_cell(bounds.upper, m, n)
+    options.zero_diagonal = bounds.zero_diagonal
+    return 0
+
+
 @cython.final
 cdef class Kernel:
     """A sampler of the C library. `unit` marks margins rounded from real ones; `tuning` is for tests."""
@@ -126,8 +158,7 @@ cdef class Kernel:
         self,
         const int64_t[::1] rows not None,
         const int64_t[::1] cols not None,
-        lower,
-        upper,
+        bounds,
         bint hypergeometric,
         weights,
         str method not None,
@@ -146,8 +177,7 @@ cdef class Kernel:
         memset(&options, 0, sizeof(options))
         if hypergeometric:
             options.law = CTABLES_HYPERGEOMETRIC
-        options.lower = per_cell(lower, m, n)
-        options.upper = per_cell(upper, m, n)
+        set_bounds(&options, bounds, m, n)
         options.method = name
         options.draws = 0 if draws is None else min(max(draws, 1), 2**62)
         options.max_attempts = max_attempts or 0
@@ -171,42 +201,22 @@ cdef class Kernel:
 
     @property
     def method(self):
-        return fields(self).method.decode()
+        return fields(self).base.name.decode()
 
     @property
     def log_bound(self):
-        return fields(self).log_bound
+        return fields(self).base.log_bound
 
     @property
     def log_attempts(self):
-        return fields(self).log_attempts
+        return fields(self).base.log_attempts
 
     @property
     def table_cost(self):
         return fields(self).table_cost
 
-    cdef int64_t run(
-        self, BitSource source, size_t count, int64_t *out, double *log_weights
-    ) except -1 nogil:
-        cdef ctables_context context
-        open_context(&context, <PyObject *>source)
-        context.random = source.random
-        if log_weights == NULL:
-            ctables_sampler_draw(self.sampler, &context, count, out)
-        elif out == NULL:
-            ct_sampler_trials(self.sampler, &context, count, log_weights)
-        else:
-            ct_sampler_draw_weighted(self.sampler, &context, count, out, log_weights)
-        source.random = context.random
-        source.refinements += context.refinements
-        source.aliases += context.aliases
-        if context.status != CTABLES_OK:
-            with gil:
-                fail(&context, source)
-        return <int64_t>context.attempts
-
     cdef int draw(self, BitSource source, size_t count, int64_t *out) except -1 nogil:
-        self.run(source, count, out, NULL)
+        run(self, source, count, ct_output(out, NULL, NULL, NULL, NULL))
         return 0
 
     def fill(self, int64_t[:, :, ::1] out not None, BitSource source not None):
@@ -214,23 +224,36 @@ cdef class Kernel:
         cdef int64_t *cells = tables_in(self, out)
         cdef int64_t attempts
         with nogil:
-            attempts = self.run(source, out.shape[0], cells, NULL)
+            attempts = run(self, source, out.shape[0], ct_output(cells, NULL, NULL, NULL, NULL))
         return attempts
 
     def fill_weighted(
         self, int64_t[:, :, ::1] out not None, double[::1] log_weights not None, BitSource source not None
     ):
         cdef int64_t *cells = tables_in(self, out)
-        if log_weights.shape[0] != out.shape[0]:
-            raise ValueError("expected one weight for each table")
-        if cells != NULL:
-            with nogil:
-                self.run(source, out.shape[0], cells, &log_weights[0])
+        cdef double *weights = weights_in(log_weights, out.shape[0])
+        with nogil:
+            run(self, source, out.shape[0], ct_output(cells, NULL, NULL, NULL, weights))
 
     def fill_trials(self, double[::1] log_weights not None, BitSource source not None):
-        if log_weights.shape[0]:
-            with nogil:
-                self.run(source, log_weights.shape[0], NULL, &log_weights[0])
+        cdef double *weights = weights_in(log_weights, log_weights.shape[0])
+        with nogil:
+            run(self, source, log_weights.shape[0], ct_output(NULL, NULL, NULL, NULL, weights))
+
+    def sparse(self, size_t count, double[::1] log_weights, BitSource source not None):
+        """The starts, columns and values of `count` tables: weighted ones, unless `log_weights` is None."""
+        cdef size_t room = count * (<const ct_sampler_fields *>self.sampler).max_entries + 1
+        cdef double *weights = weights_in(log_weights, count)
+        cdef size_t rows = count * fields(self).m
+        arrays = np.empty(rows + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int64)
+        cdef int64_t[::1] starts = arrays[0], values = arrays[2]
+        cdef int32_t[::1] columns = arrays[1]
+        with nogil:
+            run(self, source, count, ct_output(NULL, &starts[0], &columns[0], &values[0], weights))
+        cdef size_t used = starts[rows]
+        if 2 * used < room:  # a view would keep the unused room alive
+            return arrays[0], arrays[1][:used].copy(), arrays[2][:used].copy()
+        return arrays[0], arrays[1][:used], arrays[2][:used]
 
     def probe(self, table, size_t width):
         """For tests: what the envelope's code does on the way to `table`, as in ct_envelope_probe.
@@ -238,6 +261,7 @@ cdef class Kernel:
         The table is that of the free cells alone. Returns (chances, periods, values, laws), each by step.
         """
         cdef ctables_context context
+        cdef ct_view view
         cdef int64_t[:, :, ::1] cells = np.array([table], dtype=np.int64)
         cdef size_t side = max(fields(self).m, fields(self).n), rows
         cdef double[::1] chances = np.zeros(side), laws = np.zeros(side * side * width)
@@ -245,11 +269,13 @@ cdef class Kernel:
         if fields(self).reduction.part_count != 1:
             raise ValueError("the problem must have one block of free cells")
         part = fields(self).reduction.parts
+        memset(&view, 0, sizeof(view))
+        view.cells, view.row, view.col = tables_in(self, cells), part.row, part.col
         ct_context_init(&context, 0)
         rows = ct_envelope_probe(
             part.method,
             &context,
-            ct_view(tables_in(self, cells), part.row, part.col),
+            view,
             width,
             &chances[0],
             &periods[0],
@@ -267,8 +293,31 @@ cdef class Kernel:
         )
 
 
-cdef inline const ct_sampler_fields *fields(Kernel kernel) noexcept:
-    return <const ct_sampler_fields *>kernel.sampler
+cdef inline const ct_assembly *fields(Kernel kernel) noexcept:
+    return (<const ct_sampler_fields *>kernel.sampler).whole
+
+
+cdef int64_t run(Kernel kernel, BitSource source, size_t count, ct_output output) except -1 nogil:
+    """Returns the attempts made."""
+    cdef ctables_context context
+    open_context(&context, <PyObject *>source)
+    context.random = source.random
+    ct_sampler_run(kernel.sampler, &context, count, output)
+    source.random = context.random
+    source.refinements += context.refinements
+    source.aliases += context.aliases
+    if context.status != CTABLES_OK:
+        with gil:
+            fail(&context, source)
+    return <int64_t>context.attempts
+
+
+cdef double *weights_in(double[::1] log_weights, size_t count) except? NULL:
+    if log_weights is None:
+        return NULL
+    if <size_t>log_weights.shape[0] != count:
+        raise ValueError("expected one weight for each table")
+    return &log_weights[0] if count else NULL
 
 
 cdef int64_t *tables_in(Kernel kernel, int64_t[:, :, ::1] out) except? NULL:

@@ -1,8 +1,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, final
 
+from ._base.inputs import Array
 from ._core import BitSource
-from ._inputs import Array
 
 _Check: TypeAlias = Callable[[], object] | None
 

@@ -16,7 +16,7 @@ import gmpy2
 import numpy as np
 
 
-cdef extern from "count.h" nogil:
+cdef extern from "extensions/counting/count.h" nogil:
     ctypedef enum count_status:
         COUNT_DONE
         COUNT_CANCELLED

@@ -1,10 +1,10 @@
 # Private: raw declarations of the C library, for _core.pyx.
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ._core cimport ct_random, ctables_sampler
 
 
-cdef extern from "sampler.h" nogil:
+cdef extern from "sampler/sampler.h" nogil:
     ctypedef enum ctables_status:
         CTABLES_OK
         CTABLES_INVALID
@@ -16,6 +16,13 @@ cdef extern from "sampler.h" nogil:
     ctypedef enum ctables_law:
         CTABLES_HYPERGEOMETRIC
 
+    enum:
+        CT_USE_AUTO, CT_USE_WEIGHTS, CT_MORE_MEMORY, CT_MORE_ATTEMPTS, CT_MERGE_LINES, CT_LARGER_UNITS
+
+    ctypedef struct ct_remedies:
+        unsigned kinds
+        double memory, attempts
+
     ctypedef struct ctables_context:
         ct_random random
         int (*cancel)(void *) noexcept nogil
@@ -23,6 +30,8 @@ cdef extern from "sampler.h" nogil:
         uint64_t attempts, refinements, aliases
         ctables_status status
         char message[480]
+        size_t cause_length
+        ct_remedies remedies
 
     ctypedef struct ct_tuning:
         int steps, nested, orientation
@@ -34,6 +43,8 @@ cdef extern from "sampler.h" nogil:
         ctables_law law
         const int64_t *lower
         const int64_t *upper
+        int64_t scalar_lower, scalar_upper
+        int has_scalar_upper, zero_diagonal
         const char *method
         uint64_t draws, max_attempts, max_memory
         const double *log_weights
@@ -43,7 +54,8 @@ cdef extern from "sampler.h" nogil:
         ct_tuning tuning
 
     ctypedef struct ct_method:
-        pass
+        const char *name
+        double log_bound, log_attempts
 
     ctypedef struct ct_view:
         int64_t *cells
@@ -59,11 +71,22 @@ cdef extern from "sampler.h" nogil:
         ct_part *parts
         size_t part_count
 
-    ctypedef struct ct_sampler_fields "ctables_sampler":
+    ctypedef struct ct_assembly:
+        ct_method base
         size_t m, n
         ct_reduction reduction
-        const char *method
-        double log_bound, log_attempts, table_cost
+        double table_cost
+
+    ctypedef struct ct_sampler_fields "ctables_sampler":
+        ct_assembly *whole
+        size_t max_entries
+
+    ctypedef struct ct_output:
+        int64_t *cells
+        int64_t *starts
+        int32_t *columns
+        int64_t *values
+        double *log_weights
 
     void ct_context_init(ctables_context *context, uint64_t seed)
     ctables_status ctables_sampler_new(
@@ -76,18 +99,8 @@ cdef extern from "sampler.h" nogil:
         ctables_sampler **sampler,
     )
     void ctables_sampler_free(ctables_sampler *sampler)
-    ctables_status ctables_sampler_draw(
-        const ctables_sampler *sampler, ctables_context *context, size_t count, int64_t *out
-    )
-    ctables_status ct_sampler_draw_weighted(
-        const ctables_sampler *sampler,
-        ctables_context *context,
-        size_t count,
-        int64_t *out,
-        double *log_weights,
-    )
-    ctables_status ct_sampler_trials(
-        const ctables_sampler *sampler, ctables_context *context, size_t count, double *log_weights
+    ctables_status ct_sampler_run(
+        const ctables_sampler *sampler, ctables_context *context, size_t count, ct_output output
     )
     ctables_status ct_find_table(
         ctables_context *context,
@@ -101,7 +114,7 @@ cdef extern from "sampler.h" nogil:
     )
 
 
-cdef extern from "envelope.h" nogil:
+cdef extern from "envelope/envelope.h" nogil:
     size_t ct_envelope_probe(
         const ct_method *method,
         ctables_context *context,

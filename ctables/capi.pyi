@@ -1,6 +1,6 @@
 from typing import Any
 
-from ._sampler import Sampler
+from ._sampling.sampler import Sampler
 
 class Stream:
     def __init__(self, sampler: Sampler, rng: Any = None) -> None: ...

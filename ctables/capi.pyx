@@ -5,9 +5,9 @@ from libc.stdint cimport int64_t
 
 from ._core cimport BitSource, Kernel
 
-from ._methods.compiled import Compiled
-from ._sampler import Sampler
-from ._streams import draw_key
+from ._sampling.methods.compiled import Compiled
+from ._sampling.sampler import Sampler
+from ._base.streams import draw_key
 
 
 @cython.final
@@ -27,11 +27,11 @@ cdef class Stream:
         cdef State state = State()
         if not isinstance(sampler, Sampler):
             raise TypeError(f"sampler must be a ctables.Sampler, not {sampler!r}")
-        if type(sampler._method).fill is not Compiled.fill:
+        if type(sampler._drawer.method).fill is not Compiled.fill:
             raise ValueError(f"a Stream needs integer tables from a compiled method, but has {sampler!r}")
-        state.kernel = sampler._method.kernel
+        state.kernel = sampler._drawer.method.kernel
         state.source = BitSource(draw_key(rng), 0)
-        self.m, self.n = sampler._problem.shape
+        self.m, self.n = sampler._drawer.problem.shape
         self._private = state
 
     cdef int draw(self, size_t count, int64_t *out) except -1 nogil:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from ctables._base.bounds import make_bounds
 from ctables._core import BitSource, Kernel
-from ctables._inputs import as_bounds
 
 CONVOLVED, SPECTRAL = 1, 2
 
 
-def kernel_for(rows, cols, *, lower=None, upper=None, law=None, method="auto", draws=None, **tuning):
+def kernel_for(
+    rows, cols, *, lower=None, upper=None, zero_diagonal=False, law=None, method="auto", draws=None, **tuning
+):
     """`law(i, j, x)` is the log weight of value x in cell (i, j)."""
     m, n = len(rows), len(cols)
     weights = None
@@ -20,9 +22,9 @@ def kernel_for(rows, cols, *, lower=None, upper=None, law=None, method="auto", d
             np.arange(m * n).reshape(m, n) * length,
             np.full((m, n), length),
         )
-    lower, upper = as_bounds(lower, upper, (m, n))
+    bounds = make_bounds(lower, upper, zero_diagonal, (m, n))
     margins = np.array(rows, dtype=np.int64), np.array(cols, dtype=np.int64)
-    return Kernel(*margins, lower, upper, False, weights, method, draws, None, None, tuning=tuning)
+    return Kernel(*margins, bounds, False, weights, method, draws, None, None, tuning=tuning)
 
 
 def weights_of(tables, law):

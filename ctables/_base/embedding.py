@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def get_include() -> str:
@@ -12,4 +12,4 @@ def get_include() -> str:
 
 def get_sources() -> list[str]:
     """The C99 files to compile into a program that uses `ctables.h`. They need only libc and libm."""
-    return sorted(str(path) for path in (_PACKAGE / "src").glob("*.c"))
+    return sorted(str(path) for path in (_PACKAGE / "src").glob("*/*.c"))

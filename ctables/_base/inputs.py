@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .wording import option
+
 Array = NDArray[Any]
 
 MAX_TOTAL = 2**62
@@ -26,10 +28,27 @@ def _refuse(name: str, array: Array, bad: Array, rule: str) -> None:
         raise ValueError(f"{name} must be {rule}, but {place} is {array[index]}")
 
 
+def _from_pandas(name: str, frame: Any) -> Array:
+    """NumPy would make objects of nullable types, and floats of integers that stand beside another type."""
+    if frame.ndim == 2 and frame.dtypes.nunique() == 1 and isinstance(frame.dtypes.iloc[0], np.dtype):
+        return frame.to_numpy()
+    if (missing := np.asarray(frame.isna())).any():
+        _refuse(name, np.asarray(frame, dtype=object), missing, "free of NaN")
+    series = [column for _, column in frame.items()] if frame.ndim == 2 else [frame]
+    columns = [column.to_numpy(getattr(column.dtype, "numpy_dtype", None)) for column in series]
+    if frame.ndim == 1 or not columns:
+        return columns[0] if columns else frame.to_numpy()
+    if any(column.dtype.kind in "iu" and column.size and column.max() >= 2**53 for column in columns):
+        columns = [column.astype(object) for column in columns]
+    return np.stack(columns, axis=1)
+
+
 def as_numbers(name: str, values: Any, *, infinite: bool = False) -> Array:
     """Non-negative numbers as an array. Its dtype is object where a machine type would lose digits."""
     if hasattr(values, "toarray"):
         values = values.toarray()
+    if hasattr(values, "iloc"):
+        values = _from_pandas(name, values)
     if isinstance(values, np.ma.MaskedArray) and values.mask.any():
         raise ValueError(f"{name} has masked entries; fill them first")
     try:
@@ -72,6 +91,8 @@ def as_whole(name: str, array: Array) -> Array:
 def as_margin(name: str, values: Any) -> Array:
     """One margin, as from `as_numbers`."""
     array = as_numbers(name, values)
+    if (isinstance(values, np.matrix) or hasattr(values, "toarray")) and 1 in array.shape:
+        array = array.ravel()  # the sums of a sparse matrix keep both dimensions
     if array.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}")
     if array.size == 0:
@@ -86,14 +107,18 @@ def exact_sum(array: Array) -> int:
     return sum(array.ravel().tolist())
 
 
-def whole_margins(rows: Any, cols: Any) -> tuple[Array, Array, int]:
-    """The margins of an integer table, as from `as_whole`, and their common total."""
-    rows, cols = as_whole("rows", as_margin("rows", rows)), as_whole("cols", as_margin("cols", cols))
-    total, other = exact_sum(rows), exact_sum(cols)
-    if total != other:
+def check_totals(total: Any, other: Any, slack: float = 0) -> None:
+    if abs(total - other) > slack:
         raise ValueError(
             f"rows and cols must have the same total, but rows sum to {total} and cols to {other}"
         )
+
+
+def whole_margins(rows: Any, cols: Any) -> tuple[Array, Array, int]:
+    """The margins of an integer table, as from `as_whole`, and their common total."""
+    rows, cols = as_whole("rows", as_margin("rows", rows)), as_whole("cols", as_margin("cols", cols))
+    total = exact_sum(rows)
+    check_totals(total, exact_sum(cols))
     return rows, cols, total
 
 
@@ -106,10 +131,7 @@ def real_margins(rows: Any, cols: Any) -> tuple[Array, Array, float]:
         total, other = math.fsum(rows), math.fsum(cols)
     except OverflowError:
         raise ValueError("the total of rows or cols is too large for a float") from None
-    if abs(total - other) > max(1e-12, 4 * precision) * max(total, other):
-        raise ValueError(
-            f"rows and cols must have the same total, but rows sum to {total} and cols to {other}"
-        )
+    check_totals(total, other, max(1e-12, 4 * precision) * max(total, other))
     return rows, cols, total
 
 
@@ -126,6 +148,41 @@ def as_table(name: str, table: Any, *, real: bool = False) -> Array:
     return array
 
 
+def is_sparse(table: Any) -> bool:
+    """Whether it is a SciPy sparse table, or a `Table` that is held sparse."""
+    return hasattr(table, "tocsr") and getattr(table, "_is_sparse", True)
+
+
+def as_sparse_table(name: str, table: Any, *, real: bool = False) -> Any:
+    """Like `as_table`, for one that `is_sparse`: a new canonical `csr_array`, with no stored zeros."""
+    from scipy.sparse import csr_array
+
+    if len(table.shape) != 2 or 0 in table.shape:
+        raise ValueError(f"{name} must be two-dimensional and not empty, but has shape {table.shape}")
+    entries = (table if hasattr(table, "tocoo") else table.tocsr()).tocoo()
+    data = entries.data
+    if data.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {data.dtype}")
+    if data.dtype.kind in "iu" and (total := exact_sum(data)) > MAX_TOTAL and not real:
+        raise ValueError(f"the total of {name} must be at most 2**62, but is {total}")
+    wide = np.float64 if real or data.dtype.kind == "f" else np.int64  # so that repeated entries cannot wrap
+    cells = csr_array((data.astype(wide), (entries.row, entries.col)), shape=table.shape)
+    cells.sum_duplicates()
+    cells.eliminate_zeros()
+    data = cells.data
+    rules = {"free of NaN": data != data, "finite": data == math.inf, "non-negative": data < 0}
+    if not real and wide is np.float64:
+        rules["whole numbers for an integer table"] = data != np.floor(data)
+    for rule, bad in rules.items():
+        if bad.any():
+            at = int(np.argmax(bad))
+            row = int(np.searchsorted(cells.indptr, at, side="right")) - 1
+            raise ValueError(f"{name} must be {rule}, but {name}[{row}, {cells.indices[at]}] is {data[at]}")
+    if data.size:
+        cells.data = as_table(name, data[np.newaxis], real=real)[0]
+    return cells.astype(np.float64 if real else np.int64, copy=False)
+
+
 def broadcast(name: str, array: Array, shape: tuple[int, int]) -> Array:
     try:
         return np.broadcast_to(array, shape)
@@ -133,31 +190,10 @@ def broadcast(name: str, array: Array, shape: tuple[int, int]) -> Array:
         raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
 
 
-def as_bound(name: str, bound: Any, shape: tuple[int, int], *, real: bool = False) -> Array | None:
-    """`lower` or `upper` as a contiguous array of `shape`, or None if it restricts nothing.
-
-    An infinite bound is NO_BOUND in an integer array, and so is any bound that int64 cannot hold.
-    """
-    if bound is None:
-        return None
-    array = as_numbers(name, bound, infinite=name == "upper")
-    if real:
-        array, neutral = array.astype(np.float64), math.inf
-    else:
-        huge = np.asarray(array >= (2.0**63 if array.dtype.kind == "f" else NO_BOUND))
-        whole = as_whole(name, np.where(huge, np.zeros_like(array), array))
-        array, neutral = np.where(huge, NO_BOUND, whole), NO_BOUND
-    full = broadcast(name, array, shape)
-    if (array == (neutral if name == "upper" else 0)).all():
-        return None
-    return np.array(full, order="C")
-
-
-def as_bounds(
-    lower: Any, upper: Any, shape: tuple[int, int], *, real: bool = False
-) -> tuple[Array | None, Array | None]:
-    """Both bounds, as from `as_bound`. Bounds that cross are left to the feasibility check."""
-    return as_bound("lower", lower, shape, real=real), as_bound("upper", upper, shape, real=real)
+def as_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str], other: str = "") -> None:
@@ -175,6 +211,13 @@ def as_count(name: str, value: Any, minimum: int = 0) -> int:
     return operator.index(value)
 
 
+def as_size(name: str, value: Any, minimum: int = 0) -> int:
+    """How many tables to draw."""
+    if (count := as_count(name, value, minimum)) > MAX_TOTAL:
+        raise ValueError(f"{option(name)} must be at most 2**62, but is about 10**{math.log10(count):.0f}")
+    return count
+
+
 def as_limit(name: str, value: Any) -> int | None:
     """`max_attempts` or `max_memory`: None for the default, or a positive number such as 1e9 or inf."""
     if value is None:
@@ -189,5 +232,5 @@ def as_shape(size: Any) -> tuple[int, ...]:
     if size is None:
         return ()
     if isinstance(size, tuple | list) or (isinstance(size, np.ndarray) and size.ndim == 1):
-        return tuple(as_count("size", length) for length in size)
-    return (as_count("size", size),)
+        return tuple(as_size("size", length) for length in size)
+    return (as_size("size", size),)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import Array
+from .inputs import Array
 
 UNDERFLOW = -690.0
 """A log density below this is lost to underflow if SciPy takes it as the log of the density."""

@@ -1,13 +1,16 @@
 """A validated request: margins, bounds, law and limits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from . import _inputs
-from ._inputs import Array
-from ._laws import as_laws, is_continuous
+from . import inputs
+from .bounds import Bounds, Labels, make_bounds, margin_labels
+from .inputs import Array
+from .laws import as_laws, is_continuous
+from .wording import option
 
 NAMED_LAWS = ("uniform", "hypergeometric")
 
@@ -18,15 +21,27 @@ TABLE_NANOSECONDS = 60e9
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Arrays are int64, or float64 if `real`; they are private copies. Bounds are m by n, or None."""
+    """Margins are private int64 copies, or float64 if `real`."""
 
     rows: Array
     cols: Array
     law: Any
-    """One of NAMED_LAWS, or a `_laws.Laws`."""
-    lower: Array | None
-    upper: Array | None
+    """One of NAMED_LAWS, or a `laws.Laws`."""
+    bounds: Bounds
     real: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.rows, self.cols, self.law, self.bounds, self.real)  # without what is cached
+
+    @cached_property
+    def lower(self) -> Array | None:
+        """m by n, made on first use. Code for large tables reads `bounds`."""
+        return self.bounds.lower_cells(self.shape)
+
+    @cached_property
+    def upper(self) -> Array | None:
+        """Likewise, with the zeros of the diagonal."""
+        return self.bounds.upper_cells(self.shape, self.real)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -48,13 +63,22 @@ class Budget:
 
 def make_budget(draws: int | None, max_attempts: Any, max_memory: Any) -> Budget:
     return Budget(
-        draws, _inputs.as_limit("max_attempts", max_attempts), _inputs.as_limit("max_memory", max_memory)
+        draws, inputs.as_limit("max_attempts", max_attempts), inputs.as_limit("max_memory", max_memory)
     )
 
 
-def make_problem(rows: Any, cols: Any, law: Any, lower: Any, upper: Any, real: Any) -> Problem:
-    if not isinstance(real, bool | np.bool_):
-        raise TypeError(f"real must be True or False, not {real!r}")
+def make_problem(
+    rows: Any,
+    cols: Any,
+    law: Any,
+    lower: Any,
+    upper: Any,
+    real: Any,
+    zero_diagonal: Any = False,
+    labels: Labels | None = None,
+) -> Problem:
+    """`labels` are those of the observed table, if there is one; otherwise the margins may have some."""
+    real, labels = inputs.as_flag("real", real), labels or margin_labels(rows, cols)
     named = isinstance(law, str)
     if not named:
         real = real or is_continuous(law)
@@ -62,15 +86,17 @@ def make_problem(rows: Any, cols: Any, law: Any, lower: Any, upper: Any, real: A
         raise ValueError(f"law must be 'uniform', 'hypergeometric' or SciPy distributions, not {law!r}")
     if real:
         if named and law == "hypergeometric":
-            raise ValueError("law='hypergeometric' is a law on integer tables, but real=True")
-        rows, cols, _ = _inputs.real_margins(rows, cols)
+            raise ValueError(
+                f"{option('law', 'hypergeometric')} is a law on integer tables, but {option('real', True)}"
+            )
+        rows, cols, _ = inputs.real_margins(rows, cols)
     else:
-        rows, cols, total = _inputs.whole_margins(rows, cols)
-        if total > _inputs.MAX_TOTAL:
+        rows, cols, total = inputs.whole_margins(rows, cols)
+        if total > inputs.MAX_TOTAL:
             raise ValueError(f"the total of rows must be at most 2**62 for sampling, but is {total}")
     if not named:
         law = as_laws("law", law, (len(rows), len(cols)))
         if real and law.discrete:
-            raise ValueError(f"real=True needs a continuous law, but law has {law.describe(0)}")
-    lower, upper = _inputs.as_bounds(lower, upper, (len(rows), len(cols)), real=bool(real))
-    return Problem(rows, cols, law, lower, upper, bool(real))
+            raise ValueError(f"{option('real', True)} needs a continuous law, but law has {law.describe(0)}")
+    bounds = make_bounds(lower, upper, zero_diagonal, (len(rows), len(cols)), bool(real), labels)
+    return Problem(rows, cols, law, bounds, bool(real))

@@ -7,7 +7,7 @@ from unicodedata import combining, east_asian_width
 
 import numpy as np
 
-from ._inputs import Array
+from .inputs import Array
 
 Labels = tuple[str, ...] | None
 

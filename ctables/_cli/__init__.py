@@ -1,1 +1,5 @@
-"""The parts of the command line: its options, its subcommands and its output formats."""
+"""The `ctables` command: its options, its subcommands and its output formats."""
+
+from .command import main
+
+__all__ = ["main"]

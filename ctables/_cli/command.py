@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import signal
 import sys
 import threading
@@ -11,29 +10,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ._commands.parser import make_parser
-from ._commands.run import COMMANDS
-from ._errors import BudgetError
-from ._inference import SAMPLERS_ADVICE
-
-_KEYWORDS = "totals|delimiter|decimal|encoding|sheet|skip_rows|method|law|upper|lower|statistic"
-_REWRITES = (
-    (r"\b(header|row_labels)=False", r"--no-\1"),
-    (r"\b(header|row_labels|real)=True", r"--\1"),
-    (SAMPLERS_ADVICE.pattern, "'ctables test --method weighted'"),
-    (rf"""\b({_KEYWORDS})=['"](\w+)['"]""", r"--\1 \2"),
-    (rf"\b({_KEYWORDS})=(?=['\w])", r"--\1 "),
-    (r"\b(max_attempts|max_memory|n_resamples)\b=?", r"--\1"),
-    (r"`?\bestimate_(count|volume)\b`?", "--estimate"),
-    (r"--[a-z_-]+", lambda flag: flag[0].replace("_", "-")),
-)
+from .._base.errors import BudgetError
+from .._base.wording import spelled_by
+from .advice import as_flag, in_words
+from .parser import make_parser
+from .run import COMMANDS
 
 
 def _tell(kind: str, message: object) -> None:
-    """One line on stderr, with Python's keywords spelled as flags."""
+    """One line on stderr."""
     text = " ".join(str(message).splitlines())
-    for pattern, replacement in _REWRITES:
-        text = re.sub(pattern, replacement, text)
     if sys.stderr is not None:
         with suppress(OSError):
             print(f"ctables: {kind}: {text}", file=sys.stderr)
@@ -82,7 +68,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if sys.stdout is None:  # closed by the caller, who may still want --output
         sys.stdout = io.TextIOWrapper(io.FileIO(os.devnull, "w"))
     try:
-        _run(argv)
+        with spelled_by(as_flag):
+            _run(argv)
     except BrokenPipeError:
         _abandon_stdout()
     except KeyboardInterrupt:
@@ -92,11 +79,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         _abandon_stdout()
         _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
         return 1
+    except BudgetError as error:
+        _tell("error", in_words(error))
+        return 1
     except MemoryError:
         _tell("error", "out of memory")
         return 1
     except Exception as error:
-        expected = isinstance(error, ValueError | TypeError | ImportError | BudgetError)
+        expected = isinstance(error, ValueError | TypeError | ImportError)
         _tell("error" if expected else f"internal error ({type(error).__name__})", error)
         return 1
     return 0

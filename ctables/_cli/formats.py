@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs import Array
-from .._sampler import Sampler
-from .._table import Labels, text_template
+from .._base.inputs import Array
+from .._base.table import Labels, text_template
+from .._sampling.drawer import Drawer
 
 # What a spreadsheet would run as a formula, or turn into a number, a date, a time or a truth value.
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
@@ -25,7 +25,7 @@ _UNCHANGED = re.compile(r"0|[1-9]\d{0,10}")
 class Draws:
     """What is being written. `size` is None for one table on its own."""
 
-    sampler: Sampler
+    drawer: Drawer
     size: int | None
     row_labels: Labels
     col_labels: Labels
@@ -43,7 +43,7 @@ def _cells(run: Array) -> list[list[object]]:
 
 
 def as_text(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
-    problem = draws.sampler._problem
+    problem = draws.drawer.problem
     largest = np.minimum(problem.cols, problem.rows.max())
     if problem.upper is not None:
         largest = np.minimum(largest, problem.upper.max(axis=0))
@@ -57,7 +57,7 @@ def as_text(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
 
 def as_csv(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
     """One table as `read_table` reads it back. Several are stacked, with a first column that numbers them."""
-    m, n = draws.sampler._problem.shape
+    m, n = draws.drawer.problem.shape
     single = draws.size is None
     rows, cols = draws.row_labels, draws.col_labels
     if rows or cols or not single:
@@ -77,9 +77,9 @@ def as_csv(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
 
 
 def as_json(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
-    sampler = draws.sampler
-    m, n = sampler._problem.shape
-    about = {"law": sampler._problem.law, "method": sampler.method, "exact": sampler.exact}
+    drawer = draws.drawer
+    m, n = drawer.problem.shape
+    about = {"law": drawer.problem.law, "method": drawer.method.name, "exact": drawer.method.exact}
     about |= {"row_labels": draws.row_labels, "col_labels": draws.col_labels}
     template = "[" + ",".join(["[" + ",".join(["%r"] * n) + "]"] * m) + "]"
     yield json.dumps(about)[:-1] + ', "tables": ['
@@ -91,7 +91,7 @@ def as_json(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
 
 
 def as_npy(draws: Draws, runs: Iterable[Array]) -> Iterator[bytes]:
-    problem = draws.sampler._problem
+    problem = draws.drawer.problem
     shape = problem.shape if draws.size is None else (draws.size, *problem.shape)
     header = {"descr": np.dtype(problem.dtype).str, "fortran_order": False, "shape": shape}
     np.lib.format.write_array_header_1_0(start := io.BytesIO(), header)

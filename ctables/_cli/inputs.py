@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._files import read
-from .._inputs import NO_BOUND, as_bound
+from .._base.bounds import make_bounds
+from .._base.inputs import NO_BOUND
+from .._base.table import Table
 from .._reading.cells import Options
-from .._table import Table
+from .._reading.read import read
 from .parser import number
 
 
@@ -84,8 +85,5 @@ def bounds(arguments: Namespace, shape: tuple[int, ...], table: Table | None) ->
     lower, upper = _bound("lower", arguments, table), _bound("upper", arguments, table)
     if arguments.zero_diagonal:
         m, n = shape
-        if m != n:
-            raise ValueError(f"--zero-diagonal needs a square table, but this one is {m}x{n}")
-        full = as_bound("upper", upper, (m, n), real=arguments.real)
-        upper = np.where(np.eye(m, dtype=bool), 0, math.inf if full is None else full)
+        upper = make_bounds(None, upper, True, (m, n), arguments.real).upper_cells((m, n), arguments.real)
     return {"lower": lower, "upper": upper}

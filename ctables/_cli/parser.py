@@ -6,10 +6,10 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._problem import NAMED_LAWS
+from .._base.problem import NAMED_LAWS
+from .._inference.result import ALTERNATIVES
+from .._inference.statistics import NAMES
 from .._reading.totals import CHOICES
-from .._result import ALTERNATIVES
-from .._statistics import NAMES
 
 FORMATS = ("text", "csv", "json", "npy")
 

@@ -15,20 +15,20 @@ import numpy as np
 
 import ctables
 
-from .._inference import monte_carlo_test
-from .._inputs import Array
-from .._parallel import thread_count
-from .._problem import make_budget, make_problem
-from .._progress import progress_bar
-from .._sampler import Sampler
-from .._streams import draw_key
+from .._base.inputs import Array
+from .._base.problem import make_budget, make_problem
+from .._base.progress import progress_bar
+from .._base.streams import draw_key
+from .._base.workers.parallel import thread_count
+from .._inference.monte_carlo import monte_carlo_test
+from .._sampling.drawer import Drawer
 from . import inputs
 from .formats import WRITERS, Draws
 from .output import choose_format, destination, replacing
 
 
-def _runs(sampler: Sampler, count: int, arguments: Namespace) -> Generator[Array, None, None]:
-    runs = sampler._map(np.asarray, count, draw_key(arguments.seed), arguments.workers)
+def _runs(drawer: Drawer, count: int, arguments: Namespace) -> Generator[Array, None, None]:
+    runs = drawer.map(np.asarray, count, draw_key(arguments.seed), arguments.workers)
     with closing(runs), progress_bar(count, True) as advance:
         for run in runs:
             yield run
@@ -46,13 +46,13 @@ def sample(arguments: Namespace) -> None:
     with destination(arguments.output) as write:
         with progress_bar(None, True, "setting up"):
             budget = make_budget(count, arguments.max_attempts, arguments.max_memory)
-            sampler = Sampler._of(problem, arguments.method, budget)
-        with closing(_runs(sampler, count, arguments)) as runs:
+            drawer = Drawer(problem, arguments.method, budget)
+        with closing(_runs(drawer, count, arguments)) as runs:
             first = list(islice(runs, 1))  # if drawing fails at once, nothing has been written
             plain = all(label.isascii() for side in labels for label in side or ())
             if form == "csv" and arguments.output not in (None, "-") and not plain:
                 write("\ufeff")  # without it, Excel takes UTF-8 for a legacy code page
-            for piece in WRITERS[form](Draws(sampler, arguments.size, *labels), chain(first, runs)):
+            for piece in WRITERS[form](Draws(drawer, arguments.size, *labels), chain(first, runs)):
                 write(piece)
 
 
@@ -120,7 +120,7 @@ def count(arguments: Namespace) -> None:
 
 def _figure(path: str) -> tuple[Any, str]:
     """An empty figure that needs no screen, and the format that `path` asks for."""
-    from .._plot import new_figure
+    from .._inference.plot import new_figure
 
     figure, form = new_figure(), os.path.splitext(path)[1][1:].lower()
     if form not in figure.canvas.get_supported_filetypes():

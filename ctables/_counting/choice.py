@@ -11,11 +11,11 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from ._count_dynamic import binary_plans, dense_plans, sorted_plans
-from ._count_series import cycle_plans, two_row_plans
-from ._count_tables import Limits, Plan, Tables, as_float, describe_time, split
-from ._count_vertex import vertex_plans
-from ._errors import BudgetError
+from .._base.errors import BudgetError
+from .dynamic import binary_plans, dense_plans, sorted_plans
+from .series import cycle_plans, two_row_plans
+from .tables import Limits, Plan, Tables, as_float, describe_time, split
+from .vertex import vertex_plans
 
 Planner = Callable[[Tables, Limits, float], Iterator[Plan]]
 """Offers the plans of one method. The last argument is the time of the best plan so far that fits."""

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _count
-from ._count_tables import Limits, Plan, Tables, as_float, tallies
-from ._inputs import Array
+from .. import _count
+from .._base.inputs import Array
+from .tables import Limits, Plan, Tables, as_float, tallies
 
 _MAX_SORTED_TOTAL = 2**22
 _MAX_STATES = 1e12

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _inputs
-from ._count_tables import Limits, Tables, integer_array, split, subtract_lower
-from ._errors import BudgetError
-from ._inputs import Array
-from ._problem import DEFAULT_MEMORY
+from .._base import inputs
+from .._base.errors import AUTO, BudgetError, Remedy
+from .._base.inputs import Array
+from .._base.problem import DEFAULT_MEMORY
+from .._base.wording import option
+from .tables import Limits, Tables, integer_array, split, subtract_lower
 
 _PRINTABLE = 10**4300
 """Python by default refuses to turn an int of this size into text."""
@@ -44,18 +45,18 @@ def _printable(value: Any) -> int:
 
 
 def _limits(max_memory: Any) -> Limits:
-    return Limits(memory=_inputs.as_limit("max_memory", max_memory) or DEFAULT_MEMORY)
+    return Limits(memory=inputs.as_limit("max_memory", max_memory) or DEFAULT_MEMORY)
 
 
 def _exact_bound(name: str, bound: Any, shape: tuple[int, int], total: int) -> Array | None:
     """A bound of any size, cut off just above the total, with the shape (m, n) or (1, 1)."""
     if bound is None:
         return None
-    array = _inputs.as_numbers(name, bound, infinite=name == "upper")
-    _inputs.broadcast(name, array, shape)
+    array = inputs.as_numbers(name, bound, infinite=name == "upper")
+    inputs.broadcast(name, array, shape)
     infinite = np.asarray(array == math.inf)
-    array = _inputs.as_whole(name, np.where(infinite, np.zeros_like(array), array))
-    if total >= _inputs.MAX_TOTAL:
+    array = inputs.as_whole(name, np.where(infinite, np.zeros_like(array), array))
+    if total >= inputs.MAX_TOTAL:
         array = array.astype(object)
     array = np.atleast_2d(array)
     array[np.atleast_2d(infinite) | (array > total)] = total + 1
@@ -68,10 +69,10 @@ def _exact_bound(name: str, bound: Any, shape: tuple[int, int], total: int) -> A
 def _mask(even: Any, shape: tuple[int, int]) -> Array | None:
     if even is None:
         return None
-    array = _inputs.as_numbers("even", even)
+    array = inputs.as_numbers("even", even)
     if (wrong := np.asarray((array != 0) & (array != 1))).any():
         raise ValueError(f"even must hold True and False, not {array[wrong].flat[0]}")
-    mask = _inputs.broadcast("even", array.astype(bool), shape)
+    mask = inputs.broadcast("even", array.astype(bool), shape)
     return mask if array.any() else None
 
 
@@ -110,30 +111,33 @@ def count(
     >>> count([220, 215, 93, 64], [108, 286, 71, 127])
     1225914276768514
     """
-    from ._count_choice import METHODS, run_cheapest
+    from .choice import METHODS, run_cheapest
 
-    _inputs.check_choice("method", method, METHODS)
+    inputs.check_choice("method", method, METHODS)
     limits = _limits(max_memory)
-    rows, cols, total = _inputs.whole_margins(rows, cols)
+    rows, cols, total = inputs.whole_margins(rows, cols)
     shape = len(rows), len(cols)
     bounds = _exact_bound("lower", lower, shape, total), _exact_bound("upper", upper, shape, total)
     parts = split(subtract_lower(rows.tolist(), cols.tolist(), *bounds, _mask(even, shape)))
     if parts is None:
         return 0
     if method == "cycles" and not all(part.alike for part in parts):
-        raise ValueError("method='cycles' needs the same range in every cell; use method='auto'")
+        raise ValueError(
+            f"{option('method', 'cycles')} needs the same range in every cell; use {option('method', 'auto')}"
+        )
     try:
         return _printable(run_cheapest(parts, limits, METHODS[method]))
     except BudgetError as error:
-        advice = "use estimate_count" if method == "auto" else "try method='auto', or use estimate_count"
         note = "" if even is None else " without `even`"
-        note += "" if total <= _inputs.MAX_TOTAL else " on a total of at most 2**62"
-        raise BudgetError(f"an exact count for {error}; {advice}{note}") from None
+        note += "" if total <= inputs.MAX_TOTAL else " on a total of at most 2**62"
+        estimate = Remedy("change", f"use estimate_count{note}") if note else Remedy("use", "estimate_count")
+        remedies = [estimate] if method == "auto" else [AUTO, estimate]
+        raise BudgetError(f"an exact count for {error.cause}", remedies=remedies) from None
 
 
 def _fractions(name: str, values: Any) -> tuple[list[Fraction], bool]:
     """A margin as exact fractions, and whether any entry was a float with a fractional part."""
-    items = _inputs.as_margin(name, values).tolist()
+    items = inputs.as_margin(name, values).tolist()
     exact = [
         Fraction(int(item.numerator), int(item.denominator))
         if isinstance(item, numbers.Rational)
@@ -153,19 +157,17 @@ def volume(rows: Any, cols: Any, *, max_memory: int | None = None) -> Fraction |
     >>> volume([1, 1, 1], [1, 1, 1])
     Fraction(1, 8)
     """
-    from ._count_choice import run_cheapest
-    from ._count_series import two_row_plans
-    from ._count_vertex import vertex_plans
+    from .choice import run_cheapest
+    from .series import two_row_plans
+    from .vertex import vertex_plans
 
     limits = _limits(max_memory)
     (r, r_rounded), (c, c_rounded) = _fractions("rows", rows), _fractions("cols", cols)
     if r_rounded or c_rounded:
-        _inputs.real_margins(rows, cols)
+        inputs.real_margins(rows, cols)
         c[c.index(max(c))] += sum(r) - sum(c)
-    elif sum(r) != sum(c):
-        raise ValueError(
-            f"rows and cols must have the same total, but rows sum to {sum(r)} and cols to {sum(c)}"
-        )
+    else:
+        inputs.check_totals(sum(r), sum(c))
     dimension = (len(r) - 1) * (len(c) - 1)
     if dimension == 0 or 0 in r + c:
         result = Fraction(dimension == 0)
@@ -176,7 +178,9 @@ def volume(rows: Any, cols: Any, *, max_memory: int | None = None) -> Fraction |
         try:
             simplices = int(run_cheapest([tables], limits, planners))
         except BudgetError as error:
-            raise BudgetError(f"an exact volume for {error}; use estimate_volume") from None
+            raise BudgetError(
+                f"an exact volume for {error.cause}", remedies=[Remedy("use", "estimate_volume")]
+            ) from None
         result = Fraction(simplices, math.factorial(dimension)) * unit**dimension
     if (r_rounded or c_rounded) and (result == 0 or sys.float_info.min < result < sys.float_info.max):
         return float(result)

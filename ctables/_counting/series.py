@@ -11,7 +11,7 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from ._count_tables import Limits, Plan, Tables, as_float, groups, log_binomial
+from .tables import Limits, Plan, Tables, as_float, groups, log_binomial
 
 Polynomial = dict[int, Any]
 """Coefficients by exponent. Several variables share one exponent, in fields of bits."""

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
-from ._errors import InfeasibleError
-from ._inputs import MAX_TOTAL, Array
-from ._problem import DEFAULT_MEMORY
+from .._base.errors import InfeasibleError
+from .._base.inputs import MAX_TOTAL, Array
+from .._base.problem import DEFAULT_MEMORY
+from .._core import find_table
 
 DEFAULT_NANOSECONDS = 6e10
 
@@ -185,7 +185,7 @@ def split(tables: Tables) -> list[Tables] | None:
         return [_complement(tidy)]
     caps = np.ascontiguousarray(tidy.all_caps())
     try:
-        table, labels = _core.find_table(np.array(tidy.rows), np.array(tidy.cols), None, caps)
+        table, labels = find_table(np.array(tidy.rows), np.array(tidy.cols), None, caps)
     except InfeasibleError:
         return None
     if tidy.even is not None and (table[(labels < 0) & tidy.even] % 2).any():

@@ -15,9 +15,9 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from . import _count
-from ._count_dynamic import GAMBLE_NANOSECONDS
-from ._count_tables import Limits, Plan, Tables
+from .. import _count
+from .dynamic import GAMBLE_NANOSECONDS
+from .tables import Limits, Plan, Tables
 
 _AT_ZERO, _IN_TREE, _AT_CAP = range(3)
 _MAX_DIMENSION = 200

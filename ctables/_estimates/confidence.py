@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ._inputs import Array
+from .._base.inputs import Array
 
 _MAX_BET = 0.8
 

@@ -13,15 +13,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from ._confidence import Interval, MeanTracker, Moments, is_within
-from ._core import BitSource
-from ._count_tables import Limits, describe_time, subtract_lower
-from ._errors import BudgetError, InfeasibleError
-from ._methods.compiled import Compiled
-from ._parallel import ordered_map, thread_count
-from ._problem import DEFAULT_MEMORY, Budget, Problem, make_budget, make_problem
-from ._sampler import Sampler
-from ._streams import Key, draw_key
+from .._base.errors import MERGE, BudgetError, InfeasibleError, Remedy
+from .._base.problem import DEFAULT_MEMORY, Budget, Problem, make_budget, make_problem
+from .._base.streams import Key, draw_key
+from .._base.workers.parallel import ordered_map, thread_count
+from .._core import BitSource
+from .._counting.tables import Limits, describe_time, subtract_lower
+from .._sampling.drawer import Drawer
+from .._sampling.methods.compiled import Compiled
+from .confidence import Interval, MeanTracker, Moments, is_within
 
 # Times are nominal nanoseconds on one core, so that no decision depends on the clock or on `workers`.
 _BATCH_TIME = 1e7
@@ -117,18 +117,18 @@ def _fraction(name: str, value: Any) -> float:
     return float(value)
 
 
-def _run_trials(sampler: Sampler, key: Key, task: tuple[int, int], stop: Event | None) -> Moments:
+def _run_trials(drawer: Drawer, key: Key, task: tuple[int, int], stop: Event | None) -> Moments:
     stream, size = task
     log_weights = np.empty(size)
-    cast(Compiled, sampler._method).fill_trials(log_weights, BitSource(key, stream, stop))
+    cast(Compiled, drawer.method).fill_trials(log_weights, BitSource(key, stream, stop))
     return Moments.of(log_weights)
 
 
-def _trial_time(sampler: Sampler) -> float:
+def _trial_time(drawer: Drawer) -> float:
     """A trial of the envelope costs several attempts, since it does not stop early."""
-    kernel, cells = cast(Compiled, sampler._method).kernel, math.prod(sampler._problem.shape)
-    attempt = kernel.table_cost / math.exp(min(kernel.log_attempts, 100))
-    return 5 * attempt + 25 * cells if sampler.method == "envelope" else 2 * attempt + cells / 4 + 20
+    method, cells = cast(Compiled, drawer.method), math.prod(drawer.problem.shape)
+    attempt = method.table_cost / math.exp(min(method.log_attempts, 100))
+    return 5 * attempt + 25 * cells if drawer.method.name == "envelope" else 2 * attempt + cells / 4 + 20
 
 
 def _tasks(trial_time: float) -> Iterator[tuple[int, int]]:
@@ -137,29 +137,29 @@ def _tasks(trial_time: float) -> Iterator[tuple[int, int]]:
     return ((k, min(most, 32 << min(k // 2, 16))) for k in itertools.count())
 
 
-def _choose_sampler(problem: Problem, budget: Budget, rtol: float, key: Key) -> Sampler:
-    """The cheapest exact sampler, unless its weights are 0 or 1 and the envelope's vary enough less.
+def _choose_drawer(problem: Problem, budget: Budget, rtol: float, key: Key) -> Drawer:
+    """The cheapest exact method, unless its weights are 0 or 1 and the envelope's vary enough less.
 
     The pilot's weights are thrown away, so that the choice cannot bias the estimate.
     """
-    sampler = Sampler._of(problem, "auto", budget)
-    failures = math.expm1(min(cast(Compiled, sampler._method).kernel.log_attempts, 100))
-    effort = failures * _trial_time(sampler)  # the relative variance of a trial, times its cost
-    if sampler.method == "envelope" or 8 * effort < _GUARANTEE_TIME * rtol**2:
-        return sampler
+    drawer = Drawer(problem, "auto", budget)
+    failures = math.expm1(min(cast(Compiled, drawer.method).log_attempts, 100))
+    effort = failures * _trial_time(drawer)  # the relative variance of a trial, times its cost
+    if drawer.method.name == "envelope" or 8 * effort < _GUARANTEE_TIME * rtol**2:
+        return drawer
     try:
-        envelope = Sampler._of(problem, "envelope", budget)
+        envelope = Drawer(problem, "envelope", budget)
     except BudgetError:
-        return sampler
+        return drawer
     time = _trial_time(envelope)
     size = int(min(max(_PILOT_TIME / 4 / time, _MIN_PILOT_SIZE), 2000))
     variance = _run_trials(envelope, key, (_PILOT_STREAM, size), None).relative_variance
-    return envelope if _GUARANTEE_FACTOR * variance * time < effort else sampler
+    return envelope if _GUARANTEE_FACTOR * variance * time < effort else drawer
 
 
 def _exact(problem: Problem, budget: Budget, confidence: float) -> Estimate | None:
     """The count itself, if that comes quickly."""
-    from ._count_choice import count_tables
+    from .._counting.choice import count_tables
 
     if problem.real:
         return None
@@ -174,15 +174,16 @@ def _exact(problem: Problem, budget: Budget, confidence: float) -> Estimate | No
 def _refusal(tracker: MeanTracker, trial_time: float, rtol: float) -> BudgetError:
     if not tracker.moments.first:
         return BudgetError(
-            f"none of {tracker.moments.size} trials gave a table, so these margins are too hard to estimate; "
-            "try count, or merge rows or columns"
+            f"none of {tracker.moments.size} trials gave a table, so these margins are too hard to estimate",
+            remedies=[Remedy("use", "count"), MERGE],
         )
     time = tracker.normal_size() * trial_time
     reachable = 1.5 * rtol * math.sqrt(time / _MAX_TIME)
-    advice = f"try rtol={reachable:.1g}" if reachable < 0.5 else "try count, or merge rows or columns"
+    looser = Remedy("pass", "rtol", float(f"{reachable:.1g}"))
     return BudgetError(
         f"an estimate to rtol={rtol:g} would take {describe_time(time)} of one core, but the limit is "
-        f"{describe_time(_MAX_TIME)}; {advice}"
+        f"{describe_time(_MAX_TIME)}",
+        remedies=[looser] if reachable < 0.5 else [Remedy("use", "count"), MERGE],
     )
 
 
@@ -223,15 +224,15 @@ def _estimate(
     if counted and (exact := _exact(problem, budget, confidence)):
         return exact
     try:
-        sampler = _choose_sampler(problem, budget, rtol, key)
+        drawer = _choose_drawer(problem, budget, rtol, key)
     except InfeasibleError:
         return _known(-math.inf, confidence)
     except BudgetError:
         if not counted and (exact := _exact(problem, budget, confidence)):
             return exact
         raise
-    tracker, trial_time = MeanTracker(rtol, confidence), _trial_time(sampler)
-    with closing(ordered_map(partial(_run_trials, sampler, key), _tasks(trial_time), workers)) as batches:
+    tracker, trial_time = MeanTracker(rtol, confidence), _trial_time(drawer)
+    with closing(ordered_map(partial(_run_trials, drawer, key), _tasks(trial_time), workers)) as batches:
         for _ in _follow(tracker, batches, trial_time, rtol):
             if not counted and (exact := _exact(problem, budget, confidence)):
                 return exact
@@ -251,7 +252,7 @@ def _estimate(
             RuntimeWarning,
             stacklevel=3,
         )
-    log_bound = cast(Compiled, sampler._method).log_bound
+    log_bound = cast(Compiled, drawer.method).log_bound
     return _result(interval, log_bound, confidence, guaranteed, moments, slack)
 
 
@@ -315,6 +316,7 @@ def estimate_volume(
     if (m + n) ** 3 > 0.01 * settings[0] * smallest * _GRID_STEPS:
         raise BudgetError(
             f"the smallest sum is {smallest:.3g} of the total, too little to estimate the volume to "
-            f"rtol={rtol:g}; use volume"
+            f"rtol={rtol:g}",
+            remedies=[Remedy("use", "volume")],
         )
     return _estimate(problem, *settings, slack=(m + n) ** 3 / (smallest * _GRID_STEPS))

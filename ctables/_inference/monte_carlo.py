@@ -1,6 +1,5 @@
 """Monte Carlo tests of an observed table against tables with its margins."""
 
-import re
 import warnings
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -11,41 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from . import _inputs, _statistics
-from ._errors import BudgetError
-from ._inputs import Array
-from ._methods import METHODS
-from ._parallel import ordered_map, thread_count
-from ._problem import Problem, make_budget, make_problem
-from ._progress import progress_bar
-from ._reading.totals import may_be_total
-from ._result import ALTERNATIVES, MonteCarloResult, effective_size, pvalue_and_interval
-from ._sampler import Sampler
-from ._statistics import Statistic
-from ._streams import Key, draw_key
+from .._base import inputs
+from .._base.bounds import Bounds
+from .._base.errors import WEIGHTED, BudgetError, Remedy
+from .._base.inputs import Array
+from .._base.memory import allocate
+from .._base.problem import Problem, make_budget, make_problem
+from .._base.progress import progress_bar
+from .._base.streams import Key, draw_key
+from .._base.totals import warn_of_totals
+from .._base.wording import option
+from .._base.workers.parallel import ordered_map, thread_count
+from .._sampling.drawer import Drawer
+from .._sampling.methods import METHODS
+from . import statistics
+from .result import ALTERNATIVES, MonteCarloResult, effective_size, pvalue_and_interval
+from .statistics import Statistic
 
 _FEW_EFFECTIVE = 100
-SAMPLERS_ADVICE = re.compile(r'Sampler\.weighted(, or method="weighted" in a test)?')
-"""How a sampler's BudgetError points to importance sampling."""
-
-
-def _warn_of_totals(table: Any, cells: Array) -> None:
-    """pandas.crosstab(margins=True) adds a row and a column that are not data."""
-    if hasattr(table, "columns") and hasattr(table, "index"):
-        for kind, label, lines in (("row", table.index[-1], cells), ("column", table.columns[-1], cells.T)):
-            if len(lines) > 2 and may_be_total(str(label)) and np.allclose(2 * lines[-1], lines.sum(axis=0)):
-                warnings.warn(
-                    f"the {kind} {label!r} seems to hold totals, and is tested as data", stacklevel=3
-                )
 
 
 def _observed(table: Any, law: Any, lower: Any, upper: Any, real: bool) -> tuple[Array, Problem]:
     """The table in the type of the null tables, and the problem that its margins pose."""
-    numbers = _inputs.as_numbers("table", table)
+    numbers = inputs.as_numbers("table", table)
     fractional = not isinstance(law, str) and numbers.dtype.kind == "f"  # a continuous law implies real
-    cells = _inputs.as_table("table", numbers, real=bool(real) or fractional)
+    cells = inputs.as_table("table", numbers, real=bool(real) or fractional)
     problem = make_problem(cells.sum(axis=1), cells.sum(axis=0), law, lower, upper, real)
-    cells = np.ascontiguousarray(_inputs.as_table("table", numbers, real=problem.real))
+    cells = np.ascontiguousarray(inputs.as_table("table", numbers, real=problem.real))
     for name, bound, breaks in (("lower", problem.lower, np.less), ("upper", problem.upper, np.greater)):
         if bound is not None and breaks(cells, bound).any():
             i, j = np.argwhere(breaks(cells, bound))[0]
@@ -63,7 +54,7 @@ def _without_empty_lines(cells: Array, problem: Problem) -> tuple[Array, Problem
     kept = np.ix_(rows, cols)
     lower, upper = (None if bound is None else bound[kept] for bound in (problem.lower, problem.upper))
     return cells[kept], replace(
-        problem, rows=problem.rows[rows], cols=problem.cols[cols], lower=lower, upper=upper
+        problem, rows=problem.rows[rows], cols=problem.cols[cols], bounds=Bounds(lower, upper)
     )
 
 
@@ -81,9 +72,9 @@ def _law_in_words(problem: Problem) -> str:
     return f"hypergeometric (independent rows and columns, as in Fisher's test), on {tables}"
 
 
-def _weighted_run(sampler: Sampler, statistic: Statistic, key: Key, span: range, stop: Event | None) -> Array:
+def _weighted_run(drawer: Drawer, statistic: Statistic, key: Key, span: range, stop: Event | None) -> Array:
     """The statistics and the log weights of the tables numbered `span`, as two columns."""
-    tables, log_weights = sampler._weighted(key, span, stop)
+    tables, log_weights = drawer.weighted(key, span, stop)
     out = np.zeros((len(span), 2))
     valid = log_weights > -np.inf
     out[valid, 0], out[:, 1] = statistic(tables if valid.all() else tables[valid]), log_weights
@@ -101,7 +92,9 @@ def _collect(runs: Generator[Array, None, None], out: Array, progress: bool) -> 
 
 def _normalised(log_weights: Array) -> Array:
     if log_weights.max() == -np.inf:
-        raise BudgetError(f"all {len(log_weights)} weighted tables have weight 0; raise n_resamples")
+        raise BudgetError(
+            f"all {len(log_weights)} weighted tables have weight 0", remedies=[Remedy("raise", "n_resamples")]
+        )
     log_weights -= log_weights.max()
     weights = np.exp(log_weights, out=log_weights)
     weights /= weights.sum()
@@ -155,50 +148,48 @@ def monte_carlo_test(
         With `.statistic`, `.pvalue`, `.pvalue_interval`, `.null_distribution` and `.plot()`.
     """
     if not callable(statistic):
-        _inputs.check_choice("statistic", statistic, _statistics.NAMES, "a function or ")
-    _inputs.check_choice("alternative", alternative, ALTERNATIVES)
-    _inputs.check_choice("method", method, (*METHODS, "weighted"))
-    count = _inputs.as_count("n_resamples", n_resamples, 1)
+        inputs.check_choice("statistic", statistic, statistics.NAMES, "a function or ")
+    inputs.check_choice("alternative", alternative, ALTERNATIVES)
+    inputs.check_choice("method", method, (*METHODS, "weighted"))
+    count = inputs.as_count("n_resamples", n_resamples, 1)
     thread_count(workers)
     budget, key, weighted = make_budget(count, max_attempts, max_memory), draw_key(rng), method == "weighted"
     cells, problem = _observed(table, law, lower, upper, real)
-    _warn_of_totals(table, cells)
+    warn_of_totals(table, cells)
     if callable(statistic):
-        function: Statistic = _statistics.Custom(statistic, vectorized)
+        function: Statistic = statistics.Custom(statistic, vectorized)
     else:
         rows = len(cells)
         cells, problem = _without_empty_lines(cells, problem)
-        function = _statistics.built_in(statistic, cells, problem.upper, rows)
+        function = statistics.built_in(statistic, cells, problem.upper, rows)
     observed = float(function(cells[np.newaxis].copy())[0])
-    try:
-        out = np.empty((2, count)).T if weighted else np.empty(count)
-    except (MemoryError, ValueError):
-        raise BudgetError(
-            f"n_resamples={count} needs {8 * count / 2**30:.3g} GiB for the statistics"
-        ) from None
+    what, fewer = f"the statistics of {count} tables", Remedy("lower", "n_resamples")
+    out = allocate((2, count) if weighted else (count,), np.float64, what, fewer).T
 
     with progress_bar(None, progress, "setting up"):
-        sampler = Sampler._of(problem, "auto" if weighted else method, budget)
+        drawer = Drawer(problem, "auto" if weighted else method, budget)
     if weighted:
-        job = partial(_weighted_run, sampler, function, key)
-        _collect(ordered_map(job, sampler._spans(count), workers), out, progress)
+        job = partial(_weighted_run, drawer, function, key)
+        _collect(ordered_map(job, drawer.spans(count), workers), out, progress)
         null, weights = out[:, 0], _normalised(out[:, 1])
         size = effective_size(weights)
         how = f"importance sampling, {count:,} weighted tables with an effective sample size of {size:,.0f}"
         if size < min(_FEW_EFFECTIVE, count / 2):
             warnings.warn(
                 f"the effective sample size is only {size:.3g}, so the p-value and its interval are "
-                "unreliable; raise n_resamples",
+                f"unreliable; raise {option('n_resamples')}",
                 stacklevel=2,
             )
     else:
         try:
-            _collect(sampler._map(function, count, key, workers), out, progress)
+            _collect(drawer.map(function, count, key, workers), out, progress)
         except BudgetError as error:
-            raise BudgetError(SAMPLERS_ADVICE.sub("method='weighted'", str(error))) from None
+            by_weights = Remedy("pass", "method", "weighted")
+            error.remedies = tuple(by_weights if remedy == WEIGHTED else remedy for remedy in error.remedies)
+            raise
         null, weights, size = out, None, float(count)
-        kind = "exact" if sampler.exact else "approximate (biased)"
-        how = f"{count:,} independent {kind} tables, drawn by the {sampler.method} method"
+        kind = "exact" if drawer.method.exact else "approximate (biased)"
+        how = f"{count:,} independent {kind} tables, drawn by the {drawer.method.name} method"
     pvalue, interval = pvalue_and_interval(
         observed, null, weights, function.tolerance(observed, null), alternative
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import Array
+from .._base.inputs import Array
 
 try:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import Array
+from .._base.inputs import Array
 
 ALTERNATIVES = ("greater", "less", "two-sided")
 
@@ -98,7 +98,7 @@ class MonteCarloResult:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the null distribution and the observed value on matplotlib axes, and return the axes."""
-        from ._plot import plot_null
+        from .plot import plot_null
 
         title = f"p = {self.pvalue:.3g}, {self._question()}"
         law = self._law.partition(" ")[0].rstrip(",")

@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t, uint64_t
 import numpy as np
 
 
-cdef extern from "special.h" nogil:
+cdef extern from "base/special.h" nogil:
     const double CT_PI
     double ct_log_factorial(double x)
     double ct_stirling_error(double x)

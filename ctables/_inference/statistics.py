@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _scores
-from ._inputs import Array
+from .._base.inputs import Array
+from .._base.wording import option
+from . import scores
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _LOOKUP_CELL, _LOOKUP_TOTAL = 2**16, 2**20
@@ -53,7 +54,7 @@ class Pearson(_Divergence):
         self.inverse = np.divide(1, self.expected, out=np.zeros_like(self.expected), where=self.expected > 0)
 
     def __call__(self, tables: Array) -> Array:
-        return _scores.pearson(_flat(tables), self.expected, self.inverse)
+        return scores.pearson(_flat(tables), self.expected, self.inverse)
 
 
 class _Likelihood(_Divergence):
@@ -71,7 +72,7 @@ class _Likelihood(_Divergence):
             self.terms = self._term(np.arange(largest + 1))
             self.offset = self._term(np.array([self.total]))[0] - math.fsum(self._term(margins))
         else:
-            rest = _scores.stirling_rest
+            rest = scores.stirling_rest
             self.offset = rest(self.total) - math.fsum(map(rest, margins)) if self.factorials else 0.0
 
     def _term(self, x: Array) -> Array:
@@ -81,9 +82,9 @@ class _Likelihood(_Divergence):
 
     def __call__(self, tables: Array) -> Array:
         if self.terms is None:
-            sums = _scores.half_deviance(_flat(tables), self.expected, self.factorials)
+            sums = scores.half_deviance(_flat(tables), self.expected, self.factorials)
         else:
-            sums = _scores.lookup_sum(_flat(tables), self.terms)
+            sums = scores.lookup_sum(_flat(tables), self.terms)
         return self.factor * np.maximum(sums + self.offset, 0)
 
     def tolerance(self, observed: float, null: Array) -> float:
@@ -112,7 +113,7 @@ class Cooccurrence(Statistic):
     def _sums(self, tables: Array) -> Array:
         # A A^T and A^T A have the same sum of squares, and the smaller one costs less.
         lines = tables if tables.shape[1] <= tables.shape[2] else tables.transpose(0, 2, 1)
-        return (_scores.squared_overlaps(lines) - self.diagonal) // 2
+        return (scores.squared_overlaps(lines) - self.diagonal) // 2
 
     def __call__(self, tables: Array) -> Array:
         return self._sums(tables) / self.pairs
@@ -194,17 +195,18 @@ def built_in(name: str, table: Array, upper: Array | None, rows: int) -> Statist
     """The statistic for tables like `table`, which had `rows` rows before its empty ones were removed."""
     if name in _OF_COUNTS:
         if name == "fisher" and table.dtype.kind == "f":
-            raise ValueError("statistic='fisher' is for integer tables, and this one is real")
+            raise ValueError(f"{option('statistic', 'fisher')} is for integer tables, and this one is real")
         return _OF_COUNTS[name](table)
     if table.dtype.kind == "f" or table.max() > 1:
         raise ValueError(
-            f"statistic={name!r} is for binary integer tables, but table has a cell of {table.max()}"
+            f"{option('statistic', name)} is for binary integer tables, but table has a cell of {table.max()}"
         )
     largest = np.minimum.outer(table.sum(axis=1), table.sum(axis=0))
     if (largest if upper is None else np.minimum(largest, upper)).max() > 1:
         raise ValueError(
-            f"statistic={name!r} is for binary tables; pass upper=1, so that the null tables are binary"
+            f"{option('statistic', name)} is for binary tables; pass {option('upper', 1)}, so that the "
+            f"null tables are binary"
         )
     if rows < 2:
-        raise ValueError(f"statistic={name!r} compares pairs of rows, but table has one row")
+        raise ValueError(f"{option('statistic', name)} compares pairs of rows, but table has one row")
     return _OF_BINARY[name](table, rows)

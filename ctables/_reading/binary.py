@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Array
+from .._base.inputs import Array
+from .._base.wording import option
 from .grid import MAX_BYTES, Grid, Note, check_cells, too_large
 from .numbers import is_number
 
@@ -64,7 +65,10 @@ def _choose(sheets: list[Any], name: str | None, skip_rows: int, note: Note) -> 
         if any(is_number(c) for row in grid.rows for c in row.cells[1:])
     ]
     if len(tables) > 1:
-        note(f"read the sheet {tables[0]!r}; for another, such as {tables[1]!r}, pass sheet='NAME'")
+        note(
+            f"read the sheet {tables[0]!r}; for another, such as {tables[1]!r}, pass "
+            f"{option('sheet', 'NAME')}"
+        )
     return grids[tables[0]] if tables else next(iter(grids.values()), Grid([], ""))
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs import NO_BOUND, Array
-from .._table import Labels, Table
+from .._base.inputs import NO_BOUND, Array
+from .._base.table import Labels, Table
+from .._base.wording import option
 from .extent import table_rows
 from .grid import Grid, Note, check_cells, shown
 from .layout import Layout, find_layout
@@ -54,7 +55,7 @@ def _kept(labels: Labels, dropped: list[int]) -> Labels:
 def _drop(array: Array, rows: list[int], cols: list[int]) -> Array:
     array = np.delete(np.delete(array, rows, axis=0), cols, axis=1)
     if not array.size:
-        raise ValueError("nothing is left without the totals; pass totals='none' to keep them")
+        raise ValueError(f"nothing is left without the totals; pass {option('totals', 'none')} to keep them")
     return array
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from itertools import dropwhile
 
+from .._base.wording import option
 from .grid import Grid, Note, Row, shown
 from .labels import Verdict, beside_labels, is_corner_name, is_ordered
 from .numbers import is_missing, is_number, is_text
@@ -141,7 +142,8 @@ def table_rows(grid: Grid, note: Note) -> list[Row]:
     if width == 0:
         raise ValueError(
             f"it has no rows of counts; {grid.place(rows[-1], len(rows[-1].cells) - 1)} holds "
-            f"{shown(rows[-1].cells[-1])}. If cells are run together, pass delimiter='CHARACTER'"
+            f"{shown(rows[-1].cells[-1])}. If cells are run together, pass "
+            f"{option('delimiter', 'CHARACTER')}"
         )
     if width == 1:
         first = next(k for k, row in enumerate(rows) if len(row.cells) == 1 and is_number(row.cells[0]))

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from enum import Enum
 from itertools import pairwise
 
+from .._base.totals import is_total, may_be_total
 from .numbers import Number, is_number, is_text, rough_value
-from .totals import is_total, may_be_total
 
 _CORNER_NAMES = re.compile(
     r"(?i)(rows?|row.?names?|row.labels|row_0|col_0|cols?|columns?|labels?|names?|index|unnamed: 0|#|no\."

@@ -3,11 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from .._base.totals import is_total
+from .._base.wording import Placeholder, option
 from .extent import describes_columns, lacks_corner
 from .grid import Grid, Note, Row, shown
 from .labels import Verdict, by_words, is_consecutive, is_corner_name, is_ordered, judge
 from .numbers import is_number, is_text
-from .totals import is_total
 
 
 @dataclass
@@ -22,7 +23,7 @@ class Layout:
 
 def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Grid, note: Note) -> bool:
     """Whether the first row or column, with these cells, holds labels."""
-    option = "header" if line == "row" else "row_labels"
+    keyword = "header" if line == "row" else "row_labels"
     texts = [row.cell(column) for row, column in cells]
     subject = f"the first {line} ({', '.join(texts[:5])[:60]}{', ...' if len(texts) > 5 else ''})"
     if verdict is Verdict.UNCLEAR:
@@ -30,13 +31,15 @@ def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Gri
         if word is not None:
             raise ValueError(
                 f"{grid.place(*cells[word])}: {shown(texts[word])} is not a number; "
-                f"if the first {line} holds labels, pass {option}=True"
+                f"if the first {line} holds labels, pass {option(keyword, True)}"
             )
-        raise ValueError(f"{subject} may hold labels or counts; pass {option}=True or {option}=False")
+        raise ValueError(
+            f"{subject} may hold labels or counts; pass {option(keyword, True)} or {option(keyword, False)}"
+        )
     if verdict is Verdict.LIKELY_LABELS:
-        note(f"read {subject} as labels; if it holds counts, pass {option}=False")
+        note(f"read {subject} as labels; if it holds counts, pass {option(keyword, False)}")
     elif verdict is Verdict.LIKELY_COUNTS:
-        note(f"read {subject} as counts; if it holds labels, pass {option}=True")
+        note(f"read {subject} as counts; if it holds labels, pass {option(keyword, True)}")
     return verdict in (Verdict.LABELS, Verdict.LIKELY_LABELS)
 
 
@@ -56,7 +59,8 @@ def _check_lengths(grid: Grid, rows: list[Row]) -> None:
             )
             raise ValueError(
                 f"{grid.place(row, min(usual, len(row.cells)))}: this row has {len(row.cells)} cells and "
-                f"the others have {usual}; {cause}. If it is a title, pass skip_rows=NUMBER"
+                f"the others have {usual}; {cause}. If it is a title, "
+                f"pass {option('skip_rows', Placeholder('NUMBER'))}"
             )
 
 
@@ -82,8 +86,9 @@ def _below_short_header(head: Row, left: list[str]) -> Verdict:
     if on_top is not Verdict.UNCLEAR and (is_consecutive(left) or (is_ordered(left) and len(left) > 2)):
         return Verdict.LIKELY_LABELS
     raise ValueError(
-        f"line {head.line} has one cell fewer than the others; pass row_labels=True if it is a header "
-        f"above rows that start with labels, or skip_rows={head.line} if it is a title"
+        f"line {head.line} has one cell fewer than the others; pass {option('row_labels', True)} if "
+        f"it is a header "
+        f"above rows that start with labels, or {option('skip_rows', head.line)} if it is a title"
     )
 
 

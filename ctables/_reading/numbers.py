@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 from decimal import Decimal
 from functools import lru_cache
 
+from .._base.wording import option
 from .grid import Note, shown
 
 Number = int | float
@@ -94,7 +95,10 @@ def read_numbers(
     if marked and len(marked) < len(texts):
         raise ValueError(
             f"{find(example)}: {shown(example)} may have a decimal mark or a thousands separator; "
-            "pass decimal='.' or decimal=',' to name the decimal mark"
+            f"pass {option('decimal', '.')} or {option('decimal', ',')} to name the decimal mark"
         )
-    note(f"read {shown(example)} as {values[example]}; if that is wrong, pass decimal={_OTHER_MARK[usual]!r}")
+    note(
+        f"read {shown(example)} as {values[example]}; if that is wrong, pass "
+        f"{option('decimal', _OTHER_MARK[usual])}"
+    )
     return values

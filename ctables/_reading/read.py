@@ -5,11 +5,11 @@ import sys
 import warnings
 from typing import IO, Any
 
-from ._inputs import as_count
-from ._reading import binary, cells, text, totals
-from ._reading.cells import Options
-from ._reading.grid import MAX_BYTES, Note, too_large
-from ._table import Table
+from .._base.inputs import as_count
+from .._base.table import Table
+from . import binary, cells, text, totals
+from .cells import Options
+from .grid import MAX_BYTES, Note, too_large
 
 Source = str | os.PathLike[str] | IO[Any]
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from .._base.wording import option
 from .grid import Grid, Note, check_cells
 from .numbers import is_missing, is_number, is_text
 
@@ -41,11 +42,16 @@ def decode(data: bytes, encoding: str | None, note: Note) -> str:
         raise ValueError(f"there is no text encoding named {encoding!r}") from None
     except UnicodeError as error:
         if encoding is not None:
-            raise ValueError(f"it is not {encoding} text ({error}); pass encoding='NAME'") from None
+            raise ValueError(
+                f"it is not {encoding} text ({error}); pass {option('encoding', 'NAME')}"
+            ) from None
     if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", data[:4000])) > len(data[:4000]) / 25:
         raise ValueError("it is not text, xlsx or npy; save the table as CSV")
     # Digits and delimiters are the same in every legacy code page, so only labels can come out wrong.
-    note("it is not UTF-8, so labels were read as Windows-1252; if they look wrong, pass encoding='NAME'")
+    note(
+        f"it is not UTF-8, so labels were read as Windows-1252; if they look wrong, pass "
+        f"{option('encoding', 'NAME')}"
+    )
     return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 

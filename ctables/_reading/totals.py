@@ -1,32 +1,14 @@
 """Finds rows and columns of totals, by their labels and by their sums."""
 
-import re
-
 import numpy as np
 
-from .._inputs import NO_BOUND, Array
-from .._table import Labels
+from .._base.inputs import NO_BOUND, Array
+from .._base.table import Labels
+from .._base.totals import is_total, may_be_total
+from .._base.wording import option
 from .grid import Note, shown
 
 CHOICES = ("none", "row", "column", "both")
-
-_TOTAL = re.compile(
-    r"(?i)(.*[ _.]|sub-?|row|col|grand)?(totals?|totale|totaal|totalt|totaux|total g\w+ral|summe|insgesamt"
-    r"|gesamt(summe|ergebnis)?|summa|suma|razem|ogółem|celkem|yhteensä|összesen|toplam|i alt|итого|всего"
-    r"|合计|总计|合計|總計|総計|합계|row.?sums?|col(umn)?.?sums?)( ?\(.*\))?[:.*]?"
-)
-_MAYBE_TOTAL = re.compile(
-    r"(?i)n|Σ|∑|計|.*\b(totals?|tot|sums?|all|overall|both|margin(al)?s?|ensemble|somm?[ae])\b.*"
-)
-
-
-def is_total(label: str) -> bool:
-    return _TOTAL.fullmatch(label) is not None
-
-
-def may_be_total(label: str) -> bool:
-    """Whether totals are often given this label, though a category may have it too."""
-    return is_total(label) or _MAYBE_TOTAL.fullmatch(label) is not None
 
 
 def _sums_the_others(lines: Array, blank: Array, k: int) -> bool:
@@ -61,7 +43,8 @@ def _detect(lines: Array, blank: Array, labels: Labels, kind: str, note: Note) -
         )
 
     advice = (
-        f"pass totals={kind!r} to drop it (totals='both' for a row and a column), or totals='none' to keep it"
+        f"pass {option('totals', kind)} to drop it ({option('totals', 'both')} for a row and a "
+        f"column), or {option('totals', 'none')} to keep it"
     )
     if found := _labelled(lines, blank, labels):
         for k in found:
@@ -76,13 +59,16 @@ def _detect(lines: Array, blank: Array, labels: Labels, kind: str, note: Note) -
         # About how unlikely it is that counts add up so by chance, in powers of ten.
         surprise = np.log10(1 + lines[last].astype(np.float64)).sum()
         if labels and surprise < 2:
-            note(f"kept {name(last)}, though it is the sum of the others; pass totals={kind!r} to drop it")
+            note(
+                f"kept {name(last)}, though it is the sum of the others; pass {option('totals', kind)} to "
+                f"drop it"
+            )
             return []
         if labels or surprise < 3 or _proportional(lines):
             raise ValueError(f"{name(last)} is the sum of the others, so it may hold totals; {advice}")
         found = [last]
     for k in found:
-        note(f"dropped {name(k)}, which holds totals; pass totals='none' to keep it")
+        note(f"dropped {name(k)}, which holds totals; pass {option('totals', 'none')} to keep it")
     return found
 
 

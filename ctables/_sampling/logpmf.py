@@ -7,10 +7,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from . import _counting
-from ._errors import BudgetError
-from ._inputs import MAX_TOTAL, NO_BOUND, Array
-from ._problem import Problem
+from .._base.errors import BudgetError
+from .._base.inputs import MAX_TOTAL, NO_BOUND, Array
+from .._base.problem import Problem
+from .._base.wording import option
+from .._counting import exact
 
 _MAX_STATES = 2e7
 _MAX_STEPS = 3e8  # a few seconds
@@ -88,10 +89,10 @@ def _log_normaliser(problem: Problem) -> float:
         upper = None
     if problem.real:
         if problem.law != "uniform" or upper is not None:
-            raise ValueError("logpmf of real tables needs law='uniform' and no upper bounds")
+            raise ValueError(f"logpmf of real tables needs {option('law', 'uniform')} and no upper bounds")
         return _log_volume(rows, cols, lower)
     if problem.law == "uniform":
-        return math.log(_counting.count(rows, cols, lower=lower, upper=upper))
+        return math.log(exact.count(rows, cols, lower=lower, upper=upper))
     if problem.law == "hypergeometric" and lower is None and upper is None:
         lines, total = np.concatenate([rows, cols]), rows.sum(keepdims=True)
         return float(_log_poisson(lines, lines).sum() - _log_poisson(total, total)[0])
@@ -108,7 +109,7 @@ def _log_volume(rows: Array, cols: Array, lower: Array | None) -> float:
         return 0.0
     exact_rows, exact_cols = [Fraction(x) for x in rows], sorted(Fraction(x) for x in cols)
     exact_cols[-1] += sum(exact_rows) - sum(exact_cols)
-    volume = Fraction(_counting.volume(exact_rows, exact_cols))
+    volume = Fraction(exact.volume(exact_rows, exact_cols))
     return math.log(volume.numerator) - math.log(volume.denominator)
 
 

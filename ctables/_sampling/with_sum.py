@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from . import _inputs
-from ._core import BitSource
-from ._errors import BudgetError, InfeasibleError
-from ._hats import MAX_WHOLE, Hats, Slots
-from ._inputs import Array
-from ._laws import Laws, as_laws
-from ._plan import Plan, new_steps
-from ._problem import DEFAULT_MEMORY, Budget, make_budget
-from ._streams import draw_key
+from .._base import inputs
+from .._base.errors import InfeasibleError, Remedy
+from .._base.inputs import Array
+from .._base.laws import Laws, as_laws
+from .._base.memory import allocate
+from .._base.problem import DEFAULT_MEMORY, Budget, make_budget
+from .._base.streams import draw_key
+from .._core import BitSource
+from .hats.hats import MAX_WHOLE, Hats, Slots
+from .hats.plan import Plan, new_steps
 
 Drawer = Callable[[int, BitSource], Array]
 """Gives that many vectors."""
@@ -49,15 +50,15 @@ def sample_with_sum(
             "laws must be a sequence of distributions, or one with one-dimensional parameters, "
             f"but has shape {cells.kinds.shape}"
         )
-    total, shape, key = _as_total(total, cells.discrete), _inputs.as_shape(size), draw_key(rng)
+    total, shape, key = _as_total(total, cells.discrete), inputs.as_shape(size), draw_key(rng)
     count, n = math.prod(shape), len(cells.kinds)
     draw = _drawer(cells, total, make_budget(count, max_attempts, max_memory))
-    try:
-        out = np.empty((count, n), np.int64 if cells.discrete else np.float64)
-    except (MemoryError, ValueError):
-        raise BudgetError(
-            f"{count} vectors of {n} need {8 * count * n / 2**30:.3g} GiB; lower size"
-        ) from None
+    out = allocate(
+        (count, n),
+        np.int64 if cells.discrete else np.float64,
+        f"{count} vectors of {n}",
+        Remedy("lower", "size"),
+    )
     block = max(1, _BLOCK_VALUES // n)
     for stream, first in enumerate(range(0, count, block)):
         out[first : first + block] = draw(min(block, count - first), BitSource(key, stream))
@@ -69,7 +70,7 @@ def _as_total(total: Any, discrete: bool) -> Any:
         total = total.item()
     if isinstance(total, bool) or not isinstance(total, int | float | Fraction):
         raise TypeError(f"total must be a number, not {total!r}")
-    limit = _inputs.MAX_TOTAL if discrete else 1e280
+    limit = inputs.MAX_TOTAL if discrete else 1e280
     if not -limit <= total <= limit:
         raise ValueError(f"total must be finite and at most {limit:.3g} in size, not {total}")
     if discrete and total % 1:

@@ -1,6 +1,6 @@
 # Defines ctables::ctables, a static library that is compiled with your project. The C language must be enabled.
 if(NOT TARGET ctables::ctables)
-  file(GLOB _ctables_sources "${CMAKE_CURRENT_LIST_DIR}/../src/*.c")
+  file(GLOB _ctables_sources "${CMAKE_CURRENT_LIST_DIR}/../src/*/*.c")
   add_library(ctables_static STATIC EXCLUDE_FROM_ALL ${_ctables_sources})
   add_library(ctables::ctables ALIAS ctables_static)
   target_include_directories(ctables_static PUBLIC "${CMAKE_CURRENT_LIST_DIR}")

@@ -82,6 +82,13 @@ void ctables_options_set_law(ctables_options *options, ctables_law law);
  * An upper bound of 1 on every cell gives binary tables, and 0 is a structural zero. */
 void ctables_options_set_bounds(ctables_options *options, const int64_t *lower, const int64_t *upper);
 
+/* Bounds on every cell, on top of any arrays. They need no memory for each cell: 0 and 1 give binary tables.
+ */
+void ctables_options_set_scalar_bounds(ctables_options *options, int64_t lower, int64_t upper);
+
+/* Structural zeros on the diagonal of a square table. They hold on top of any bounds. */
+void ctables_options_set_zero_diagonal(ctables_options *options, int zero_diagonal);
+
 /* "auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles" or "hypergeometric". All are
  * exact. The string must live until ctables_sampler_new returns. */
 void ctables_options_set_method(ctables_options *options, const char *method);
@@ -109,6 +116,15 @@ void ctables_sampler_free(ctables_sampler *sampler);
  * `out` are unspecified. */
 ctables_status ctables_sampler_draw(const ctables_sampler *sampler, ctables_context *context, size_t count,
                                     int64_t *out);
+
+/* The most non-zero cells that a table can have. */
+size_t ctables_sampler_max_entries(const ctables_sampler *sampler);
+
+/* Draws the same tables as ctables_sampler_draw, as compressed rows. Row i of table k has its non-zero cells
+ * from starts[k * m + i] to before the next start, in `columns` (increasing) and in `values`. `starts` holds
+ * count * m + 1 numbers, and the other two count * ctables_sampler_max_entries(sampler). */
+ctables_status ctables_sampler_draw_sparse(const ctables_sampler *sampler, ctables_context *context,
+                                           size_t count, int64_t *starts, int32_t *columns, int64_t *values);
 
 /* The name of the method in use: a string constant. */
 const char *ctables_sampler_method(const ctables_sampler *sampler);

@@ -17,9 +17,10 @@ import pytest
 from published import FINCHES, HAIR_EYE
 
 import ctables
-from ctables import _methods, _shipping
+from ctables._base.workers import shipping
+from ctables._base.workers.parallel import ordered_map
 from ctables._core import BitSource
-from ctables._parallel import ordered_map
+from ctables._sampling import methods
 
 ROWS, COLS = HAIR_EYE.sum(axis=1), HAIR_EYE.sum(axis=0)
 
@@ -142,16 +143,16 @@ def test_a_worker_that_lacks_the_job_gets_it():
     executor = Immediate()
     results = ordered_map(Heavy(), range(10_000), executor)
     first = next(results)
-    _shipping._kept.clear()
+    shipping._kept.clear()
     assert [first[0], *(task for task, _, _ in results)] == list(range(10_000))
     assert None in executor.answers
 
 
 def test_a_sampler_is_set_up_once_for_many_calls(monkeypatch):
-    sampler, set_ups, set_up = ctables.Sampler(ROWS, COLS), [], _methods.set_up
-    _shipping._kept.clear()
-    monkeypatch.setattr(_methods, "set_up", lambda *arguments: set_ups.append(1) or set_up(*arguments))
-    for seed in range(2 * _shipping._KEPT):
+    sampler, set_ups, set_up = ctables.Sampler(ROWS, COLS), [], methods.set_up
+    shipping._kept.clear()
+    monkeypatch.setattr(methods, "set_up", lambda *arguments: set_ups.append(1) or set_up(*arguments))
+    for seed in range(2 * shipping._KEPT):
         sampler.sample(10_000, rng=seed, workers=Immediate())
     assert len(set_ups) == 1
 

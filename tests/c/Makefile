@@ -5,13 +5,13 @@ MODE =
 FLAGS = -std=c99 -pedantic -Wall -Wextra -Werror -ffp-contract=off -I$(LIBRARY)/include $(MODE)
 WRAPPED = -Wl,--wrap=calloc,--wrap=free,--wrap=ct_allocate
 
-KERNELS = $(patsubst $(LIBRARY)/src/%.c,$(BUILD)/library/%.o,$(wildcard $(LIBRARY)/src/*.c))
+KERNELS = $(patsubst $(LIBRARY)/src/%.c,$(BUILD)/library/%.o,$(wildcard $(LIBRARY)/src/*/*.c))
 TESTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c))
 
 $(BUILD)/test_ctables: $(KERNELS) $(TESTS)
 	$(CC) $(MODE) $(WRAPPED) -pthread -o $@ $^ -lm
 
-$(BUILD)/library/%.o: $(LIBRARY)/src/%.c $(wildcard $(LIBRARY)/*/*.h) Makefile
+$(BUILD)/library/%.o: $(LIBRARY)/src/%.c $(wildcard $(LIBRARY)/include/*.h $(LIBRARY)/src/*/*.h) Makefile
 	@mkdir -p $(@D)
 	$(CC) $(FLAGS) -c -o $@ $<
 

@@ -20,10 +20,10 @@ from published import HAIR_EYE
 
 import ctables
 from ctables._cli import main
-from ctables._commands.formats import csv_label
+from ctables._cli.formats import csv_label
 
 ROWS, COLS = HAIR_EYE.sum(axis=1), HAIR_EYE.sum(axis=0)
-FILE = str(Path(__file__).resolve().parents[1] / "examples" / "hair_eye.txt")
+FILE = str(Path(__file__).resolve().parents[2] / "examples" / "hair_eye.txt")
 ENDLESS = ("sample", FILE, "--size", "1e12")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
@@ -246,7 +246,7 @@ def test_help_has_examples(run, command):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, ctables._cli as c; c.make_parser().format_help(); print(*sys.modules)"
+    code = "import sys, ctables._cli.parser as c; c.make_parser().format_help(); print(*sys.modules)"
     folder = Path(ctables.__file__).parents[1]
     loaded = subprocess.run(
         [sys.executable, "-c", code], cwd=folder, capture_output=True, text=True

@@ -14,8 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import all_tables, needs_shared, published_values
 
-from ctables import BudgetError, _count, _count_choice, count, volume
-from ctables._count_tables import Limits, Tables, split
+from ctables import BudgetError, _count, count, volume
+from ctables._counting import choice
+from ctables._counting.tables import Limits, Tables, split
 
 HAIR_EYE = [220, 215, 93, 64], [108, 286, 71, 127]
 
@@ -30,7 +31,7 @@ def by_every_plan(tables, time=3e8):
     limits = Limits(time=time)
     return [
         (planner.__name__, plan.run())
-        for planner in _count_choice.AUTO
+        for planner in choice.AUTO
         for plan in planner(tables, limits, math.inf)
         if plan.fits(limits)
     ]
@@ -81,7 +82,7 @@ def test_every_plan_agrees_with_brute_force():
     rng, used = np.random.default_rng(1), set()
     for _ in range(300):
         whole = random_request(rng, 4, 2)
-        assert _count_choice.count_tables(whole, Limits()) == brute_force(
+        assert choice.count_tables(whole, Limits()) == brute_force(
             whole.rows, whole.cols, whole.even, upper=whole.caps
         )
         for part in split(whole) or ():
@@ -90,7 +91,7 @@ def test_every_plan_agrees_with_brute_force():
             for name, result in by_every_plan(part):
                 assert result == expected, (name, part)
                 used.add(name)
-    assert used == {planner.__name__ for planner in _count_choice.AUTO}
+    assert used == {planner.__name__ for planner in choice.AUTO}
 
 
 @pytest.mark.parametrize(("lines", "largest"), [(3, 200), (4, 12), (6, 2), (11, 1)])

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from oracle import needs_shared, published_values
 
-from ctables import BudgetError, Estimate, _estimate, count, estimate_count, estimate_volume, volume
-from ctables._confidence import MeanTracker, Moments, is_within
+from ctables import BudgetError, Estimate, count, estimate_count, estimate_volume, volume
+from ctables._estimates import estimate as estimating
+from ctables._estimates.confidence import MeanTracker, Moments, is_within
 
 HAIR_EYE = [220, 215, 93, 64], [108, 286, 71, 127]
 BIRTH_DEATH = [6, 5, 5, 12, 12, 3, 10, 7, 3, 7, 9, 3], [13, 4, 7, 10, 8, 4, 5, 3, 4, 9, 7, 8]
@@ -115,13 +116,13 @@ def test_margins_that_fool_importance_sampling(m, n, row, col):
 @pytest.fixture
 def loose_bound(monkeypatch):
     """Scales every weight by exp(-1000), as if the bound were that much too high."""
-    run_trials = _estimate._run_trials
+    run_trials = estimating._run_trials
 
     def scaled(*arguments):
         moments = run_trials(*arguments)
         return replace(moments, scale=moments.scale - 1000)
 
-    monkeypatch.setattr(_estimate, "_run_trials", scaled)
+    monkeypatch.setattr(estimating, "_run_trials", scaled)
 
 
 def test_a_loose_bound_gives_the_exact_count_where_that_is_cheap(loose_bound):
@@ -139,13 +140,13 @@ def test_a_loose_bound_gives_a_marked_normal_interval(loose_bound):
 
 
 def test_a_small_effective_sample_gives_a_warning(loose_bound, monkeypatch):
-    monkeypatch.setattr(_estimate, "_trial_time", lambda sampler: 5e8)
+    monkeypatch.setattr(estimating, "_trial_time", lambda sampler: 5e8)
     with pytest.warns(RuntimeWarning, match="effective sample size is only"):
         assert not estimate_volume([1] * 4, [1] * 4, rtol=0.9, rng=0).guaranteed
 
 
 def test_a_hopeless_tolerance_is_refused_with_one_that_works():
-    with pytest.raises(BudgetError, match=r"rtol=1e-07 would take .* try rtol=\d"):
+    with pytest.raises(BudgetError, match=r"rtol=1e-07 would take .* use rtol=\d"):
         estimate_volume([1] * 4, [1] * 4, rtol=1e-7, rng=0)
     with pytest.raises(BudgetError, match="smallest sum"):
         estimate_volume([1e-20, 1, 1], [1, 1], rng=0)

@@ -13,7 +13,8 @@ from published import FINCHES, GALTON_A, GALTON_B, HAIR_EYE, MONTANE_MAMMALS
 from scipy import sparse, stats
 
 import ctables
-from ctables import _statistics, monte_carlo_test, volume_test
+from ctables import monte_carlo_test, volume_test
+from ctables._inference import statistics
 
 FIVE_BY_THREE = [[50, 5, 7], [2, 30, 7], [3, 4, 6], [5, 3, 3], [5, 3, 2]]
 UNEVEN = np.array([[1, 5, 1], [0, 3, 0], [1, 1, 0], [0, 0, 1]])
@@ -62,7 +63,7 @@ def test_binary_statistics_agree_with_their_definitions(shape):
         "c_score": np.mean([(sums[i] - shared[i, j]) * (sums[j] - shared[i, j]) for i, j in pairs]),
     }
     for name, value in expected.items():
-        statistic = _statistics.built_in(name, table, np.ones(shape, int), len(table))
+        statistic = statistics.built_in(name, table, np.ones(shape, int), len(table))
         assert statistic(np.stack([table, table])).tolist() == pytest.approx([value, value])
 
 
@@ -108,9 +109,9 @@ def test_fishers_test(table):
 @pytest.mark.parametrize("margins", [((3, 3, 3), (3, 3, 3)), ((7, 3, 2, 1), (2, 9, 2))])
 def test_the_tolerance_finds_every_tie_and_no_other(name, lookups, margins, monkeypatch):
     if not lookups:
-        monkeypatch.setattr(_statistics, "_LOOKUP_TOTAL", 0)
+        monkeypatch.setattr(statistics, "_LOOKUP_TOTAL", 0)
     tables = all_tables(*margins)
-    statistic = _statistics.built_in(name, tables[0], None, len(margins[0]))
+    statistic = statistics.built_in(name, tables[0], None, len(margins[0]))
     values, exact = statistic(tables), [exact_order(name, table) for table in tables]
     for value, own in zip(values, exact, strict=True):
         found = values >= value - statistic.tolerance(value, values)
@@ -213,9 +214,7 @@ def test_memory_is_for_the_statistics_alone():
 
 
 def test_a_hopeless_method_gets_advice_in_the_terms_of_a_test():
-    with pytest.raises(
-        ctables.BudgetError, match="try method=\"auto\", and then method='weighted', or raise"
-    ):
+    with pytest.raises(ctables.BudgetError, match=r"use method='auto'$"):
         monte_carlo_test(np.full((30, 30), 5), method="columnwise", rng=0)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from oracle import SHARED, needs_shared, observed_table
 
-from ctables._files import read_table
 from ctables._reading import grid
+from ctables._reading.read import read_table
 
 COUNTS = np.array([[68, 1119, 26, 7], [20, 84, 17, 94], [15, 54, 14, 2010]])
 ROWS, COLS = ("Brün", "Light blue", "Hazel"), ("Black", "Brown", "Réd", "Blond")

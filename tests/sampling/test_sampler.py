@@ -40,7 +40,7 @@ def test_a_seed_gives_the_same_tables_however_they_are_drawn(method):
     rows, cols, options = CASES[method]
     sampler = ctables.Sampler(rows, cols, **options)
     assert (sampler.method, sampler.exact) == (method, True)
-    size = 5 * sampler._method.block + 7
+    size = 5 * sampler._drawer.method.block + 7
     tables = sampler.sample(size, rng=5)
     assert_valid(tables, rows, cols)
     assert len(np.unique(tables.reshape(size, -1), axis=0)) == size

@@ -9,13 +9,15 @@ from oracle import fit_pvalue
 from scipy import integrate, stats
 
 import ctables
-from ctables import _hats, _plan, _with_sum, sample_with_sum
+from ctables import sample_with_sum
+from ctables._sampling import with_sum
+from ctables._sampling.hats import hats, plan
 
 
 @pytest.fixture(params=["closed form", "rejection"])
 def route(request, monkeypatch):
     if request.param == "rejection":
-        monkeypatch.setattr(_with_sum, "_closed_form", lambda laws, total: None)
+        monkeypatch.setattr(with_sum, "_closed_form", lambda laws, total: None)
 
 
 def enumeration_pvalue(laws, total, values, size=20_000):
@@ -44,18 +46,16 @@ MIXED = [stats.poisson(2), stats.nbinom(3, 0.4), stats.binom(6, 0.3), stats.geom
 )
 def test_discrete_laws_match_enumeration(laws, total, values, halves, monkeypatch):
     if not halves:
-        monkeypatch.setattr(_plan, "_MAX_PRODUCTS", 0.0)
+        monkeypatch.setattr(plan, "_MAX_PRODUCTS", 0.0)
     assert enumeration_pvalue(laws, total, values) > 1e-3
 
 
 @pytest.mark.parametrize("corrected", [True, False])
 def test_loose_hats_are_corrected(corrected, monkeypatch):
-    monkeypatch.setattr(_hats, "_TABULATED", 0)
-    monkeypatch.setattr(_hats.Hats, "_refine", lambda self, tolerance: None)
+    monkeypatch.setattr(hats, "_TABULATED", 0)
+    monkeypatch.setattr(hats.Hats, "_refine", lambda self, tolerance: None)
     if not corrected:
-        monkeypatch.setattr(
-            _hats.Hats, "log_chances", lambda self, slots, values, logs: np.zeros(len(values))
-        )
+        monkeypatch.setattr(hats.Hats, "log_chances", lambda self, slots, values, logs: np.zeros(len(values)))
     pvalue = enumeration_pvalue([stats.poisson(150), stats.nbinom(90, 0.4)], 300, range(301))
     assert pvalue > 1e-3 if corrected else pvalue < 1e-6
 

@@ -1,20 +1,16 @@
 """Runs numbered tasks on `workers` and yields their results in order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from threading import Event
 from typing import Any, TypeVar
 
-from ._inputs import as_count
+from ..inputs import as_count
+from .executors import core_count, executor_size, result_of
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def thread_count(workers: Any) -> int | None:
@@ -27,18 +23,6 @@ def thread_count(workers: Any) -> int | None:
     if count == 0:
         raise ValueError("workers must be a positive number of threads, or -1 for all cores, not 0")
     return count if count > 0 else core_count()
-
-
-def executor_size(executor: Any) -> int:
-    """How many tasks an executor runs at once. Executors have no public way to tell."""
-    return getattr(executor, "_max_workers", None) or core_count()
-
-
-def result_of(future: Any) -> Any:
-    """Waits in short steps, since one long wait misses a Ctrl-C that comes just as it starts."""
-    while isinstance(future, Future) and not future.done():
-        wait([future], timeout=0.2)
-    return future.result()
 
 
 def _on_threads(
@@ -78,6 +62,6 @@ def ordered_map(
     elif isinstance(workers, ThreadPoolExecutor):
         yield from _on_threads(job, tasks, workers)
     else:
-        from ._remote import on_processes
+        from .remote import on_processes
 
         yield from on_processes(job, tasks, workers)

@@ -10,8 +10,8 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from ._parallel import executor_size, result_of
-from ._shipping import Parcel, pack, unpack
+from .executors import executor_size, result_of
+from .shipping import Parcel, pack, unpack
 
 _ALWAYS_SHIPPED = 2**15
 """A job of fewer bytes goes with every request. A larger one goes again only if a worker lacks it."""

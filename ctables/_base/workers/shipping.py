@@ -10,8 +10,6 @@ from collections.abc import Callable
 from threading import RLock
 from typing import Any, NamedTuple
 
-from ._sampler import Sampler
-
 _KEPT = 8
 """How many jobs and samplers a worker keeps. A job with its sampler takes two places."""
 
@@ -26,6 +24,10 @@ def _reset_lock() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_reset_lock)
+
+
+class CostlyToUnpickle:
+    """Unpickling such an object sets it up, so a worker keeps it for later jobs that hold an equal one."""
 
 
 class Parcel(NamedTuple):
@@ -43,8 +45,7 @@ def _remember(token: str, load: Callable[[], Any]) -> Any:
         return _kept[token]
 
 
-def _load_sampler(contents: bytes) -> Sampler:
-    """Unpickling a sampler sets it up, so later calls with an equal sampler reuse this one."""
+def _load_once(contents: bytes) -> Any:
     return _remember(hashlib.sha256(contents).hexdigest(), lambda: pickle.loads(contents))
 
 
@@ -56,9 +57,9 @@ def pack(job: Any) -> Parcel:
 
     class JobPickler(Pickler):
         def reducer_override(self, item: Any) -> Any:
-            if isinstance(item, Sampler):
+            if isinstance(item, CostlyToUnpickle):
                 Pickler(inner := io.BytesIO()).dump(item)
-                return _load_sampler, (inner.getvalue(),)
+                return _load_once, (inner.getvalue(),)
             return getattr(super(), "reducer_override", lambda item: NotImplemented)(item)
 
     try:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._cellwise import PIECE
-from ._errors import BudgetError, InfeasibleError
-from ._inputs import Array
-from ._laws import FLAT, UNDERFLOW, Laws
+from ..._base.errors import BudgetError, InfeasibleError, Remedy
+from ..._base.inputs import Array
+from ..._base.laws import FLAT, UNDERFLOW, Laws
+from .program import PIECE
 
 MAX_WHOLE = 2**40
 """The largest discrete value: a double's 53 bits must resolve each value's mass within a piece."""
@@ -186,7 +186,8 @@ class Hats:
         if pieces > self._max_pieces:
             raise BudgetError(
                 f"bounding these laws needs {pieces:.3g} pieces or more, of {_PIECE_BYTES} bytes each, but "
-                f"time and max_memory allow {self._max_pieces:.3g}; use fewer distinct laws or smaller totals"
+                f"time and max_memory allow {self._max_pieces:.3g}",
+                remedies=[Remedy("change", "use fewer distinct laws or smaller totals")],
             )
 
     def _points(self, low: Array, high: Array) -> Array:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ._cellwise import ANY_PIVOT, HALVES, PIECE, STEP, Program
-from ._core import BitSource
-from ._errors import BudgetError, InfeasibleError
-from ._hats import Hats, log_hat
-from ._inputs import NO_BOUND, Array
+from ..._base.errors import BudgetError, InfeasibleError, Remedy
+from ..._base.inputs import NO_BOUND, Array
+from ..._core import BitSource
+from .hats import Hats, log_hat
+from .program import ANY_PIVOT, HALVES, PIECE, STEP, Program
 
 DRAW_NANOSECONDS = 20.0
 PATIENCE = 50
@@ -233,7 +233,8 @@ class Draws:
             if spent is None or fruitless > _MAX_FRUITLESS:
                 raise BudgetError(
                     "rejection reached its limit of attempts without a draw: the totals are very unlikely "
-                    "under these laws, or impossible; raise max_attempts to go on for longer"
+                    "under these laws, or impossible",
+                    remedies=[Remedy("raise", "max_attempts")],
                 )
             attempts += spent
             if self._hats.is_tight:

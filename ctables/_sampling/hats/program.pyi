@@ -2,8 +2,8 @@ from typing import Any, final
 
 import numpy as np
 
-from ._core import BitSource
-from ._inputs import Array
+from ..._base.inputs import Array
+from ..._core import BitSource
 
 HALVES: int
 ANY_PIVOT: int

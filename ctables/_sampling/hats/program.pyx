@@ -3,13 +3,13 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-from ._calls cimport begin_call, ctables_context, end_call
-from ._core cimport BitSource
+from ..._calls cimport begin_call, ctables_context, end_call
+from ..._core cimport BitSource
 
 import numpy as np
 
 
-cdef extern from "cellwise.h" nogil:
+cdef extern from "extensions/cellwise/cellwise.h" nogil:
     enum:
         CT_HALVES, CT_ANY_PIVOT, CT_FREE, CT_FORCED
     ctypedef struct ct_piece:

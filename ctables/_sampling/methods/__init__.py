@@ -1,7 +1,7 @@
 """Finds the method for a problem. Modules that the compiled methods do not need are imported on first use."""
 
-from .._inputs import check_choice
-from .._problem import Budget, Problem
+from ..._base.inputs import check_choice
+from ..._base.problem import Budget, Problem
 from .base import Method
 from .compiled import COMPILED_METHODS, Compiled
 from .real import RealUniform
@@ -12,8 +12,7 @@ METHODS = (*COMPILED_METHODS, "bitwise", "approximate", "cellwise")
 def set_up(problem: Problem, method: str, budget: Budget) -> Method:
     check_choice("method", method, METHODS)
     law = problem.law
-    bounded = problem.lower is not None or problem.upper is not None
-    needs_poisson_cells = method == "columnwise" or (method == "auto" and bounded)
+    needs_poisson_cells = method == "columnwise" or (method == "auto" and problem.bounds)
     if method in COMPILED_METHODS and (
         law == "uniform" or (law == "hypergeometric" and not needs_poisson_cells)
     ):

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from .. import _approximate
-from .._core import BitSource
-from .._errors import BudgetError
-from .._inputs import Array
-from .._problem import DEFAULT_MEMORY, TABLE_NANOSECONDS, Budget, Problem
+from ..._base.errors import AUTO, WEIGHTED, BudgetError
+from ..._base.inputs import Array
+from ..._base.problem import DEFAULT_MEMORY, TABLE_NANOSECONDS, Budget, Problem
+from ..._base.wording import option
+from ..._core import BitSource
+from . import approximate_kernel
 from .base import Method
 from .cells import feasible_cells
 
@@ -25,9 +26,14 @@ class Approximate(Method):
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         if problem.law != "uniform":
-            raise ValueError("method='approximate' needs law='uniform'; use method='auto'")
+            raise ValueError(
+                f"{option('method', 'approximate')} needs {option('law', 'uniform')}; use "
+                f"{option('method', 'auto')}"
+            )
         if problem.upper is not None:
-            raise ValueError("method='approximate' does not take upper; use method='auto'")
+            raise ValueError(
+                f"{option('method', 'approximate')} does not take upper; use {option('method', 'auto')}"
+            )
         rows, cols, self._lower = problem.rows, problem.cols, problem.lower
         if self._lower is not None:
             feasible_cells(problem, self._lower, None)
@@ -36,8 +42,10 @@ class Approximate(Method):
         nanoseconds, memory = self._prepare(rows, cols)
         if nanoseconds > TABLE_NANOSECONDS or memory > (budget.max_memory or DEFAULT_MEMORY):
             raise BudgetError(
-                f"method='approximate' would take about {nanoseconds / 1e9:.2g} s and {memory / 1e6:.2g} MB "
-                "a table for its convolutions; use method='auto', or Sampler.weighted"
+                f"{option('method', 'approximate')} would take about {nanoseconds / 1e9:.2g} s and "
+                f"{memory / 1e6:.2g} MB "
+                "a table for its convolutions",
+                remedies=[AUTO, WEIGHTED],
             )
         self.table_cost = nanoseconds + len(rows) * len(cols)
         self.block = max(1, int(1e6 / self.table_cost))
@@ -45,10 +53,10 @@ class Approximate(Method):
     def _prepare(self, rows: Array, cols: Array) -> tuple[float, float]:
         """Takes the margins above the lower bounds. Returns the nanoseconds and bytes for a table."""
         self._margins = np.concatenate([rows, cols])
-        return _approximate.planes_price(rows, cols)
+        return approximate_kernel.planes_price(rows, cols)
 
     def _draw(self, out: Array, source: BitSource) -> None:
-        _approximate.fill_planes(out, np.tile(self._margins, (len(out), 1)), source)
+        approximate_kernel.fill_planes(out, np.tile(self._margins, (len(out), 1)), source)
 
     def fill(self, out: Array, source: BitSource) -> int:
         self._draw(out, source)
@@ -74,8 +82,8 @@ class ApproximateReal(Approximate):
         self._units = _MEAN_CELL * m * n
         while True:
             self._rows, self._cols = row_shares * self._units, col_shares * self._units
-            fractions = _approximate.fractions_price(self._rows, self._cols)
-            planes = _approximate.planes_price(self._rows.astype(np.int64), self._cols.astype(np.int64))
+            fractions = approximate_kernel.fractions_price(self._rows, self._cols)
+            planes = approximate_kernel.planes_price(self._rows.astype(np.int64), self._cols.astype(np.int64))
             if fractions[0] + planes[0] < _DEAR_NANOSECONDS or self._units < 2 * fewest:
                 return fractions[0] + planes[0], max(fractions[1], planes[1])
             self._units //= 2
@@ -87,7 +95,7 @@ class ApproximateReal(Approximate):
         m, n = len(self._rows), len(self._cols)
         fractions, whole = np.empty((len(out), m, n)), np.empty((len(out), m, n), np.int64)
         margins = np.empty((len(out), m + n), np.int64)
-        _approximate.fill_fractions(fractions, margins, self._rows, self._cols, source)
-        _approximate.fill_planes(whole, margins, source)
+        approximate_kernel.fill_fractions(fractions, margins, self._rows, self._cols, source)
+        approximate_kernel.fill_planes(whole, margins, source)
         out[:] = 0.0
         out[:, self._cells[0], self._cells[1]] = (fractions + whole) / self._units * self._total

@@ -1,5 +1,5 @@
-from ._core import BitSource
-from ._inputs import Array
+from ..._base.inputs import Array
+from ..._core import BitSource
 
 def planes_price(rows: Array, cols: Array) -> tuple[float, float]: ...
 def fractions_price(rows: Array, cols: Array) -> tuple[float, float]: ...

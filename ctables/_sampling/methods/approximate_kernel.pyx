@@ -2,11 +2,11 @@
 
 from libc.stdint cimport int64_t
 
-from ._calls cimport begin_call, ctables_context, end_call
-from ._core cimport BitSource
+from ..._calls cimport begin_call, ctables_context, end_call
+from ..._core cimport BitSource
 
 
-cdef extern from "approximate.h" nogil:
+cdef extern from "extensions/approximate/approximate.h" nogil:
     ctypedef struct ct_price:
         double nanoseconds
         double bytes

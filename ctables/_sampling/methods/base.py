@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from .._core import BitSource
-from .._inputs import Array
+from ..._base.inputs import Array
+from ..._base.wording import option
+from ..._core import BitSource
 
 _BLOCK_CELLS = 2**17
 
@@ -38,6 +39,8 @@ class Method(ABC):
     def fill_weighted(self, out: Array, log_weights: Array, source: BitSource) -> None:
         """Like `fill`, with importance weights up to a constant. Exact tables all weigh the same."""
         if not self.exact:
-            raise ValueError(f"method={self.name!r} has no importance weights; use method='auto'")
+            raise ValueError(
+                f"{option('method', self.name)} has no importance weights; use {option('method', 'auto')}"
+            )
         self.fill(out, source)
         log_weights[:] = 0.0

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core, _count
-from .._core import BitSource
-from .._count_choice import count_tables, predicted_time
-from .._count_tables import Limits, Tables, describe_time, subtract_lower
-from .._errors import BudgetError
-from .._inputs import Array
-from .._problem import DEFAULT_MEMORY, Budget, Problem
+from ... import _core, _count
+from ..._base.errors import AUTO, BudgetError
+from ..._base.inputs import Array
+from ..._base.problem import DEFAULT_MEMORY, Budget, Problem
+from ..._base.wording import option
+from ..._core import BitSource
+from ..._counting.choice import count_tables, predicted_time
+from ..._counting.tables import Limits, Tables, describe_time, subtract_lower
 from .base import Method
 
 _CACHE_BYTES = 2**26
@@ -34,7 +35,10 @@ class Bitwise(Method):
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         if problem.real or not isinstance(problem.law, str) or problem.law != "uniform":
-            raise ValueError("method='bitwise' draws only uniform integer tables; use method='auto'")
+            raise ValueError(
+                f"{option('method', 'bitwise')} draws only uniform integer tables; use "
+                f"{option('method', 'auto')}"
+            )
         if problem.lower is not None or problem.upper is not None:
             _core.find_table(problem.rows, problem.cols, problem.lower, problem.upper)
         self._lower = 0 if problem.lower is None else problem.lower
@@ -93,8 +97,10 @@ class Bitwise(Method):
                 else "take too long or too much memory"
             )
             raise BudgetError(
-                f"method='bitwise' would {cost} for one table: it makes {decisions} exact counts for each "
-                f"bit of these {m}x{n} margins; use method='auto'"
+                f"{option('method', 'bitwise')} would {cost} for one table: it makes {decisions} exact "
+                f"counts for each "
+                f"bit of these {m}x{n} margins",
+                remedies=[AUTO],
             )
 
     def _sigma(

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import find_table
-from .._errors import InfeasibleError
-from .._inputs import NO_BOUND, Array
-from .._laws import Laws
-from .._problem import Problem
+from ..._base.errors import InfeasibleError
+from ..._base.grid import Grid
+from ..._base.inputs import NO_BOUND, Array
+from ..._base.laws import Laws
+from ..._base.problem import Problem
+from ..._core import find_table
 
 _GRID_BITS = 59
 _SLACK = 2**8  # grid steps by which a real margin may be missed: a few roundings of the total
@@ -35,9 +36,9 @@ def feasible_cells(problem: Problem, lower: Array | None, upper: Array | None) -
         return Cells(np.outer(rows / total, cols) if free.any() else most, free)
     lower = np.zeros(problem.shape) if lower is None else lower
     upper = np.full(problem.shape, np.inf) if upper is None else upper
-    shift = _GRID_BITS - math.frexp(total or lower.max() or 1.0)[1]
-    table = np.ldexp(_nearly_feasible(problem, lower, upper, shift).astype(np.float64), -shift)
-    tolerance = math.ldexp(4 * _SLACK * sum(problem.shape), -shift)
+    grid = Grid.spanning(total or lower.max() or 1.0, _GRID_BITS)
+    table = grid.values(_nearly_feasible(problem, lower, upper, grid))
+    tolerance = math.ldexp(4 * _SLACK * sum(problem.shape), -grid.shift)
     rises, falls = table < upper - tolerance, table > lower + tolerance
     table = np.where(falls, np.where(rises, table, upper), lower)
     blocks = components(rises, falls)
@@ -59,20 +60,14 @@ def components(forward: Array, backward: Array) -> Array:
     return sparse.csgraph.connected_components(arcs, connection="strong")[1]
 
 
-def _nearly_feasible(problem: Problem, lower: Array, upper: Array, shift: int) -> Array:
+def _nearly_feasible(problem: Problem, lower: Array, upper: Array, grid: Grid) -> Array:
     """A real table on a grid. One more row and column take up rounding where bounds are just met."""
-
-    def on_grid(values: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.rint(np.minimum(np.ldexp(values, shift), 2.0**61)).astype(np.int64)
-
-    (m, n), rows, cols = problem.shape, on_grid(problem.rows), on_grid(problem.cols)
-    cols[np.argmax(cols)] += rows.sum() - cols.sum()
+    (m, n), (rows, cols) = problem.shape, grid.margins(problem.rows, problem.cols)
     spare = _SLACK * (m + n)
     rows, cols = np.append(rows + _SLACK, spare + _SLACK * n), np.append(cols + _SLACK, spare + _SLACK * m)
     floor, ceiling = (
-        np.pad(on_grid(lower), (0, 1)),
-        np.pad(on_grid(upper), (0, 1), constant_values=2 * _SLACK),
+        np.pad(grid.steps(lower), (0, 1)),
+        np.pad(grid.steps(upper), (0, 1), constant_values=2 * _SLACK),
     )
     ceiling[m, n] = NO_BOUND
     try:

@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from .._cellwise import FORCED, FREE
-from .._core import BitSource
-from .._errors import BudgetError, InfeasibleError
-from .._hats import Hats
-from .._inputs import Array
-from .._laws import Laws
-from .._plan import PATIENCE, Plan, unbounded_error
-from .._problem import TABLE_NANOSECONDS, Budget, Problem
+from ..._base.errors import AUTO, MERGE, BudgetError, InfeasibleError, Remedy
+from ..._base.inputs import Array
+from ..._base.laws import Laws
+from ..._base.problem import TABLE_NANOSECONDS, Budget, Problem
+from ..._core import BitSource
+from ..hats.hats import Hats
+from ..hats.plan import PATIENCE, Plan, unbounded_error
+from ..hats.program import FORCED, FREE
 from .base import Method, block_size
 from .free_cells import FreeCells
 
@@ -115,7 +115,7 @@ class Cellwise(Method):
         self._cells = cells = FreeCells(problem, laws, budget)
         self.table_cost = float(cells.fixed.size)
         """Predicted nanoseconds."""
-        self.refusal: str | None = None
+        self.refusal: tuple[str, list[Remedy]] | None = None
         if len(cells.row):
             self._compile(budget)
         self.block = block_size(_BLOCK_NANOSECONDS, self.table_cost, cells.fixed.size)
@@ -138,15 +138,15 @@ class Cellwise(Method):
         if attempts > PATIENCE * limit if limit else self.table_cost > TABLE_NANOSECONDS:
             self.refusal = (
                 f"one table by the {self.name} method would take roughly {attempts:.1g} attempts "
-                f"({self.table_cost / 1e9:.1g} s); raise max_attempts, or use "
-                + ("fewer rows and columns" if cells.fixed.dtype == np.float64 else "method='auto'")
+                f"({self.table_cost / 1e9:.1g} s)",
+                [Remedy("raise", "max_attempts"), MERGE if cells.fixed.dtype == np.float64 else AUTO],
             )
         self._draws = plan.compile(cells.totals, limit or plan.patient_attempts(attempts))
 
     def fill(self, out: Array, source: BitSource) -> int:
         cells = self._cells
         if self.refusal and len(out):
-            raise BudgetError(self.refusal)
+            raise BudgetError(self.refusal[0], remedies=self.refusal[1])
         out[:] = cells.fixed
         if not len(cells.row):
             return len(out)

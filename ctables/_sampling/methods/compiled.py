@@ -1,8 +1,9 @@
 """The integer methods of the C library, which also chooses among them."""
 
-from .._core import BitSource, Kernel
-from .._inputs import Array
-from .._problem import Budget, Problem
+from ..._base.inputs import Array
+from ..._base.problem import Budget, Problem
+from ..._base.sparse import SparseStack
+from ..._core import BitSource, Kernel
 from .base import Method, block_size
 
 COMPILED_METHODS = ("auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric")
@@ -29,8 +30,7 @@ class Compiled(Method):
         self.kernel = Kernel(
             problem.rows,
             problem.cols,
-            problem.lower,
-            problem.upper,
+            problem.bounds,
             weights is None and problem.law == "hypergeometric",
             weights,
             method,
@@ -40,6 +40,8 @@ class Compiled(Method):
             unit,
         )
         self.name = self.kernel.method
+        self.table_cost, self.log_attempts = self.kernel.table_cost, self.kernel.log_attempts
+        """Predicted for one table: nominal nanoseconds, and the log of its attempts."""
         cells = len(problem.rows) * len(problem.cols)
         self.block = block_size(_BLOCK_NANOSECONDS, self.kernel.table_cost, cells)
 
@@ -53,6 +55,11 @@ class Compiled(Method):
 
     def fill_weighted(self, out: Array, log_weights: Array, source: BitSource) -> None:
         self.kernel.fill_weighted(out, log_weights, source)
+
+    def sparse(
+        self, shape: tuple[int, int, int], log_weights: Array | None, source: BitSource
+    ) -> SparseStack:
+        return SparseStack(shape, *self.kernel.sparse(shape[0], log_weights, source))
 
     def fill_trials(self, log_weights: Array, source: BitSource) -> None:
         """The logs of independent weights in [0, 1], one attempt each. A failed attempt gives -inf."""

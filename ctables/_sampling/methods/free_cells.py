@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core import BitSource
-from .._errors import BudgetError, InfeasibleError
-from .._hats import MAX_WHOLE, Hats, Slots
-from .._inputs import Array
-from .._laws import Laws
-from .._plan import Plan, new_steps
-from .._problem import DEFAULT_MEMORY, Budget, Problem
+from ..._base.errors import BudgetError, InfeasibleError
+from ..._base.inputs import Array
+from ..._base.laws import Laws
+from ..._base.problem import DEFAULT_MEMORY, Budget, Problem
+from ..._core import BitSource
+from ..hats.hats import MAX_WHOLE, Hats, Slots
+from ..hats.plan import Plan, new_steps
 from .cells import bounds_under, components, feasible_cells
 
 _THIN = 4  # how many times longer than wide a table must be to need pilot runs

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import BudgetError
-from .._hats import MAX_WHOLE
-from .._inputs import Array
-from .._laws import UNDERFLOW, Laws, as_laws, flat_laws
-from .._problem import DEFAULT_MEMORY, Budget, Problem
+from ..._base.bounds import Bounds
+from ..._base.errors import BudgetError, Remedy
+from ..._base.inputs import Array
+from ..._base.laws import UNDERFLOW, Laws, as_laws, flat_laws
+from ..._base.problem import DEFAULT_MEMORY, Budget, Problem
+from ..._base.wording import option
+from ..hats.hats import MAX_WHOLE
 from .base import Method
 from .cells import bounds_under, feasible_cells
 from .cellwise import Cellwise
@@ -51,7 +53,7 @@ def set_up_general(problem: Problem, budget: Budget, method: str) -> Method:
             else "'auto', 'columnwise' or 'cellwise'"
         )
         kind = "discrete" if laws.discrete else "continuous"
-        raise ValueError(f"method={method!r} does not apply to a {kind} SciPy law; use {others}")
+        raise ValueError(f"{option('method', method)} does not apply to a {kind} SciPy law; use {others}")
     if not laws.discrete:
         return _as_named_law(problem, budget) or Cellwise(problem, budget, "columnwise", laws)
     return _choose_discrete(problem, budget)
@@ -80,7 +82,8 @@ def _choose_discrete(problem: Problem, budget: Budget) -> Method:
         return None
 
     if named:  # without structural zeros, the C library can usually meet the bounds by rejection
-        zeros = problem.upper is not None and not problem.upper.all()
+        bounds = problem.bounds
+        zeros = bounds.zero_diagonal or (bounds.upper is not None and not bounds.upper.all())
         long = zeros and min(problem.rows.max(), problem.cols.max()) > _LONG_TABLES
     else:
         long = _lengths(problem).max() > _LONG_TABLES
@@ -117,7 +120,7 @@ def _as_named_law(problem: Problem, budget: Budget) -> Method | None:
     lower, upper = bounds_under(problem, laws)
     restricts = (upper < np.minimum.outer(problem.rows, problem.cols)).any() or (upper < lower).any()
     problem = replace(
-        problem, law=named, lower=lower if lower.any() else None, upper=upper if restricts else None
+        problem, law=named, bounds=Bounds(lower if lower.any() else None, upper if restricts else None)
     )
     return (RealUniform if problem.real else Compiled)(problem, budget, "auto")
 
@@ -136,7 +139,11 @@ def _envelope(problem: Problem, budget: Budget, method: str) -> Method:
     if masses > min(_MAX_MASSES, (budget.max_memory or DEFAULT_MEMORY) / 8):
         raise BudgetError(
             f"the envelope needs {masses:.3g} masses of these laws ({8e-6 * masses:.3g} MB), which is "
-            "more than time or max_memory allows; bound the cells with upper, or use fewer distinct laws"
+            "more than time or max_memory allows",
+            remedies=[
+                Remedy("change", "bound the cells with upper"),
+                Remedy("change", "use fewer distinct laws"),
+            ],
         )
     starts = np.cumsum(longest) - longest
     log_weights, underflows = np.empty(int(masses)), False

@@ -28,6 +28,8 @@ int ct_fail(ctables_context *context, ctables_status status, const char *format,
         vsnprintf(context->message, sizeof context->message, format, arguments);
         va_end(arguments);
         context->status = status;
+        context->cause_length = strlen(context->message);
+        context->remedies = (ct_remedies){0, 0, 0};
     }
     return 0;
 }

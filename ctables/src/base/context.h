@@ -8,6 +8,14 @@
 /* Work is counted in nominal nanoseconds, never read off a clock, so that choices are reproducible. */
 #define CT_POLL_EVERY 1e7
 
+#define CT_CAUSE_SIZE 320
+
+/* What may get past a refusal: `kinds` is a set of the flags in refusal.h. */
+typedef struct {
+    unsigned kinds;
+    double memory, attempts; /* limits that would do, or 0 if that is not known */
+} ct_remedies;
+
 struct ctables_context {
     ct_random random;
     uint64_t (*next)(void *);
@@ -23,6 +31,8 @@ struct ctables_context {
 
     ctables_status status; /* sticky within a call */
     char message[480];
+    size_t cause_length; /* the rest of the message words the remedies */
+    ct_remedies remedies;
 };
 
 void ct_context_init(ctables_context *context, uint64_t seed);

@@ -1,5 +1,9 @@
 #include "method.h"
 
+#include <math.h>
+
+#define MOST_ADVISED_MEMORY 16e9 /* bytes; a larger set-up would be refused for its time */
+
 void *ct_method_new(ctables_context *context, size_t size, const char *name,
                     int (*draw)(const ct_method *, ctables_context *, void *, ct_view, uint64_t))
 {
@@ -35,8 +39,13 @@ int ct_afford(ctables_context *context, const ct_budget *budget, const char *wha
 {
     if (bytes <= budget->max_memory)
         return 1;
-    return ct_fail(context, CTABLES_BUDGET,
-                   "%s needs about %.3g MB for these margins, but max_memory is %.3g MB; raise max_memory, "
-                   "or merge rows or columns",
-                   what, bytes / 1e6, budget->max_memory / 1e6);
+    ct_remedies remedies = {.kinds = CT_MERGE_LINES | (bytes <= MOST_ADVISED_MEMORY ? CT_MORE_MEMORY : 0),
+                            .memory = bytes};
+    return ct_refuse(context, remedies, "%s needs about %.3g MB for these margins, but max_memory is %.3g MB",
+                     what, bytes / 1e6, budget->max_memory / 1e6);
+}
+
+double ct_table_cost(const ct_method *method)
+{
+    return method->attempt_cost * exp(CT_MIN(method->log_attempts, CT_MOST_LOG_ATTEMPTS));
 }

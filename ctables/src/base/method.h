@@ -2,24 +2,10 @@
 #ifndef CT_METHOD_H
 #define CT_METHOD_H
 
+#include "problem.h"
+#include "refusal.h"
 #include "request.h"
-
-/* A problem as the methods see it: m, n >= 2, sums positive and in increasing order, no lower bounds, no
- * forced lines, and at least one table. Per-cell arrays are m by n, row-major. */
-typedef struct {
-    size_t m, n;
-    const int64_t *rows, *cols;
-    int64_t total;
-    const int64_t *upper;             /* NULL if no bound restricts a cell; a forced cell has 0 */
-    const double *const *log_weights; /* NULL for the uniform law; else each cell's, for 0 .. upper */
-    const int64_t *reach; /* NULL; or the margins are only typical, and row i may sum to this much */
-} ct_problem;
-
-/* Where a table goes: cell (i, j) is cells[row[i] + col[j]]. Swapping row and col transposes it. */
-typedef struct {
-    int64_t *cells;
-    const size_t *row, *col;
-} ct_view;
+#include "view.h"
 
 typedef struct {
     double draws;      /* how many tables the set-up is for */
@@ -42,6 +28,7 @@ struct ct_method {
     void (*release)(ct_method *self); /* frees what is not in the arena; may be NULL */
 
     size_t scratch_size; /* bytes; zeroed once, then kept from one table to the next */
+    size_t max_entries;  /* the most that it puts on a view's list; 0 if it takes only dense views */
     double log_bound;    /* log U: an attempt gives table x with probability weight(x) / U */
     double attempt_cost; /* nominal nanoseconds */
     double log_attempts; /* expected for one table, as far as it is known */
@@ -63,25 +50,17 @@ void ct_method_free(ct_method *method);
 /* Fails with CTABLES_BUDGET if a set-up of `bytes` is not allowed. Returns whether it is. */
 int ct_afford(ctables_context *context, const ct_budget *budget, const char *what, double bytes);
 
-/* The bound on cell (i, j) of the problem, or of its transpose. */
-CT_INLINE int64_t ct_upper(const ct_problem *problem, int transposed, size_t i, size_t j)
-{
-    if (!problem->upper)
-        return CTABLES_NO_BOUND;
-    return problem->upper[transposed ? j * problem->n + i : i * problem->n + j];
-}
+#define CT_MOST_LOG_ATTEMPTS 200 /* keeps products of costs finite */
 
-CT_INLINE const double *ct_log_weights(const ct_problem *problem, int transposed, size_t i, size_t j)
-{
-    if (!problem->log_weights)
-        return NULL;
-    return problem->log_weights[transposed ? j * problem->n + i : i * problem->n + j];
-}
+/* Predicted nominal nanoseconds for one table. */
+double ct_table_cost(const ct_method *method);
 
-CT_INLINE ct_view ct_view_transposed(ct_view view, int transposed)
+#define CT_SPARSE 8 /* a list pays from this many cells for each entry */
+
+/* The method's max_entries if its tables are better kept as lists, or else 0. */
+CT_INLINE size_t ct_entries_if_sparse(const ct_problem *problem, const ct_method *method)
 {
-    ct_view swapped = {view.cells, view.col, view.row};
-    return transposed ? swapped : view;
+    return method->max_entries < problem->m * problem->n / CT_SPARSE ? method->max_entries : 0;
 }
 
 #endif

@@ -20,6 +20,21 @@ void ctables_options_set_bounds(ctables_options *options, const int64_t *lower, 
     }
 }
 
+void ctables_options_set_scalar_bounds(ctables_options *options, int64_t lower, int64_t upper)
+{
+    if (options) {
+        options->scalar_lower = lower;
+        options->scalar_upper = upper;
+        options->has_scalar_upper = upper != CTABLES_NO_BOUND;
+    }
+}
+
+void ctables_options_set_zero_diagonal(ctables_options *options, int zero_diagonal)
+{
+    if (options)
+        options->zero_diagonal = zero_diagonal != 0;
+}
+
 void ctables_options_set_method(ctables_options *options, const char *method)
 {
     if (options)

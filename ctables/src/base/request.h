@@ -20,6 +20,8 @@ typedef struct {
 struct ctables_options {
     ctables_law law;
     const int64_t *lower, *upper;
+    int64_t scalar_lower, scalar_upper;
+    int has_scalar_upper, zero_diagonal;
     const char *method;
     uint64_t draws, max_attempts, max_memory;
 
@@ -37,5 +39,44 @@ typedef struct {
     int64_t total;
     ctables_options options;
 } ct_request;
+
+CT_INLINE int64_t ct_scalar_upper(const ct_request *request)
+{
+    return request->options.has_scalar_upper ? request->options.scalar_upper : CTABLES_NO_BOUND;
+}
+
+/* The bounds on cell (i, j), from all the options together. */
+CT_INLINE int64_t ct_request_lower(const ct_request *request, size_t i, size_t j)
+{
+    const ctables_options *options = &request->options;
+    int64_t own = options->lower ? options->lower[i * request->n + j] : 0;
+    return own < 0 ? own : CT_MAX(own, options->scalar_lower);
+}
+
+CT_INLINE int64_t ct_request_upper(const ct_request *request, size_t i, size_t j)
+{
+    const ctables_options *options = &request->options;
+    int64_t all = options->zero_diagonal && i == j ? 0 : ct_scalar_upper(request);
+    return options->upper ? CT_MIN(all, options->upper[i * request->n + j]) : all;
+}
+
+/* Whether the bounds are at most a cap and a zero diagonal. */
+CT_INLINE int ct_has_plain_bounds(const ct_request *request)
+{
+    return !request->options.lower && !request->options.upper && !request->options.scalar_lower;
+}
+
+CT_INLINE int ct_has_bounds(const ct_request *request)
+{
+    return !ct_has_plain_bounds(request) || request->options.has_scalar_upper ||
+           request->options.zero_diagonal;
+}
+
+/* Nominal nanoseconds to put a table together, as dense cells or as a list. */
+CT_INLINE double ct_writing_cost(const ct_request *request)
+{
+    double lines = (double)(request->m + request->n);
+    return 5 + CT_MIN(0.5 * (double)(request->m * request->n), 15 * ((double)request->total + lines));
+}
 
 #endif

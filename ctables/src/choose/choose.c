@@ -1,27 +1,22 @@
-/* A rejection method makes U / count attempts, so U times the cost of an attempt ranks methods without
- * knowing the count. The count is needed only to weigh a set-up against the draws, and to refuse a hopeless
- * request. */
 #include "choose.h"
 
-#include "coarsen.h"
-#include "columnwise.h"
-#include "cycles.h"
-#include "hypergeometric.h"
-#include "pilot.h"
-#include "reduce.h"
-#include "special.h"
-#include "two_row.h"
+#include "../methods/columnwise.h"
+#include "../methods/cycles.h"
+#include "../methods/hypergeometric.h"
+#include "../methods/two_row.h"
+#include "choose_envelope.h"
 
-#define TYPICAL_ATTEMPTS 3 /* of the envelope on a square table, before it is set up */
-#define LONG_PILOT 1.5e9   /* nominal nanoseconds */
-#define PILOT_SHARE 0.3    /* of what the envelope would cost, which a pilot may spend on avoiding it */
-#define QUICK_SET_UP 3e8
-#define POOR_ATTEMPTS 4 /* as a log */
-#define MOST_SET_UP 60e9
-#define HOPELESS                                                                                             \
-    4 /* log of the factor by which a guessed cost must be too high for the pilot to be cut short */
+#define MAX_FISHER_TOTAL ((int64_t)1 << 53)
 
-const char *ct_method_name(ctables_context *context, const char *name, ct_law law)
+typedef enum { CT_UNIFORM, CT_FISHER, CT_WEIGHTED } ct_law;
+
+static ct_law law_of(const ctables_options *options)
+{
+    return options->log_weights ? CT_WEIGHTED : options->law == CTABLES_UNIFORM ? CT_UNIFORM : CT_FISHER;
+}
+
+/* Checks that the method is known and suits the law. Returns the name to report if no cell is free. */
+static const char *method_name(ctables_context *context, const char *name, ct_law law)
 {
     static const char *const names[] = {"columnwise", "hypergeometric", "envelope",
                                         "two_row",    "two_row_linear", "cycles"};
@@ -40,238 +35,6 @@ const char *ct_method_name(ctables_context *context, const char *name, ct_law la
     return NULL;
 }
 
-static double effort(const ct_method *method)
-{
-    return method ? method->log_bound + log(method->attempt_cost) : INFINITY;
-}
-
-static double table_cost(const ct_method *method)
-{
-    return method->attempt_cost * exp(CT_MIN(method->log_attempts, 200));
-}
-
-/* Keeps the cheaper of two methods, either of which may be missing, and frees the other. */
-static ct_method *cheaper(ct_method *a, ct_method *b)
-{
-    ct_method *best = effort(b) < effort(a) || !a ? b : a;
-    ct_method_free(best == a ? b : a);
-    return best;
-}
-
-/* The effective-columns estimate of the log count (Jerdee, Kirkley and Newman 2024), for no bounds: the
- * tables with the right column sums, which go to *free_rows, times the chance that the row sums are right
- * too. */
-static double guess_one_way(const int64_t *rows, size_t m, const int64_t *cols, size_t n, double total,
-                            double *free_rows)
-{
-    double pairs = 0, chance = 0, size = (double)m;
-    *free_rows = 0;
-    for (size_t j = 0; j < n; j++) {
-        pairs += (double)cols[j] * (double)(cols[j] - 1);
-        *free_rows += ct_log_compositions((double)cols[j], size);
-    }
-    double alpha = (total * (total - 1) + (total * (total - 1) - pairs) / size) / CT_MAX(pairs, 1);
-    for (size_t i = 0; i < m; i++)
-        chance += ct_log_compositions((double)rows[i], alpha);
-    return *free_rows + chance - ct_log_compositions(total, size * alpha);
-}
-
-/* From the orientation that leaves less to estimate. With bounds it is too high, if anything. */
-static double guess_log_count(const ct_problem *problem)
-{
-    double total = (double)problem->total, free_rows, free_cols;
-    double by_cols = guess_one_way(problem->rows, problem->m, problem->cols, problem->n, total, &free_rows);
-    double by_rows = guess_one_way(problem->cols, problem->n, problem->rows, problem->m, total, &free_cols);
-    return free_rows < free_cols ? by_cols : by_rows;
-}
-
-/* Predicts the attempts of a method that has no weights, spending at most about `work`. */
-static void predict(ctables_context *context, const ct_problem *problem, ct_method *method, double work,
-                    double draws)
-{
-    double guess = CT_MAX(0, method->log_bound - guess_log_count(problem));
-    work /= guess + log(method->attempt_cost / work) > HOPELESS ? 20 : 1;
-    method->is_guess = ct_pilot(context, problem, method, CT_MIN(1 + floor(draws / 4), 24), work) == 0;
-    if (method->is_guess) /* with bounds the guess says little, and the pilot gives only a floor */
-        method->log_attempts = CT_MAX(guess, method->log_attempts + (problem->upper ? 5 : 1));
-}
-
-static ct_method *piloted(ctables_context *context, const ct_problem *problem, ct_method *method, double work)
-{
-    if (!method)
-        return NULL;
-    double guess = method->log_attempts;
-    work = CT_MIN(work, LONG_PILOT / 10);
-    if (ct_pilot(context, problem, method, 30, work) < 3) {
-        if (method->has_weights)
-            ct_pilot_weighted(context, problem, method, CT_MAX(work, 6 * method->attempt_cost));
-        if (method->has_weights && table_cost(method) > LONG_PILOT && method->is_guess)
-            ct_pilot_weighted(context, problem, method, LONG_PILOT);
-        if (!method->has_weights)
-            method->log_attempts = CT_MAX(guess, method->log_attempts);
-    }
-    return ct_method_finish(context, method);
-}
-
-typedef struct {
-    ct_forecast sides[2]; /* with steps over the columns, and over the rows */
-    int transposed;
-    ct_grid grid;
-} envelope_plan;
-
-static envelope_plan plan_envelope(ctables_context *context, const ct_problem *problem,
-                                   const ct_budget *budget)
-{
-    const ct_tuning *tuning = &budget->tuning;
-    envelope_plan plan;
-    for (int side = 0; side < 2; side++)
-        plan.sides[side] = ct_envelope_forecast(context, problem, side, budget);
-    plan.transposed = tuning->orientation ? tuning->orientation == 2 : problem->m < problem->n;
-    if (plan.sides[plan.transposed].memory > budget->max_memory &&
-        plan.sides[!plan.transposed].memory <= budget->max_memory)
-        plan.transposed = !plan.transposed;
-    plan.grid = (ct_grid){CT_MAX(tuning->grid, 1), (size_t)tuning->peeled, tuning->low_first, 0,
-                          plan.sides[plan.transposed]};
-    if (tuning->grid > 1) /* the coarse table's own set-up is checked when it is made */
-        plan.grid.forecast.set_up = plan.grid.forecast.memory = 0;
-    if (!tuning->grid && !problem->log_weights)
-        plan.grid = ct_choose_grid(context, problem, budget, plan.grid.forecast);
-    return plan;
-}
-
-/* Whether to build the other orientation too, after `first`, which is NULL if it failed. */
-static int worth_transposing(const ct_problem *problem, const ct_budget *budget, const ct_method *first,
-                             const ct_forecast *forecast, const ct_forecast *other)
-{
-    double lopsided = (double)CT_MAX(problem->m, problem->n) / (double)CT_MIN(problem->m, problem->n);
-    if (other->set_up > 3 * forecast->set_up + 1e8)
-        return 0;
-    if (!first)
-        return 1;
-    if (other->set_up > QUICK_SET_UP && first->log_attempts < POOR_ATTEMPTS)
-        return 0;
-    return budget->draws * (table_cost(first) - TYPICAL_ATTEMPTS * other->attempt) >
-           2 * lopsided * other->set_up;
-}
-
-static ct_method *build_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                                 const envelope_plan *plan)
-{
-    const ct_forecast *forecast = &plan->grid.forecast, *other = plan->sides + !plan->transposed;
-    double work = 0.1 * forecast->set_up + 0.01 * budget->draws * forecast->attempt;
-    if (context->status || !ct_afford(context, budget, "the envelope method", forecast->memory))
-        return NULL;
-    if (forecast->set_up > MOST_SET_UP) {
-        ct_fail(context, CTABLES_BUDGET,
-                "the envelope method's set-up would take about %.2g seconds for these margins and cells; "
-                "merge rows or columns, or count in larger units",
-                forecast->set_up / 1e9);
-        return NULL;
-    }
-    if (plan->grid.low_first)
-        return piloted(context, problem, ct_low_first_new(context, problem, budget, &plan->grid), work);
-    if (plan->grid.step > 1)
-        return piloted(context, problem, ct_coarse_new(context, problem, budget, &plan->grid, "envelope"),
-                       work);
-
-    ct_method *first =
-        piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
-    if (budget->tuning.orientation || !worth_transposing(problem, budget, first, forecast, other) ||
-        !ct_forgive(context))
-        return first;
-    ct_budget rest = *budget;
-    rest.max_memory -= first ? first->memory : 0;
-    ct_method *second = ct_envelope_new(context, problem, !plan->transposed, &rest);
-    if (first && second && second->log_bound > first->log_bound + 3) {
-        ct_method_free(second);
-        return first;
-    }
-    second = piloted(context, problem, second, work);
-    if (first)
-        ct_forgive(context);
-    return ct_method_finish(context, cheaper(first, second));
-}
-
-/* The best of the methods that need little or no set-up. */
-static ct_method *cheap_method(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
-{
-    ct_method *best = ct_columnwise_new(context, problem);
-    if (!best)
-        return NULL;
-    double attempts = exp(CT_MIN(best->log_bound - guess_log_count(problem), 100));
-    double work = budget->draws * attempts * best->attempt_cost;
-    if (ct_cycles_promising(problem) && (problem->upper || work > 300 * (double)problem->total))
-        best = cheaper(best, ct_cycles_new(context, problem, budget));
-    else if (problem->total >= CT_LANE_TOTAL && !problem->upper && work > 1e6 && attempts < 1e4 &&
-             problem->m + problem->n <= 64) {
-        /* On a grid that fits the vector kernel, hardly anything is lost unless some line is tiny. */
-        ct_grid grid = {.step = problem->total / (CT_LANE_TOTAL / 2)};
-        if (CT_MIN(problem->rows[0], problem->cols[0]) / grid.step > 1000)
-            best = cheaper(best, ct_coarse_new(context, problem, budget, &grid, "columnwise"));
-    }
-    ct_forgive(context);
-    return ct_method_finish(context, best);
-}
-
-/* These need no pilot, since the linear method knows the count. */
-static ct_method *two_row_method(ctables_context *context, const ct_problem *problem)
-{
-    ct_method *linear = ct_two_row_linear_new(context, problem);
-    if (!linear || CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW)
-        return linear;
-    double log_count = linear->log_bound - linear->log_attempts;
-    ct_method *best =
-        cheaper(cheaper(linear, ct_two_row_new(context, problem)), ct_columnwise_new(context, problem));
-    best->log_attempts = CT_MAX(0, best->log_bound - log_count);
-    return ct_method_finish(context, best);
-}
-
-/* Whether a table costs less than `even`, after a pilot if that is not known. */
-static int beats(ctables_context *context, const ct_problem *problem, ct_method *cheap, double even,
-                 double draws)
-{
-    if (cheap->is_guess)
-        predict(context, problem, cheap, CT_MIN(PILOT_SHARE * CT_MIN(draws, 50) * even, LONG_PILOT / 10),
-                draws);
-    return context->status || (!cheap->is_guess && table_cost(cheap) < even);
-}
-
-static ct_method *choose_uniform(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
-{
-    int two_rows = CT_MIN(problem->m, problem->n) == 2;
-    ct_method *cheap = two_rows ? two_row_method(context, problem) : cheap_method(context, problem, budget);
-    if (!cheap || (two_rows && CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW))
-        return cheap;
-    cheap->is_guess = !two_rows;
-
-    /* No envelope takes less than this for each table, so most small problems end here. */
-    double cells = (double)(problem->m * problem->n), draws = budget->draws;
-    double least_set_up = 5e4 + 100 * cells + 20 * CT_MIN((double)problem->total, 3e4);
-    if (beats(context, problem, cheap, 100 + 10 * cells + least_set_up / draws, draws))
-        return ct_method_finish(context, cheap);
-    envelope_plan plan = plan_envelope(context, problem, budget);
-    double squareness = (double)CT_MIN(problem->m, problem->n) / (double)CT_MAX(problem->m, problem->n);
-    double attempts = (1 + (TYPICAL_ATTEMPTS - 1) * squareness) * exp(plan.grid.loss);
-    if (beats(context, problem, cheap,
-              plan.grid.forecast.set_up / draws + attempts * plan.grid.forecast.attempt, draws))
-        return ct_method_finish(context, cheap);
-
-    ct_method *envelope = build_envelope(context, problem, budget, &plan);
-    if (envelope) {
-        cheap->log_attempts = CT_MAX(0, cheap->log_bound - envelope->log_bound + envelope->log_attempts);
-        cheap->is_guess = envelope->is_guess;
-        if (table_cost(cheap) < LONG_PILOT * 40)
-            return cheaper(envelope, cheap);
-        ct_method_free(cheap); /* where both are too dear, only the envelope can give weighted tables */
-        return envelope;
-    }
-    if (ct_forgive(context) && cheap->is_guess)
-        predict(context, problem, cheap, LONG_PILOT, 1);
-    if (context->status == CTABLES_OK && cheap->is_guess && table_cost(cheap) > LONG_PILOT * 40)
-        context->status = CTABLES_BUDGET; /* with the envelope's reason, which is the one to act on */
-    return ct_method_finish(context, cheap);
-}
-
 /* Algorithm 3 is too slow for a pilot at the sizes where it matters, but the linear method knows the count.
  */
 static ct_method *paper_two_row(ctables_context *context, const ct_problem *problem)
@@ -283,13 +46,17 @@ static ct_method *paper_two_row(ctables_context *context, const ct_problem *prob
     return ct_method_finish(context, method);
 }
 
-ct_method *ct_choose(ctables_context *context, const ct_problem *problem, const char *name, ct_law law,
-                     const ct_budget *budget)
+static ct_method *choose_for(ctables_context *context, const ct_problem *problem, const char *name,
+                             ct_law law, const ct_budget *budget)
 {
     int automatic = !strcmp(name, "auto");
-    if (!strcmp(name, "envelope") || (automatic && problem->log_weights)) {
-        envelope_plan plan = plan_envelope(context, problem, budget);
-        return build_envelope(context, problem, budget, &plan);
+    int envelope = !strcmp(name, "envelope");
+    if ((automatic || envelope) && law == CT_UNIFORM && CT_MIN(problem->m, problem->n) > 2 &&
+        ct_is_binary(problem))
+        return ct_choose_binary(context, problem, budget, automatic);
+    if (envelope || (automatic && problem->log_weights)) {
+        ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
+        return ct_build_envelope(context, problem, budget, &plan);
     }
     if (problem->log_weights) {
         ct_fail(context, CTABLES_INVALID, "method \"%s\" takes no bounds; use \"auto\" or \"envelope\"",
@@ -299,7 +66,7 @@ ct_method *ct_choose(ctables_context *context, const ct_problem *problem, const 
     if (law == CT_FISHER)
         return ct_hypergeometric_new(context, problem);
     if (automatic)
-        return choose_uniform(context, problem, budget);
+        return ct_choose_uniform(context, problem, budget);
     if (!strcmp(name, "two_row"))
         return paper_two_row(context, problem);
     if (!strcmp(name, "two_row_linear"))
@@ -307,6 +74,49 @@ ct_method *ct_choose(ctables_context *context, const ct_problem *problem, const 
     ct_method *method = strcmp(name, "cycles") ? ct_columnwise_new(context, problem)
                                                : ct_cycles_new(context, problem, budget);
     if (method)
-        predict(context, problem, method, LONG_PILOT, CT_MIN(budget->draws, 12));
+        ct_predict(context, problem, method, CT_LONG_PILOT, CT_MIN(budget->draws, 12));
     return ct_method_finish(context, method);
+}
+
+void ct_choose_parts(ctables_context *context, const ct_request *request, const ct_budget *budget,
+                     ct_assembly *assembly)
+{
+    ct_budget rest = *budget;
+    ct_reduce(context, &assembly->base.arena, request, budget, &assembly->reduction);
+    for (size_t k = 0; k < assembly->reduction.part_count && context->status == CTABLES_OK; k++) {
+        ct_part *part = assembly->reduction.parts + k;
+        part->method =
+            choose_for(context, &part->problem, request->options.method, law_of(&request->options), &rest);
+        rest.max_memory -= part->method ? part->method->memory : 0;
+    }
+}
+
+ct_assembly *ct_choose(ctables_context *context, const ct_request *request, const ct_budget *budget)
+{
+    const char *method = request->options.method,
+               *name = method_name(context, method, law_of(&request->options));
+    int automatic = !strcmp(method, "auto"), fisher = law_of(&request->options) == CT_FISHER;
+    if (fisher && automatic && ct_scalar_upper(request) <= 1) { /* all binary tables have one weight */
+        ct_request uniform = *request;
+        uniform.options.law = CTABLES_UNIFORM;
+        return ct_choose(context, &uniform, budget);
+    }
+    ct_assembly *assembly = ct_assembly_new(context, request, name);
+    if (assembly && fisher && automatic && ct_has_bounds(request) && request->total <= MAX_FISHER_TOTAL)
+        ct_choose_bounded_fisher(context, request, budget, assembly);
+    else if (assembly)
+        ct_choose_parts(context, request, budget, assembly);
+    return ct_assembly_finish(context, assembly);
+}
+
+ct_method *ct_choose_coarse(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                            const ct_grid *grid, const char *name)
+{
+    ct_request request;
+    ct_method *coarse = ct_coarse_new(context, problem, grid, name, &request);
+    if (!coarse)
+        return NULL;
+    ct_budget inner = *budget;
+    inner.tuning.grid = 1;
+    return ct_coarse_wrap(context, coarse, (ct_method *)ct_choose(context, &request, &inner));
 }

@@ -1,6 +1,6 @@
 #include "pilot.h"
 
-#include "special.h"
+#include "../base/special.h"
 
 #define LEAST_WEIGHTED 6
 #define ENOUGH_EFFECTIVE 20
@@ -18,13 +18,11 @@ static trial begin(ctables_context *context, const ct_problem *problem, const ct
 {
     static const uint64_t key[4] = {1, 2, 3, 4};
     trial run = {.random = context->random, .attempts = context->attempts, .started = context->work};
-    size_t *offsets = CT_NEW(context, &run.arena, size_t, problem->m + problem->n);
+    size_t entries = ct_entries_if_sparse(problem, method);
+    void *memory = CT_NEW(context, &run.arena, char, ct_spare_size(problem->m, problem->n, entries));
     run.scratch = CT_NEW(context, &run.arena, char, method->scratch_size);
-    run.view.cells = CT_NEW(context, &run.arena, int64_t, problem->m * problem->n);
-    for (size_t k = 0; offsets && k < problem->m + problem->n; k++)
-        offsets[k] = k < problem->m ? k * problem->n : k - problem->m;
-    run.view.row = offsets;
-    run.view.col = offsets ? offsets + problem->m : NULL;
+    if (memory)
+        run.view = ct_spare_view(memory, problem->m, problem->n, entries);
     ct_random_seed(&context->random, key, 0);
     context->attempts = 0;
     return run;
@@ -46,7 +44,7 @@ double ct_pilot(ctables_context *context, const ct_problem *problem, ct_method *
     double successes = 0;
     while (successes < wanted && context->status == CTABLES_OK && context->work - run.started <= work)
         if (method->draw(method, context, run.scratch, run.view, stride) && ++successes < wanted)
-            memset(run.view.cells, 0, problem->m * problem->n * sizeof(int64_t));
+            ct_spare_clear(run.view, problem->m, problem->n);
     if (context->attempts >= 64 || successes == 0 || method->has_weights)
         method->attempt_cost =
             CT_MAX(1, (context->work - run.started) / (double)CT_MAX(context->attempts, 1));
@@ -59,12 +57,14 @@ void ct_pilot_weighted(ctables_context *context, const ct_problem *problem, ct_m
 {
     trial run = begin(context, problem, method);
     double sum = -INFINITY, squares = -INFINITY, trials = 0;
-    context->weighted = 1;
+    context->weighted = run.view.unwanted = 1;
     while (context->status == CTABLES_OK &&
            context->work - run.started <= (trials < LEAST_WEIGHTED ? 4 : 1) * work &&
            !(2 * sum - squares > log(ENOUGH_EFFECTIVE))) {
         trials++;
-        if (method->draw(method, context, run.scratch, run.view, 1)) { /* it overwrites every cell */
+        context->log_weight = 0;
+        if (method->draw(method, context, run.scratch, run.view, 1)) {
+            ct_spare_clear(run.view, problem->m, problem->n);
             sum = ct_log_add(sum, context->log_weight);
             squares = ct_log_add(squares, 2 * context->log_weight);
         }

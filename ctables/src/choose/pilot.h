@@ -2,7 +2,7 @@
 #ifndef CT_PILOT_H
 #define CT_PILOT_H
 
-#include "method.h"
+#include "../base/method.h"
 
 /* Makes attempts until `wanted` have succeeded or `work` is spent, and returns how many succeeded. Sets the
  * method's attempt_cost, and its log_attempts: an estimate, or if none succeeded a floor. */

@@ -137,7 +137,7 @@ static void fit(ct_model *model, const ct_forecast *forecast, const ct_budget *b
     ctables_context *context = model->context;
     size_t size = model->classes + model->n;
     double *excess = CT_NEW(context, model->arena, double, 2 * size);
-    double (*logs)[CT_TERMS] = ct_allocate(context, model->arena, model->states, sizeof *logs);
+    double(*logs)[CT_TERMS] = ct_allocate(context, model->arena, model->states, sizeof *logs);
     ct_start_tilts(model);
     if (context->status)
         return;
@@ -175,8 +175,8 @@ static void fit(ct_model *model, const ct_forecast *forecast, const ct_budget *b
         boldness = best == INFINITY && round > 0 ? 0 : boldness * change;
     }
     if (best == INFINITY)
-        ct_fail(context, CTABLES_BUDGET,
-                "the envelope method found no bound for these margins within the range of a double");
+        ct_refuse(context, (ct_remedies){.kinds = CT_MERGE_LINES},
+                  "the envelope method found no bound for these margins within the range of a double");
     model->envelope->base.log_bound = best;
     for (size_t i = 0; i < model->m; i++) {
         model->envelope->row_tilts[i] = model->tilts[model->class_of[i]];

@@ -3,7 +3,7 @@
 #ifndef CT_ENVELOPE_H
 #define CT_ENVELOPE_H
 
-#include "method.h"
+#include "../base/method.h"
 
 /* Predicted without a set-up: nominal nanoseconds, and bytes. */
 typedef struct {

@@ -6,8 +6,8 @@
  * By Hoelder's inequality the product of the u bounds P, provided that over the rows the rho sum to what is
  * left to place, and the p e(t) sum to the same as the lbar(t). Within those constraints the fit lowers the
  * mean of log u, by turns in e (a Sinkhorn step), in lambda (a Newton step) and in p. */
+#include "../base/vector_math.h"
 #include "envelope_model.h"
-#include "vector_math.h"
 
 #define NODES 32 /* states that stand for a class in the fit */
 #define ROUNDS 6

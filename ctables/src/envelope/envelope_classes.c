@@ -20,7 +20,7 @@ size_t ct_cell_most(const ct_problem *problem, int transposed, size_t i, size_t 
 
 static int alike(const ct_problem *problem, int transposed, size_t n, size_t a, size_t b)
 {
-    for (size_t j = 0; problem->upper && j < n; j++)
+    for (size_t j = 0; ct_is_bounded(problem) && j < n; j++)
         if (ct_cell_most(problem, transposed, a, j) != ct_cell_most(problem, transposed, b, j) ||
             ct_log_weights(problem, transposed, a, j) != ct_log_weights(problem, transposed, b, j))
             return 0;
@@ -31,8 +31,8 @@ static int alike(const ct_problem *problem, int transposed, size_t n, size_t a, 
 static void find_kinds(ct_model *model, const ct_problem *problem, int transposed, size_t *kind)
 {
     size_t slots = 2 * model->m, *first = CT_NEW(model->context, model->arena, size_t, slots);
-    for (size_t i = 0; problem->upper && i < model->m && ct_spend(model->context, 10 * (double)model->n);
-         i++) {
+    for (size_t i = 0;
+         ct_is_bounded(problem) && i < model->m && ct_spend(model->context, 10 * (double)model->n); i++) {
         uint64_t hash = 0;
         for (size_t j = 0; j < model->n; j++)
             hash = hash * 0x9e3779b97f4a7c15u + ct_cell_most(problem, transposed, i, j) +
@@ -102,7 +102,7 @@ ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *pro
     ct_find_classes(&model, problem, transposed, budget);
     for (size_t j = 0; context->status == CTABLES_OK && j < model.n; j++) {
         double convolved = 0, spectral = 150 + 25 * (double)model.m, sum = (double)cols[j];
-        for (const ct_class *class = model.class; class < model.class + model.classes; class++) {
+        for (const ct_class *class = model.class; class < model.class + model.classes; class ++) {
             size_t most = ct_cell_most(problem, transposed, class->row, j);
             double states = (double)class->top + 1, span = CT_MIN((double)most, CT_MIN(states, sum));
             double window = most == SIZE_MAX ? 0 : CT_MIN(span, CT_WINDOWED_FROM);

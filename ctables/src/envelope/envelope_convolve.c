@@ -5,8 +5,8 @@
  * last. */
 #include <math.h>
 
+#include "../base/quad.h"
 #include "envelope_tables.h"
-#include "quad.h"
 
 #define BLOCK 4 /* coefficients that are computed together */
 

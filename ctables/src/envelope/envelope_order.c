@@ -48,8 +48,8 @@ void ct_order_columns(ct_model *model, const ct_problem *problem, int transposed
     size_t n = model->n, units = 0, small = 0;
     if (model->context->status)
         return;
-    for (size_t k = 0; problem->upper && k < model->m * n; k++)
-        if (problem->upper[k] == 0) {
+    for (size_t k = 0; ct_is_bounded(problem) && k < model->m * n; k++)
+        if (ct_upper(problem, 0, k / problem->n, k % problem->n) == 0) {
             order_around_zeros(model, problem, transposed);
             return;
         }

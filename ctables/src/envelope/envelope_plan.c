@@ -1,8 +1,8 @@
 /* Chooses how each step draws its column, and fills the tables for that. */
 #include <stdlib.h>
 
+#include "../base/vector_math.h"
 #include "envelope_model.h"
-#include "vector_math.h"
 
 #define FACTOR_COST 3.5   /* nominal nanoseconds to multiply in one row's chunk */
 #define LEAST_TERM 1e-100 /* smaller ones count as 0, which keeps slow denormal products rare */

@@ -7,8 +7,8 @@
  * attempt. */
 #include <math.h>
 
+#include "../base/vector_math.h"
 #include "envelope_tables.h"
-#include "vector_math.h"
 
 #define FLOAT_ERROR 2.5e-7 /* relative, of one complex product and one rounded factor */
 #define FIXED_PRODUCTS 40  /* covers the turns and the sums */

@@ -1,8 +1,8 @@
 /* The characteristic function phi(t | s) of a cell, for every state. Low frequencies are computed, and high
  * ones are bounded by V / (2 sin(t / 2)), where V is the total variation of q. */
+#include "../base/quad.h"
+#include "../base/vector_math.h"
 #include "envelope_model.h"
-#include "quad.h"
-#include "vector_math.h"
 
 #define PERIOD_SIGMAS 6
 #define EXACT_SIGMAS                                                                                         \

@@ -3,9 +3,8 @@
  * kept when the forced cells are in range, is a uniform x. */
 #include "coarsen.h"
 
-#include "columnwise.h"
-#include "sampler.h"
-#include "special.h"
+#include "../base/special.h"
+#include "../methods/columnwise.h"
 
 typedef struct {
     ct_method base;
@@ -13,7 +12,8 @@ typedef struct {
     ct_layout layout;
     int64_t step;
     size_t peeled;
-    ctables_sampler *inner;
+    double loss;
+    ct_method *inner;
 } coarse;
 
 typedef struct {
@@ -81,15 +81,19 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
 {
     const coarse *self = (const coarse *)method;
     size_t m = self->problem.m, n = self->problem.n;
-    int64_t *numbers = (int64_t *)((char *)scratch + self->inner->scratch_size);
-    workspace work = {numbers, numbers + m * n, numbers + 2 * m * n, numbers + 2 * m * n + m + n};
+    size_t high_size = ct_spare_size(self->layout.m, self->layout.n, 0);
+    ct_view high = ct_spare_view((char *)scratch + CT_ALIGNED(self->inner->scratch_size), self->layout.m,
+                                 self->layout.n, 0);
+    int64_t *numbers = (int64_t *)((char *)scratch + CT_ALIGNED(self->inner->scratch_size) + high_size);
+    workspace work = {numbers, high.cells, numbers + m * n, numbers + m * n + m + n};
     uint64_t before = context->attempts;
     int done = 0;
     for (uint64_t made = 0; !done && made < limit && ct_spend(context, 20 + 2 * (double)(m * n)); made++) {
         for (size_t line = 0; line < m + n; line++)
             work.left[line] = ct_line_sum(&self->problem, line);
+        ct_spare_clear(high, self->layout.m, self->layout.n);
         done = draw_peeled(self, &context->random, &work) &&
-               ct_sampler_attempt(self->inner, context, scratch, work.high) &&
+               self->inner->draw(self->inner, context, scratch, high, 1) &&
                refine(self, &context->random, &work);
         context->attempts = before + made + 1;
     }
@@ -136,7 +140,7 @@ static void widen(const coarse *self, int64_t *sums, int64_t *upper, int64_t *er
     }
 }
 
-static void set_up(ctables_context *context, coarse *self, const ct_budget *budget)
+static void set_up(ctables_context *context, coarse *self, ct_request *request)
 {
     const ct_layout *layout = &self->layout;
     const ct_problem *problem = &self->problem;
@@ -161,31 +165,19 @@ static void set_up(ctables_context *context, coarse *self, const ct_budget *budg
         }
     widen(self, sums, upper, sums + lines, peeled_sums);
 
-    ct_request request = {layout->m,
-                          layout->n,
-                          sums + m - layout->m,
-                          sums + lines - layout->n,
-                          0,
-                          {.upper = upper, .method = self->base.name}};
-    ct_budget inner = *budget;
-    inner.tuning.grid = 1;
-    for (size_t i = 0; i < request.m; i++)
-        request.total += request.rows[i];
-    self->inner = ct_sampler_build(context, &request, &inner);
-    if (!self->inner)
-        return;
-    self->base.log_bound += self->inner->log_bound;
-    self->base.log_attempts = self->inner->log_attempts;
-    self->base.attempt_cost =
-        self->inner->table_cost * exp(-CT_MIN(self->inner->log_attempts, 100)) + 3 * (double)(m * problem->n);
-    self->base.memory = self->inner->memory;
-    self->base.scratch_size = self->inner->scratch_size + (2 * m * problem->n + 6 * lines) * sizeof(int64_t);
+    *request = (ct_request){.m = layout->m,
+                            .n = layout->n,
+                            .rows = sums + m - layout->m,
+                            .cols = sums + lines - layout->n,
+                            .options = {.upper = upper, .method = self->base.name}};
+    for (size_t i = 0; i < request->m; i++)
+        request->total += request->rows[i];
 }
 
-static void release(ct_method *method) { ctables_sampler_free(((coarse *)method)->inner); }
+static void release(ct_method *method) { ct_method_free(((coarse *)method)->inner); }
 
-ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                         const ct_grid *grid, const char *method)
+ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_grid *grid,
+                         const char *method, ct_request *request)
 {
     coarse *self = ct_method_new(context, sizeof *self, method, draw);
     if (!self)
@@ -196,9 +188,26 @@ ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, co
     if (ct_layout_init(context, &self->base.arena, &self->problem, &self->layout)) {
         self->peeled = CT_MIN(grid->peeled, self->layout.most_peeled);
         ct_layout_span(&self->layout, self->peeled);
-        set_up(context, self, budget);
+        set_up(context, self, request);
     }
-    self->base.log_attempts += grid->loss;
-    self->base.has_weights = exp(grid->loss) * self->base.attempt_cost < 1e10;
+    self->loss = grid->loss;
     return ct_method_finish(context, &self->base);
+}
+
+ct_method *ct_coarse_wrap(ctables_context *context, ct_method *method, ct_method *inner)
+{
+    coarse *self = (coarse *)method;
+    size_t cells = self->problem.m * self->problem.n, lines = self->problem.m + self->problem.n;
+    self->inner = inner;
+    if (inner) {
+        method->log_bound += inner->log_bound;
+        method->log_attempts = inner->log_attempts + self->loss;
+        method->attempt_cost = inner->attempt_cost + 3 * (double)cells;
+        method->memory = inner->memory;
+        method->scratch_size = CT_ALIGNED(inner->scratch_size) +
+                               ct_spare_size(self->layout.m, self->layout.n, 0) +
+                               (cells + 6 * lines) * sizeof(int64_t);
+        method->has_weights = exp(self->loss) * method->attempt_cost < 1e10;
+    }
+    return ct_method_finish(context, method);
 }

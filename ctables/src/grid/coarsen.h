@@ -4,7 +4,7 @@
 #ifndef CT_COARSEN_H
 #define CT_COARSEN_H
 
-#include "envelope.h"
+#include "../envelope/envelope.h"
 
 typedef struct {
     int64_t step;  /* 1: no grid */
@@ -18,9 +18,11 @@ typedef struct {
 ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                        ct_forecast direct);
 
-/* `method` draws the coarse table, and gives the result its name: a string constant. */
-ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                         const ct_grid *grid, const char *method);
+/* Made in two steps. The first poses the coarse table as a request for `method`, a string constant that also
+ * names the result. The second takes over `inner`, which draws that request, and is NULL after an error. */
+ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_grid *grid,
+                         const char *method, ct_request *request);
+ct_method *ct_coarse_wrap(ctables_context *context, ct_method *coarse, ct_method *inner);
 
 /* For a problem whose only bounds are structural zeros. */
 ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,

@@ -35,7 +35,7 @@ int ct_layout_init(ctables_context *context, ct_arena *arena, const ct_problem *
                 sum += cell_mean(layout, a, b);
             layout->tilt[a] *= sum / (double)ct_line_sum(problem, a);
         }
-    for (size_t i = 0, j = m; !problem->upper && i + 2 < m + (j + 2 < lines) * lines;) {
+    for (size_t i = 0, j = m; !ct_is_bounded(problem) && i + 2 < m + (j + 2 < lines) * lines;) {
         int row = i + 2 < m && (j + 2 >= lines || layout->tilt[i] >= layout->tilt[j]);
         layout->peel[layout->most_peeled++] = row ? i++ : j++;
     }
@@ -139,13 +139,16 @@ static ct_forecast scaled_forecast(ctables_context *context, const ct_problem *p
     ct_arena arena = {0};
     ct_forecast forecast = {0, 0, 0};
     int64_t *sums = CT_NEW(context, &arena, int64_t, m + n);
-    int64_t *upper = problem->upper ? CT_NEW(context, &arena, int64_t, m *n) : NULL;
+    int64_t *upper = ct_is_bounded(problem) ? CT_NEW(context, &arena, int64_t, m * n) : NULL;
     if (context->status == CTABLES_OK) {
         for (size_t a = 0; a < m + n; a++)
             sums[a] = ct_line_sum(problem, a) / step + 1;
-        for (size_t k = 0; upper && k < m * n; k++)
-            upper[k] = problem->upper[k] == CTABLES_NO_BOUND ? CTABLES_NO_BOUND : problem->upper[k] / step;
-        ct_problem scaled = {m, n, sums, sums + m, problem->total / step, upper, NULL, NULL};
+        for (size_t k = 0; upper && k < m * n; k++) {
+            int64_t cap = ct_upper(problem, 0, k / n, k % n);
+            upper[k] = cap == CTABLES_NO_BOUND ? cap : cap / step;
+        }
+        ct_problem scaled = {
+            .m = m, .n = n, .rows = sums, .cols = sums + m, .total = problem->total / step, .upper = upper};
         forecast = ct_envelope_forecast(context, &scaled, m < n, budget);
     }
     ct_arena_free(&arena);
@@ -231,7 +234,7 @@ ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, cons
         for (size_t q = 0; q < sizeof losses / sizeof *losses; q++) {
             double step = floor(CT_MIN(losses[q] / unit, widest)), scale = reference / step;
             ct_forecast forecast = {scaled.set_up * scale, scaled.attempt, scaled.memory * scale};
-            if (problem->upper && step >= 2) /* caps make an attempt's cost depend on the step too */
+            if (ct_is_bounded(problem) && step >= 2) /* caps make an attempt's cost depend on the step too */
                 forecast = scaled_forecast(context, problem, budget, (int64_t)step);
             forecast.attempt += 4 * cells;
             double cost = step < 2 ? INFINITY : total_cost(&forecast, peel + step * unit, budget);

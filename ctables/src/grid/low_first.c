@@ -263,7 +263,7 @@ ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem,
     int transposed = self->transposed = problem->m < problem->n;
     size_t m = self->m = CT_MAX(problem->m, problem->n), n = self->n = CT_MIN(problem->m, problem->n),
            lines = m + n;
-    int64_t *upper = CT_NEW(context, &temporary, int64_t, m *n),
+    int64_t *upper = CT_NEW(context, &temporary, int64_t, m * n),
             *typical = CT_NEW(context, &temporary, int64_t, lines + m);
     char *placed = CT_NEW(context, &temporary, char, lines);
     self->base.release = release;

@@ -3,7 +3,7 @@
  * all equally likely. So the cost does not grow with c. */
 #include "columnwise.h"
 
-#include "special.h"
+#include "../base/special.h"
 
 #define LANES 32     /* attempts that the vector kernel makes side by side */
 #define LANE_ROWS 48 /* its work per column is quadratic in the rows */
@@ -287,10 +287,10 @@ ct_method *ct_columnwise_new(ctables_context *context, const ct_problem *problem
     self->base.attempt_cost = self->full_cost = cost[transposed];
     self->base.scratch_size =
         vector ? sizeof(lane_batch) + m * n * sizeof(lanes) : (n + 4) * m * sizeof(int64_t);
-    self->upper = problem->upper ? CT_NEW(context, &self->base.arena, int64_t, m *n) : NULL;
+    self->upper = ct_is_bounded(problem) ? CT_NEW(context, &self->base.arena, int64_t, m * n) : NULL;
     for (size_t k = 0; self->upper && k < m * n; k++)
         self->upper[k] = ct_upper(problem, transposed, k % m, k / m);
-    self->unfair = vector ? CT_NEW(context, &self->base.arena, uint32_t, m *n) : NULL;
+    self->unfair = vector ? CT_NEW(context, &self->base.arena, uint32_t, m * n) : NULL;
     for (size_t j = 0; self->unfair && j + 1 < n; j++) {
         double kept = 1;
         for (size_t k = 0; k + 1 < m; k++) {

@@ -3,7 +3,7 @@
 #ifndef CT_COLUMNWISE_H
 #define CT_COLUMNWISE_H
 
-#include "method.h"
+#include "../base/method.h"
 
 #define CT_LANE_TOTAL (1 << 26) /* below this, attempts run side by side in vector registers */
 

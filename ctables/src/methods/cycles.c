@@ -3,7 +3,7 @@
  * Everything is stored as a log. */
 #include "cycles.h"
 
-#include "special.h"
+#include "../base/special.h"
 
 #define LOG_NEGLIGIBLE 70 /* cycle counts whose total probability is below e^-70 are left out */
 #define MAX_SET_UP 5e9    /* nominal nanoseconds */
@@ -20,7 +20,8 @@ typedef struct {
     ct_method base;
     side sides[2];
     size_t total, longest, max_length, max_pairs; /* max_length: of all cycles longer than 1 together */
-    const int64_t *upper;
+    ct_problem problem;
+    size_t slots;       /* of the tally that checks a list against the caps; 0 if there are none */
     double *factorial;  /* 0 .. total */
     double *both;       /* R_k C_k */
     double *longer;     /* B_t */
@@ -33,6 +34,7 @@ typedef struct {
     uint32_t *length;  /* of each cycle longer than 1 */
     uint32_t *line[2]; /* of each cycle, for rows and columns */
     int64_t *left[2];
+    ct_tally tally;
 } workspace;
 
 static double falling(const cycles *self, size_t r, size_t k)
@@ -130,8 +132,10 @@ static size_t add_cycles(const cycles *self, ct_random *source, const workspace 
 {
     const uint32_t *row = work->line[0];
     uint32_t *col = work->line[1];
-    const int64_t *upper = self->upper;
-    size_t n = self->sides[1].count, added = 0;
+    const ct_problem problem = self->problem;
+    size_t added = 0, listed = view.list ? view.list->count : 0;
+    if (view.list)
+        ct_tally_clear(work->tally);
     ct_random random = *source;
     int fits = 1;
     for (; fits && added < end; added++) {
@@ -140,11 +144,19 @@ static size_t add_cycles(const cycles *self, ct_random *source, const workspace 
         uint32_t i = row[added], j = col[other];
         col[other] = col[added];
         col[added] = j;
-        int64_t cell = view.cells[view.row[i] + view.col[j]] += added < count ? work->length[added] : 1;
-        fits = !upper || cell <= upper[i * n + j];
+        size_t at = view.row[i] + view.col[j];
+        int64_t cell = added < count ? work->length[added] : 1;
+        ct_put(view, i, j, cell);
+        if (!view.list)
+            cell = view.cells[at];
+        else if (work->tally.slots)
+            cell = ct_tally_add(work->tally, at, cell);
+        fits = cell <= ct_upper(&problem, 0, i, j);
     }
     *source = random;
-    for (size_t k = 0; !fits && k < added; k++)
+    if (view.list && !fits)
+        view.list->count = listed;
+    for (size_t k = 0; !view.list && !fits && k < added; k++)
         view.cells[view.row[row[k]] + view.col[col[k]]] = 0;
     return fits ? SIZE_MAX : added;
 }
@@ -154,10 +166,13 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
 {
     const cycles *self = (const cycles *)method;
     size_t lines = self->sides[0].count + self->sides[1].count;
-    int64_t *left = scratch;
+    ct_tally tally = {scratch, self->slots};
+    int64_t *left = (int64_t *)(tally.cells + tally.slots);
     uint32_t *numbers = (uint32_t *)(left + lines);
-    workspace work = {
-        numbers, {numbers + self->total, numbers + 2 * self->total}, {left, left + self->sides[0].count}};
+    workspace work = {numbers,
+                      {numbers + self->total, numbers + 2 * self->total},
+                      {left, left + self->sides[0].count},
+                      tally};
     int listed = 0;
     for (uint64_t attempt = 0; attempt < limit && context->status == CTABLES_OK; attempt++) {
         size_t pairs = 0, count = 0, end = self->total;
@@ -264,21 +279,12 @@ static size_t needed_length(ctables_context *context, const cycles *self, double
 static int affordable(ctables_context *context, const ct_budget *budget, double work, double bytes)
 {
     if (work > MAX_SET_UP)
-        return ct_fail(
-            context, CTABLES_BUDGET,
-            "the cycles method is for sparse tables; its set-up for these margins would take about "
-            "%.2g seconds. Try method=\"auto\"",
+        return ct_refuse(
+            context, (ct_remedies){.kinds = CT_USE_AUTO},
+            "the cycles method is for sparse tables, and its set-up for these margins would take "
+            "about %.2g seconds",
             work / 1e9);
     return context->status == CTABLES_OK && ct_afford(context, budget, "the cycles method", bytes);
-}
-
-static int is_binary(const ct_problem *problem)
-{
-    for (size_t i = 0; i < problem->m; i++)
-        for (size_t j = 0; problem->rows[i] > 1 && j < problem->n; j++)
-            if (problem->cols[j] > 1 && ct_upper(problem, 0, i, j) > 1)
-                return 0;
-    return 1;
 }
 
 static void set_up(ctables_context *context, ct_arena *temporary, const ct_problem *problem,
@@ -286,13 +292,16 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_probl
 {
     ct_arena *arena = &self->base.arena;
     double total = (double)problem->total, lines = (double)(problem->m + problem->n), running = 0;
-    double longest =
-        is_binary(problem) ? 1 : (double)CT_MIN(problem->rows[problem->m - 1], problem->cols[problem->n - 1]);
+    double longest = ct_is_binary(problem)
+                         ? 1
+                         : (double)CT_MIN(problem->rows[problem->m - 1], problem->cols[problem->n - 1]);
     if (!affordable(context, budget, (30 + 10 * longest) * total, 40 * total + 8 * longest * lines))
         return;
     self->total = (size_t)problem->total;
     self->longest = (size_t)longest;
-    self->upper = problem->upper;
+    self->problem = *problem;
+    self->slots = problem->cap || problem->upper ? ct_tally_slots(self->total) : 0;
+    self->base.max_entries = self->total;
     self->sides[0] = (side){.count = problem->m, .sums = problem->rows};
     self->sides[1] = (side){.count = problem->n, .sums = problem->cols};
     self->factorial = CT_NEW(context, arena, double, self->total + 1);
@@ -336,8 +345,8 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_probl
         for (size_t i = 0; i < self->sides[s].count; i++)
             self->base.log_bound -= self->factorial[self->sides[s].sums[i]];
     self->base.attempt_cost = 50 + (self->max_length ? 6 * total + 6 * lines : 3 * total);
-    self->base.scratch_size =
-        (problem->m + problem->n) * sizeof(int64_t) + 3 * self->total * sizeof(uint32_t);
+    self->base.scratch_size = (problem->m + problem->n) * sizeof(int64_t) +
+                              3 * self->total * sizeof(uint32_t) + self->slots * sizeof(ct_entry);
 }
 
 ct_method *ct_cycles_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
@@ -370,5 +379,5 @@ int ct_cycles_promising(const ct_problem *problem)
     double twos = r2 * c2 / 2, threes = r3 * c3 / 3; /* expected numbers of 2-cycles and 3-cycles */
     if (twos > total || twos * threes > 3 * total)
         return 0;
-    return twos < 30 || !problem->upper || !is_binary(problem);
+    return twos < 30 || !ct_is_bounded(problem) || !ct_is_binary(problem);
 }

@@ -3,7 +3,7 @@
 #ifndef CT_CYCLES_H
 #define CT_CYCLES_H
 
-#include "method.h"
+#include "../base/method.h"
 
 /* Whether the margins are sparse enough for a set-up to be worth trying. */
 int ct_cycles_promising(const ct_problem *problem);

@@ -1,13 +1,12 @@
-/* Hypergeometric tables under bounds that rarely bind: drawn without the bounds, and kept if they meet them.
- */
+/* Tables under bounds that rarely bind: drawn without the bounds, and kept if they meet them. */
 #ifndef CT_FILTER_H
 #define CT_FILTER_H
 
-#include "reduce.h"
+#include "../base/method.h"
 
-/* Makes the whole request the one part of `reduction`, with its method, if a pilot of at most `attempts`
- * finds a few tables within the bounds. Returns whether it did; otherwise check the context. */
-int ct_try_filter(ctables_context *context, ct_arena *arena, const ct_request *request,
-                  const ct_budget *budget, double attempts, ct_reduction *reduction);
+/* `inner` draws the problem without its bounds. The filter owns it from here on, even if it fails.
+ * `lower` is NULL, or has a bound for each cell. */
+ct_method *ct_filter_new(ctables_context *context, const ct_problem *problem, const int64_t *lower,
+                         ct_method *inner);
 
 #endif

@@ -1,14 +1,16 @@
 #include "hypergeometric.h"
 
-#include "special.h"
+#include "../base/special.h"
 
-#define MAX_TOTAL ((int64_t)1 << 53) /* every count is exact as a double */
-#define MAX_DEALT ((int64_t)1 << 22) /* units; more than this fall out of the cache */
-#define MAX_TABULATED 8192           /* the largest total with a table of log factorials */
-#define UNIT_COST 2.5                /* nominal nanoseconds to deal one unit */
-#define CELL_COST 55.0               /* and to draw one hypergeometric variate */
-#define FEW_DRAWS 8                  /* up to here, take balls from the urn one by one */
-#define NARROW_VARIANCE 48.0         /* below this, multiply out ratios of masses */
+#define MAX_TOTAL ((int64_t)1 << 53)  /* every count is exact as a double */
+#define MAX_DEALT ((int64_t)1 << 27)  /* units */
+#define MAX_CACHED ((int64_t)1 << 22) /* more units than this fall out of the cache */
+#define MISS_FACTOR 20                /* and then cost this many times as much */
+#define MAX_TABULATED 8192            /* the largest total with a table of log factorials */
+#define UNIT_COST 2.5                 /* nominal nanoseconds to deal one unit */
+#define CELL_COST 55.0                /* and to draw one hypergeometric variate */
+#define FEW_DRAWS 8                   /* up to here, take balls from the urn one by one */
+#define NARROW_VARIANCE 48.0          /* below this, multiply out ratios of masses */
 
 /* ---- One hypergeometric variate ---- */
 
@@ -178,20 +180,20 @@ static int draw_cells(const ct_method *base, ctables_context *context, void *scr
     ct_random random = context->random;
     memcpy(left, self->cols, n * sizeof *left);
     for (size_t i = 0; i + 1 < m; i++) {
-        int64_t *row = view.cells + view.row[i], wanted = self->rows[i], urn = total;
+        int64_t wanted = self->rows[i], urn = total;
         if (!ct_spend(context, CELL_COST * (double)(n - 1)))
             return 0;
         total -= wanted;
         for (size_t j = n; wanted > 0 && j-- > 0;) {
             int64_t x = variate(&random, table, wanted, left[j], urn);
-            row[view.col[j]] += x;
+            ct_put(view, i, j, x);
             urn -= left[j];
             left[j] -= x;
             wanted -= x;
         }
     }
     for (size_t j = 0; j < n; j++)
-        view.cells[view.row[m - 1] + view.col[j]] += left[j];
+        ct_put(view, m - 1, j, left[j]);
     context->random = random;
     context->attempts++;
     return 1;
@@ -214,17 +216,16 @@ static int draw_units(const ct_method *base, ctables_context *context, void *scr
     memcpy(labels, self->labels, (size_t)urn * sizeof *labels);
     view = ct_view_transposed(view, self->transposed);
     for (size_t i = 0; i + 1 < m; i++) {
-        int64_t *row = view.cells + view.row[i];
         for (uint64_t end = urn - (uint64_t)self->rows[i]; urn > end;) {
             uint64_t place = ct_below(&random, urn);
             uint32_t j = labels[place];
             labels[place] = labels[--urn];
-            row[view.col[j]]++;
+            ct_put(view, i, j, 1);
             left[j]--;
         }
     }
     for (size_t j = 0; j < n; j++)
-        view.cells[view.row[m - 1] + view.col[j]] += left[j];
+        ct_put(view, m - 1, j, left[j]);
     context->random = random;
     context->attempts++;
     return 1;
@@ -244,8 +245,8 @@ ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *pro
 {
     size_t m = problem->m, n = problem->n;
     int64_t total = problem->total, top_row = problem->rows[m - 1], top_col = problem->cols[n - 1];
-    if (problem->upper)
-        ct_fail(context, CTABLES_INVALID, "method='hypergeometric' takes no bounds; use method='auto'");
+    if (ct_is_bounded(problem))
+        ct_fail(context, CTABLES_INVALID, "the method \"hypergeometric\" takes no bounds; use \"auto\"");
     if (total > MAX_TOTAL)
         ct_fail(context, CTABLES_INVALID,
                 "the hypergeometric law needs a total of at most 2**53 (about 9e15), but the total is %lld",
@@ -256,6 +257,7 @@ ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *pro
 
     double by_cells = CELL_COST * (double)(m - 1) * (double)(n - 1);
     double by_units = UNIT_COST * (double)(total - CT_MAX(top_row, top_col)) + 0.1 * (double)total;
+    by_units *= total <= MAX_CACHED ? 1 : MISS_FACTOR;
     int deal = total <= MAX_DEALT && by_units < by_cells;
     self->transposed = deal && top_col > top_row;
     self->m = self->transposed ? n : m;
@@ -265,6 +267,7 @@ ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *pro
     self->total = total;
     self->base.scratch_size = self->n * sizeof(int64_t);
     self->base.attempt_cost = deal ? by_units : by_cells;
+    self->base.max_entries = (size_t)(deal ? (uint64_t)total : CT_MIN((uint64_t)total, m * n));
     if (deal)
         prepare_units(context, self);
     else

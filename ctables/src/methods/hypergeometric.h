@@ -2,7 +2,7 @@
 #ifndef CT_HYPERGEOMETRIC_H
 #define CT_HYPERGEOMETRIC_H
 
-#include "method.h"
+#include "../base/method.h"
 
 /* Fails with CTABLES_INVALID if the problem has bounds, or a total above 2^53. */
 ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *problem);

@@ -2,7 +2,7 @@
 #ifndef CT_TWO_ROW_H
 #define CT_TWO_ROW_H
 
-#include "method.h"
+#include "../base/method.h"
 
 /* The cell of row `top` in column j is low[j] + x[j], where 0 <= x[j] <= width[j] and the x sum to target. */
 typedef struct {

@@ -35,6 +35,17 @@ static phrase reached_lines(const size_t *level, size_t count)
     return result;
 }
 
+int ct_report_conflict(ctables_context *context, const ct_request *request, const size_t *level,
+                       int64_t excess)
+{
+    phrase columns = reached_lines(level + request->m, request->n);
+    return ct_fail(context, CTABLES_INFEASIBLE,
+                   "no table exists: row(s) %s have %s too much to place, with %s%s%s at their bounds",
+                   reached_lines(level, request->m).text, amount(request, excess).text,
+                   *columns.text ? "column(s) " : "their cells", columns.text,
+                   *columns.text ? " filled and their other cells" : "");
+}
+
 static size_t first_neighbour(const ct_flow *flow, size_t line) { return line < flow->m ? flow->m : 0; }
 static size_t end_neighbour(const ct_flow *flow, size_t line)
 {
@@ -57,8 +68,8 @@ static int read_bounds(ctables_context *context, const ct_request *request, ct_f
 {
     const ctables_options *options = &request->options;
     for (size_t k = 0; k < flow->m * flow->n; k++) {
-        int64_t low = options->lower ? options->lower[k] : 0;
-        int64_t high = options->upper ? options->upper[k] : CTABLES_NO_BOUND;
+        int64_t low = ct_request_lower(request, k / flow->n, k % flow->n);
+        int64_t high = ct_request_upper(request, k / flow->n, k % flow->n);
         if (low < 0 || high < 0)
             return ct_fail(context, CTABLES_INVALID, "%s must be non-negative, but is %lld at (%zu, %zu)",
                            low < 0 ? "lower" : "upper", (long long)(low < 0 ? low : high), k / flow->n,
@@ -257,9 +268,9 @@ int ct_flow_solve(ctables_context *context, ct_arena *arena, const ct_request *r
     size_t *path = CT_NEW(context, arena, size_t, lines);
     flow->m = m;
     flow->n = n;
-    flow->lower = CT_NEW(context, arena, int64_t, m *n);
-    flow->room = CT_NEW(context, arena, int64_t, m *n);
-    flow->cells = CT_NEW(context, arena, int64_t, m *n);
+    flow->lower = CT_NEW(context, arena, int64_t, m * n);
+    flow->room = CT_NEW(context, arena, int64_t, m * n);
+    flow->cells = CT_NEW(context, arena, int64_t, m * n);
     flow->block = CT_NEW(context, arena, size_t, lines);
     if (context->status || !read_bounds(context, request, flow) ||
         !check_lines(context, request, flow, slack, left))
@@ -270,14 +281,8 @@ int ct_flow_solve(ctables_context *context, ct_arena *arena, const ct_request *r
         push_blocking_flow(context, flow, left, level, next, path);
     for (size_t i = 0; i < m; i++)
         missing += left[i];
-    if (context->status == CTABLES_OK && missing > slack) {
-        phrase columns = reached_lines(level + m, n);
-        return ct_fail(context, CTABLES_INFEASIBLE,
-                       "no table exists: row(s) %s have %s too much to place, with %s%s%s at their bounds",
-                       reached_lines(level, m).text, amount(request, missing).text,
-                       *columns.text ? "column(s) " : "their cells", columns.text,
-                       *columns.text ? " filled and their other cells" : "");
-    }
+    if (missing > slack)
+        return ct_report_conflict(context, request, level, missing);
 
     int64_t noise = slack ? 2 * missing + (slack >> 9) : 0;
     find_components(context, arena, flow, NULL, noise, level);

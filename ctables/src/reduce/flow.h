@@ -2,7 +2,7 @@
 #ifndef CT_FLOW_H
 #define CT_FLOW_H
 
-#include "request.h"
+#include "../base/request.h"
 
 /* Lines are numbered with the rows first: row i is i, and column j is m + j. */
 typedef struct {
@@ -16,6 +16,11 @@ typedef struct {
 
 /* Returns 0 on failure. The error for an infeasible request names the lines in conflict. */
 int ct_flow_solve(ctables_context *context, ct_arena *arena, const ct_request *request, ct_flow *flow);
+
+/* Fails as infeasible. The lines whose level is not SIZE_MAX are rows with too much to place, and the columns
+ * that they fill. Returns 0. */
+int ct_report_conflict(ctables_context *context, const ct_request *request, const size_t *level,
+                       int64_t excess);
 
 CT_INLINE int ct_flow_is_free(const ct_flow *flow, size_t i, size_t j)
 {

@@ -2,8 +2,11 @@
 
 #include <stdlib.h>
 
+#include "../base/special.h"
 #include "flow.h"
-#include "special.h"
+
+#define FREE_MEMORY 64e6 /* bytes that a reduction may always take */
+#define FLOW_BYTES 40.0  /* for each cell, with the bounds and the weights that come of it */
 
 static int by_value(const void *first, const void *second)
 {
@@ -18,9 +21,29 @@ static int is_uniform(const ct_request *request)
     return request->options.law == CTABLES_UNIFORM && !request->options.log_weights;
 }
 
-/* Makes a part of these lines, each given as its offset in the table and its sum. */
-static void make_part(ctables_context *context, ct_arena *arena, const ct_request *request, ct_entry *rows,
-                      size_t m, ct_entry *cols, size_t n, ct_part *part)
+int ct_afford_reduction(ctables_context *context, const ct_budget *budget, double bytes)
+{
+    return bytes <= FREE_MEMORY || ct_afford(context, budget, "keeping track of every cell", bytes);
+}
+
+void ct_fix(ctables_context *context, ct_arena *arena, ct_reduction *reduction, size_t at, int64_t value)
+{
+    ct_list *fixed = &reduction->fixed;
+    if (fixed->count == reduction->fixed_capacity) {
+        size_t capacity = 2 * fixed->count + 8;
+        ct_entry *entries = CT_NEW(context, arena, ct_entry, capacity);
+        if (!entries)
+            return;
+        if (fixed->count)
+            memcpy(entries, fixed->entries, fixed->count * sizeof *entries);
+        fixed->entries = entries;
+        reduction->fixed_capacity = capacity;
+    }
+    fixed->entries[fixed->count++] = (ct_entry){at, value};
+}
+
+void ct_make_part(ctables_context *context, ct_arena *arena, const ct_request *request, ct_entry *rows,
+                  size_t m, ct_entry *cols, size_t n, ct_part *part)
 {
     const char *method = request->options.method;
     int64_t *sums = CT_NEW(context, arena, int64_t, m + n), total = 0;
@@ -38,9 +61,31 @@ static void make_part(ctables_context *context, ct_arena *arena, const ct_reques
         offsets[k] = line->at;
         total += k < m ? line->value : 0;
     }
-    part->problem = (ct_problem){m, n, sums, sums + m, total, NULL, NULL, NULL};
+    part->problem = (ct_problem){.m = m, .n = n, .rows = sums, .cols = sums + m, .total = total};
     part->row = offsets;
     part->col = offsets + m;
+}
+
+void ct_find_holes(ctables_context *context, ct_arena *arena, const ct_request *request, ct_part *part)
+{
+    ct_arena temporary = {0};
+    size_t m = part->problem.m, n = part->problem.n, *hole = CT_NEW(context, arena, size_t, m);
+    ct_entry *cols = CT_NEW(context, &temporary, ct_entry, n); /* each column's number, by its offset */
+    if (!cols)
+        return;
+    for (size_t j = 0; j < n; j++)
+        cols[j] = (ct_entry){j, (int64_t)part->col[j]};
+    qsort(cols, n, sizeof *cols, by_value);
+    for (size_t i = 0; i < m; i++) {
+        int64_t wanted = (int64_t)(part->row[i] / request->n);
+        const ct_entry *found = cols;
+        for (size_t span = n; span > 1; span -= span / 2)
+            found += found[span / 2].value <= wanted ? span / 2 : 0;
+        hole[i] = found->value == wanted ? found->at : CT_NO_HOLE;
+        if (hole[i] != CT_NO_HOLE)
+            part->problem.hole = hole;
+    }
+    ct_arena_free(&temporary);
 }
 
 static size_t positive_lines(const int64_t *sums, size_t count, size_t stride, ct_entry *lines,
@@ -59,14 +104,13 @@ static size_t positive_lines(const int64_t *sums, size_t count, size_t stride, c
 
 /* A line can put no more than the other lines' total outside the `largest` line that it crosses, so the rest
  * is fixed in their common cell. Returns the total that is left. */
-static int64_t shift_overlaps(ct_entry *largest, ct_entry *across, size_t count, int64_t total,
-                              ct_reduction *reduction)
+static int64_t shift_overlaps(ctables_context *context, ct_arena *arena, ct_entry *largest, ct_entry *across,
+                              size_t count, int64_t total, ct_reduction *reduction)
 {
     int64_t outside = total - largest->value;
     for (ct_entry *line = across; line < across + count; line++)
         if (line->value > outside) {
-            reduction->fixed[reduction->fixed_count++] =
-                (ct_entry){largest->at + line->at, line->value - outside};
+            ct_fix(context, arena, reduction, largest->at + line->at, line->value - outside);
             largest->value -= line->value - outside;
             line->value = outside;
         }
@@ -83,22 +127,21 @@ static void reduce_unbounded(ctables_context *context, ct_arena *arena, ct_arena
     ct_entry *cols = rows + request->m;
     size_t m = positive_lines(request->rows, request->m, request->n, rows, &row);
     size_t n = positive_lines(request->cols, request->n, 1, cols, &col);
-    int forced = m < 2 || n < 2;
-    reduction->fixed = CT_NEW(context, arena, ct_entry, forced ? m * n : m + n);
     reduction->parts = CT_NEW(context, arena, ct_part, 1);
     if (context->status)
         return;
-    if (forced) {
+    if (m < 2 || n < 2) {
         for (size_t i = 0; i < m; i++)
             for (size_t j = 0; j < n; j++)
-                reduction->fixed[reduction->fixed_count++] =
-                    (ct_entry){rows[i].at + cols[j].at, CT_MIN(rows[i].value, cols[j].value)};
+                ct_fix(context, arena, reduction, rows[i].at + cols[j].at,
+                       CT_MIN(rows[i].value, cols[j].value));
         return;
     }
-    if (is_uniform(request))
-        shift_overlaps(cols + col, rows, m, shift_overlaps(rows + row, cols, n, request->total, reduction),
-                       reduction);
-    make_part(context, arena, request, rows, m, cols, n, reduction->parts + reduction->part_count++);
+    if (is_uniform(request)) {
+        int64_t total = shift_overlaps(context, arena, rows + row, cols, n, request->total, reduction);
+        shift_overlaps(context, arena, cols + col, rows, m, total, reduction);
+    }
+    ct_make_part(context, arena, request, rows, m, cols, n, reduction->parts + reduction->part_count++);
 }
 
 /* Moves the forced cells into `lower`, and leaves them no room. */
@@ -151,13 +194,42 @@ static const double *factorial_weights(ctables_context *context, ct_arena *arena
     return weights;
 }
 
+/* Restates a part's bounds as a cap and holes, if that is what they come to. */
+static void make_plain(ctables_context *context, ct_arena *arena, ct_problem *problem)
+{
+    size_t m = problem->m, n = problem->n, *hole = CT_NEW(context, arena, size_t, m), holes = 0;
+    char *has_hole = CT_NEW(context, arena, char, n);
+    int64_t cap = CTABLES_NO_BOUND, largest = 0; /* the least bound that binds, and the largest cell */
+    for (size_t i = 0; i < m && context->status == CTABLES_OK; i++) {
+        hole[i] = CT_NO_HOLE;
+        for (size_t j = 0; j < n; j++) {
+            int64_t upper = problem->upper[i * n + j], most = CT_MIN(problem->rows[i], problem->cols[j]);
+            if (upper == 0 && (hole[i] != CT_NO_HOLE || has_hole[j]))
+                return;
+            if (upper == 0) {
+                hole[i] = j;
+                has_hole[j] = 1;
+                holes++;
+            } else if (upper < most) {
+                cap = CT_MIN(cap, upper);
+            }
+            largest = CT_MAX(largest, CT_MIN(upper, most));
+        }
+    }
+    if (context->status == CTABLES_OK && largest <= cap) {
+        problem->upper = NULL;
+        problem->cap = cap == CTABLES_NO_BOUND ? 0 : cap;
+        problem->hole = holes ? hole : NULL;
+    }
+}
+
 static void attach_cells(ctables_context *context, ct_arena *arena, const ct_request *request,
                          const ct_flow *flow, const double *factorials, ct_part *part)
 {
     static const double forced_weight = 0;
     const ctables_options *options = &request->options;
     size_t m = part->problem.m, n = part->problem.n;
-    int64_t *upper = CT_NEW(context, arena, int64_t, m *n);
+    int64_t *upper = CT_NEW(context, arena, int64_t, m * n);
     const double **weights = is_uniform(request) ? NULL : CT_NEW(context, arena, const double *, m *n);
     int bounded = 0, shifted = 0;
     if (context->status)
@@ -179,26 +251,36 @@ static void attach_cells(ctables_context *context, ct_arena *arena, const ct_req
         (factorials && (shifted || !strcmp(options->method, "envelope")))) {
         part->problem.upper = upper;
         part->problem.log_weights = weights;
+        if (!weights)
+            make_plain(context, arena, &part->problem);
     }
+}
+
+/* A caller who has given arrays has memory for a flow of their size. */
+static int solve_flow(ctables_context *context, ct_arena *arena, const ct_request *request,
+                      const ct_budget *budget, ct_flow *flow)
+{
+    const ctables_options *options = &request->options;
+    return (options->lower || options->upper || options->log_weights ||
+            ct_afford_reduction(context, budget, FLOW_BYTES * (double)(request->m * request->n))) &&
+           ct_flow_solve(context, arena, request, flow);
 }
 
 static void reduce_bounded(ctables_context *context, ct_arena *arena, ct_arena *temporary,
                            const ct_request *request, const ct_budget *budget, ct_reduction *reduction)
 {
-    size_t m = request->m, n = request->n, fixed = 0;
+    size_t m = request->m, n = request->n;
+    int complemented = 0;
     const double *factorials = NULL;
     ct_flow flow;
-    if (!ct_flow_solve(context, temporary, request, &flow))
+    if (!solve_flow(context, temporary, request, budget, &flow))
         return;
     freeze_forced_cells(&flow);
     if (is_uniform(request))
-        reduction->complemented = complement_if_dense(&flow, request->total);
+        complemented = complement_if_dense(&flow, request->total);
     else if (!request->options.log_weights)
         factorials = factorial_weights(context, arena, request, budget, &flow);
 
-    for (size_t k = 0; k < m * n; k++)
-        fixed += flow.lower[k] > 0;
-    reduction->fixed = CT_NEW(context, arena, ct_entry, fixed);
     reduction->parts = CT_NEW(context, arena, ct_part, CT_MIN(m, n) / 2);
     int64_t *sums = CT_NEW(context, temporary, int64_t, m + n);
     ct_entry *lines = CT_NEW(context, temporary, ct_entry, m + n);
@@ -210,7 +292,7 @@ static void reduce_bounded(ctables_context *context, ct_arena *arena, ct_arena *
             sums[i] += flow.cells[k];
             sums[m + j] += flow.cells[k];
             if (flow.lower[k] > 0)
-                reduction->fixed[reduction->fixed_count++] = (ct_entry){k, flow.lower[k]};
+                ct_fix(context, arena, reduction, k, flow.lower[k]);
         }
 
     for (size_t line = 0; line < m + n && context->status == CTABLES_OK; line++) {
@@ -225,34 +307,67 @@ static void reduce_bounded(ctables_context *context, ct_arena *arena, ct_arena *
             if (flow.block[m + j] == block)
                 lines[m + width++] = (ct_entry){j, sums[m + j]};
         ct_part *part = reduction->parts + reduction->part_count++;
-        make_part(context, arena, request, lines, height, lines + m, width, part);
+        ct_make_part(context, arena, request, lines, height, lines + m, width, part);
+        part->complemented = complemented;
         attach_cells(context, arena, request, &flow, factorials, part);
     }
 }
 
-/* Whether the flow is needed: a bound restricts a cell, or is malformed, or the cells need weights. */
-static int has_cell_data(const ct_request *request)
+static int64_t largest_of(const int64_t *sums, size_t count)
+{
+    int64_t largest = 0;
+    for (size_t k = 0; k < count; k++)
+        largest = CT_MAX(largest, sums[k]);
+    return largest;
+}
+
+typedef enum { UNBOUNDED, PLAIN, BY_FLOW } way;
+
+static way way_to_reduce(const ct_request *request)
 {
     const ctables_options *options = &request->options;
     if (options->log_weights ||
         (options->law == CTABLES_HYPERGEOMETRIC && !strcmp(options->method, "envelope")))
-        return 1;
-    for (size_t i = 0, k = 0; (options->lower || options->upper) && i < request->m; i++)
-        for (size_t j = 0; j < request->n; j++, k++)
-            if ((options->lower && options->lower[k]) ||
-                (options->upper && options->upper[k] < CT_MIN(request->rows[i], request->cols[j])))
-                return 1;
-    return 0;
+        return BY_FLOW;
+    if (!ct_has_plain_bounds(request)) { /* the flow also reports a malformed bound */
+        for (size_t i = 0; i < request->m; i++)
+            for (size_t j = 0; j < request->n; j++)
+                if (ct_request_lower(request, i, j) ||
+                    ct_request_upper(request, i, j) < CT_MIN(request->rows[i], request->cols[j]))
+                    return BY_FLOW;
+        return UNBOUNDED;
+    }
+    int64_t cap = ct_scalar_upper(request);
+    int64_t row = largest_of(request->rows, request->m), col = largest_of(request->cols, request->n);
+    if (cap >= CT_MIN(row, col) && !options->zero_diagonal)
+        return UNBOUNDED;
+    /* Only the flow knows weights and rounding, and takes the overlap of two dominant lines out of their
+     * cell. */
+    int dominant = cap > 1 && row > request->total - col &&
+                   FLOW_BYTES * (double)(request->m * request->n) <= FREE_MEMORY;
+    return is_uniform(request) && options->unit == 0 && cap > 0 && !dominant ? PLAIN : BY_FLOW;
 }
 
 int ct_reduce(ctables_context *context, ct_arena *arena, const ct_request *request, const ct_budget *budget,
               ct_reduction *reduction)
 {
     ct_arena temporary = {0};
-    if (has_cell_data(request))
-        reduce_bounded(context, arena, &temporary, request, budget, reduction);
-    else
-        reduce_unbounded(context, arena, &temporary, request, reduction);
+    switch (way_to_reduce(request)) {
+    case UNBOUNDED: reduce_unbounded(context, arena, &temporary, request, reduction); break;
+    case PLAIN: ct_reduce_plain(context, arena, &temporary, request, budget, reduction); break;
+    case BY_FLOW: reduce_bounded(context, arena, &temporary, request, budget, reduction); break;
+    }
     ct_arena_free(&temporary);
+    return context->status == CTABLES_OK;
+}
+
+int ct_check_feasible(ctables_context *context, const ct_request *request, const ct_budget *budget)
+{
+    ct_arena arena = {0};
+    ct_reduction reduction = {0};
+    ct_request uniform = *request;
+    uniform.options.law = CTABLES_UNIFORM;
+    ct_reduce(context, &arena, &uniform, budget, &reduction);
+    ct_arena_free(&arena);
     return context->status == CTABLES_OK;
 }

@@ -2,28 +2,23 @@
 #ifndef CT_REDUCE_H
 #define CT_REDUCE_H
 
-#include "method.h"
-#include "request.h"
+#include "../base/method.h"
+#include "../base/request.h"
 
 typedef struct {
     ct_problem problem;
     const size_t *row, *col; /* as in ct_view */
+    int complemented;        /* whether its cells are gaps, to be taken from the fixed ones */
     ct_method *method;
     uint64_t max_attempts;
 } ct_part;
 
-typedef struct {
-    size_t at;
-    int64_t value;
-} ct_entry;
-
-/* A table is the sum of its parts, negated if `complemented`, plus the fixed cells. */
+/* A table is the sum of its parts and its fixed cells. */
 typedef struct {
     ct_part *parts;
     size_t part_count;
-    ct_entry *fixed;
-    size_t fixed_count;
-    int complemented;
+    ct_list fixed;
+    size_t fixed_capacity;
 } ct_reduction;
 
 /* Two-row problems of more columns than this keep their order when only the linear method will see them,
@@ -33,5 +28,25 @@ typedef struct {
 /* Returns 0 on failure. An unbounded hypergeometric problem comes back with no log_weights. */
 int ct_reduce(ctables_context *context, ct_arena *arena, const ct_request *request, const ct_budget *budget,
               ct_reduction *reduction);
+
+/* Fails unless a table exists. */
+int ct_check_feasible(ctables_context *context, const ct_request *request, const ct_budget *budget);
+
+/* Gives a part the holes that the request's zero diagonal makes in it. */
+void ct_find_holes(ctables_context *context, ct_arena *arena, const ct_request *request, ct_part *part);
+
+/* ---- What reduce.c and plain.c share ---- */
+
+void ct_reduce_plain(ctables_context *context, ct_arena *arena, ct_arena *temporary,
+                     const ct_request *request, const ct_budget *budget, ct_reduction *reduction);
+
+/* Makes a part of these lines, each given as its offset in the table and its sum. */
+void ct_make_part(ctables_context *context, ct_arena *arena, const ct_request *request, ct_entry *rows,
+                  size_t m, ct_entry *cols, size_t n, ct_part *part);
+
+void ct_fix(ctables_context *context, ct_arena *arena, ct_reduction *reduction, size_t at, int64_t value);
+
+/* Like ct_afford, but a small reduction is allowed under any limit. */
+int ct_afford_reduction(ctables_context *context, const ct_budget *budget, double bytes);
 
 #endif

@@ -1,20 +1,17 @@
-/* Checks a request, sets up a method for each of its parts, and assembles tables from them. */
+/* Checks a request, and sets up its sampler. */
 #include "sampler.h"
 
 #include <math.h>
 #include <stdio.h>
 
-#include "choose.h"
-#include "filter.h"
-#include "flow.h"
+#include "../choose/choose.h"
+#include "../reduce/flow.h"
 
 #define MAX_TOTAL ((int64_t)1 << 62)
-#define MAX_FISHER_TOTAL ((int64_t)1 << 53)
-#define FEW_ATTEMPTS 20
 #define MANY_DRAWS 1e5
 #define DEFAULT_MEMORY 2147483648.0
-#define DEFAULT_TABLE_COST 60e9 /* nominal nanoseconds */
-#define PATIENCE 50             /* how many times the expected attempts still count as bad luck */
+#define PATIENCE 50            /* how many times the expected attempts still count as bad luck */
+#define MOST_ADVISED_COST 4e12 /* nominal nanoseconds for one table: about an hour */
 
 static int64_t checked_total(ctables_context *context, const char *name, const int64_t *sums, size_t count)
 {
@@ -36,7 +33,7 @@ static int make_request(ctables_context *context, size_t m, const int64_t *rows,
                         const int64_t *cols, const ctables_options *options, ct_request *request)
 {
     ct_context_clear(context);
-    if (m && n > SIZE_MAX / 64 / m)
+    if (CT_MAX(m, n) > INT32_MAX || (m && n > SIZE_MAX / 64 / m))
         return ct_fail(context, CTABLES_INVALID, "a table of %zu by %zu cells does not fit in memory", m, n);
     int64_t total = checked_total(context, "rows", rows, m), other = checked_total(context, "cols", cols, n);
     *request = (ct_request){.m = m, .n = n, .rows = rows, .cols = cols, .total = total};
@@ -50,25 +47,35 @@ static int make_request(ctables_context *context, size_t m, const int64_t *rows,
                 (long long)total, (long long)other);
     if (request->options.law != CTABLES_UNIFORM && request->options.law != CTABLES_HYPERGEOMETRIC)
         ct_fail(context, CTABLES_INVALID, "law %d is not known", (int)request->options.law);
+    if (request->options.zero_diagonal && m != n)
+        ct_fail(context, CTABLES_INVALID, "a zero diagonal needs a square table, but this one is %zux%zu", m,
+                n);
+    if (request->options.scalar_lower < 0 || ct_scalar_upper(request) < 0)
+        ct_fail(context, CTABLES_INVALID, "scalar bounds must be non-negative, but one is %lld",
+                (long long)CT_MIN(request->options.scalar_lower, ct_scalar_upper(request)));
     return context->status == CTABLES_OK;
 }
 
 /* Sets the part's limit on attempts, and notes a refusal if exact tables are foreseeably past it. */
-static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_attempts)
+static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_options *options)
 {
+    uint64_t max_attempts = options->max_attempts;
     const ct_method *method = part->method;
-    double attempts = exp(method->log_attempts), affordable = DEFAULT_TABLE_COST / method->attempt_cost;
+    double attempts = exp(method->log_attempts), affordable = CT_TABLE_LIMIT / method->attempt_cost;
     double limit = CT_MAX(PATIENCE * attempts, affordable);
     part->max_attempts = max_attempts ? max_attempts : (uint64_t)CT_MIN(limit, 1e18);
     if (attempts <= (max_attempts ? PATIENCE * (double)max_attempts : CT_MAX(affordable, 1)))
         return;
     double digits = method->log_attempts / log(10), seconds = digits + log10(method->attempt_cost) - 9;
     sampler->has_weights &= method->has_weights && isfinite(digits);
-    const char *advice = "try method=\"auto\", and then Sampler.weighted";
-    if (method->has_weights)
-        advice = "use importance sampling (Sampler.weighted, or method=\"weighted\" in a test)";
-    else if (!strcmp(method->name, "envelope"))
-        advice = "merge the smallest rows and columns, allow a finer grid with max_memory";
+    int may_improve = !method->has_weights && strcmp(options->method, "auto");
+    sampler->remedies = (ct_remedies){.kinds = may_improve                               ? CT_USE_AUTO
+                                               : method->has_weights && isfinite(digits) ? CT_USE_WEIGHTS
+                                                                                         : CT_MERGE_LINES};
+    if (ct_table_cost(method) <= MOST_ADVISED_COST) {
+        sampler->remedies.kinds |= CT_MORE_ATTEMPTS;
+        sampler->remedies.attempts = PATIENCE * attempts;
+    }
     if (!isfinite(digits)) {
         snprintf(
             sampler->refusal, sizeof sampler->refusal,
@@ -80,95 +87,25 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, uint64_t max_atte
     snprintf(
         sampler->refusal, sizeof sampler->refusal,
         "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds), which is more "
-        "than %s; %s, or raise max_attempts",
+        "than %s",
         method->name, method->is_guess ? "roughly" : "about", digits, seconds,
-        max_attempts ? "max_attempts" : "the default allows", advice);
+        max_attempts ? "max_attempts" : "the default allows");
 }
 
-static void free_methods(ct_reduction *reduction)
+static ctables_sampler *build(ctables_context *context, const ct_request *request, const ct_budget *budget)
 {
-    for (size_t k = 0; k < reduction->part_count; k++)
-        ct_method_free(reduction->parts[k].method);
-    memset(reduction, 0, sizeof *reduction);
-}
-
-static void choose_methods(ctables_context *context, const ct_request *request, ct_law law, ct_budget budget,
-                           ctables_sampler *sampler)
-{
-    ct_reduce(context, &sampler->arena, request, &budget, &sampler->reduction);
-    for (size_t k = 0; k < sampler->reduction.part_count && context->status == CTABLES_OK; k++) {
-        ct_part *part = sampler->reduction.parts + k;
-        part->method = ct_choose(context, &part->problem, request->options.method, law, &budget);
-        budget.max_memory -= part->method ? part->method->memory : 0;
-    }
-}
-
-/* Rejection comes first if it is cheap, and last if the envelope is refused. */
-static void choose_for_bounded_fisher(ctables_context *context, const ct_request *request,
-                                      const ct_budget *budget, ctables_sampler *sampler)
-{
-    if (ct_try_filter(context, &sampler->arena, request, budget, FEW_ATTEMPTS, &sampler->reduction))
-        return;
-    if (context->status == CTABLES_OK)
-        choose_methods(context, request, CT_FISHER, *budget, sampler);
-    if (context->status != CTABLES_BUDGET)
-        return;
-    free_methods(&sampler->reduction);
-    ct_forgive(context);
-    if (!ct_try_filter(context, &sampler->arena, request, budget, INFINITY, &sampler->reduction) &&
-        ct_forgive(context))
-        context->status = CTABLES_BUDGET; /* with the message that it had */
-}
-
-static void set_up(ctables_context *context, const ct_request *request, const ct_budget *budget,
-                   ctables_sampler *sampler)
-{
-    const ctables_options *options = &request->options;
-    ct_law law = options->log_weights              ? CT_WEIGHTED
-                 : options->law == CTABLES_UNIFORM ? CT_UNIFORM
-                                                   : CT_FISHER;
-    double dearest = 0;
-    sampler->m = request->m;
-    sampler->n = request->n;
-    sampler->has_weights = 1;
-    sampler->table_cost = 5 + 0.5 * (double)(request->m * request->n);
-    if (!(sampler->method = ct_method_name(context, options->method, law)))
-        return;
-    if (law == CT_FISHER && (options->lower || options->upper) && !strcmp(options->method, "auto") &&
-        request->total <= MAX_FISHER_TOTAL)
-        choose_for_bounded_fisher(context, request, budget, sampler);
-    else
-        choose_methods(context, request, law, *budget, sampler);
-    for (size_t k = 0; k < sampler->reduction.part_count && context->status == CTABLES_OK; k++) {
-        ct_part *part = sampler->reduction.parts + k;
-        const ct_method *method = part->method;
-        double cost = method->attempt_cost * exp(CT_MIN(method->log_attempts, 100));
-        if (cost > dearest) {
-            dearest = cost;
-            sampler->method = method->name;
-        }
-        sampler->memory += method->memory;
-        sampler->table_cost += cost;
-        sampler->log_bound += method->log_bound;
-        sampler->log_attempts += method->log_attempts;
-        sampler->scratch_size += CT_ALIGNED(method->scratch_size);
-        set_limit(sampler, part, options->max_attempts);
-    }
-}
-
-ctables_sampler *ct_sampler_build(ctables_context *context, const ct_request *request,
-                                  const ct_budget *budget)
-{
-    ct_arena arena = {0};
-    ctables_sampler *sampler = CT_NEW(context, &arena, ctables_sampler, 1);
-    if (!sampler)
+    ct_assembly *whole = ct_choose(context, request, budget);
+    ctables_sampler *sampler = whole ? CT_NEW(context, &whole->base.arena, ctables_sampler, 1) : NULL;
+    if (!sampler) {
+        ct_method_free((ct_method *)whole);
         return NULL;
-    sampler->arena = arena;
-    set_up(context, request, budget, sampler);
-    if (context->status == CTABLES_OK)
-        return sampler;
-    ctables_sampler_free(sampler);
-    return NULL;
+    }
+    sampler->whole = whole;
+    sampler->max_entries = (size_t)CT_MIN((uint64_t)request->total, request->m * request->n);
+    sampler->has_weights = 1;
+    for (size_t k = 0; k < whole->reduction.part_count; k++)
+        set_limit(sampler, whole->reduction.parts + k, &request->options);
+    return sampler;
 }
 
 ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int64_t *rows, size_t n,
@@ -187,110 +124,27 @@ ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int
                         options->max_memory ? (double)options->max_memory : DEFAULT_MEMORY, options->tuning};
     if (!result)
         ct_fail(context, CTABLES_INVALID, "the place for the sampler is NULL");
-    else if ((*result = ct_sampler_build(context, &request, &budget)))
+    else
+        *result = build(context, &request, &budget);
+    if (context->status == CTABLES_OK)
         ct_context_clear(context);
     return context->status;
 }
 
 void ctables_sampler_free(ctables_sampler *sampler)
 {
-    if (sampler) {
-        ct_arena arena = sampler->arena;
-        free_methods(&sampler->reduction);
-        ct_arena_free(&arena);
-    }
+    if (sampler)
+        ct_method_free(&sampler->whole->base);
 }
 
-const char *ctables_sampler_method(const ctables_sampler *sampler) { return sampler ? sampler->method : ""; }
-
-/* Draws one table, with one attempt for each part if `once`. Returns whether it gave one. */
-static int draw_table(const ctables_sampler *sampler, ctables_context *context, char *scratch, int64_t *table,
-                      int once)
+const char *ctables_sampler_method(const ctables_sampler *sampler)
 {
-    const ct_reduction *reduction = &sampler->reduction;
-    size_t cells = sampler->m * sampler->n;
-    double log_weight = 0;
-    memset(table, 0, cells * sizeof *table);
-    context->attempts += reduction->part_count == 0;
-    for (size_t k = 0; k < reduction->part_count; k++) {
-        const ct_part *part = reduction->parts + k;
-        const ct_method *method = part->method;
-        context->log_weight = 0;
-        if (!method->draw(method, context, scratch, (ct_view){table, part->row, part->col},
-                          once ? 1 : part->max_attempts))
-            return once ? 0
-                        : ct_fail(context, CTABLES_BUDGET,
-                                  "the %s method gave no table in %llu attempts; raise max_attempts, or use "
-                                  "importance sampling (Sampler.weighted)",
-                                  method->name, (unsigned long long)part->max_attempts);
-        log_weight += context->log_weight;
-        scratch += CT_ALIGNED(method->scratch_size);
-    }
-    for (size_t k = 0; reduction->complemented && k < cells; k++)
-        table[k] = -table[k];
-    for (size_t k = 0; k < reduction->fixed_count; k++)
-        table[reduction->fixed[k].at] += reduction->fixed[k].value;
-    context->log_weight = log_weight;
-    return 1;
+    return sampler ? sampler->whole->base.name : "";
 }
 
-int ct_sampler_attempt(const ctables_sampler *sampler, ctables_context *context, void *scratch,
-                       int64_t *table)
+size_t ctables_sampler_max_entries(const ctables_sampler *sampler)
 {
-    return draw_table(sampler, context, scratch, table, 1);
-}
-
-/* Exact tables if there are no log_weights; single attempts if there is no `out`; or else weighted tables. */
-static ctables_status run(const ctables_sampler *sampler, ctables_context *context, size_t count,
-                          int64_t *out, double *log_weights)
-{
-    size_t cells = sampler->m * sampler->n;
-    ct_arena arena = {0};
-    ct_context_clear(context);
-    if (count && out && *sampler->refusal && !(log_weights && sampler->has_weights))
-        ct_fail(context, CTABLES_BUDGET, "%s", sampler->refusal);
-    char *scratch = CT_NEW(context, &arena, char, sampler->scratch_size);
-    int64_t *spare = out ? NULL : CT_NEW(context, &arena, int64_t, cells);
-    context->weighted = log_weights != NULL;
-    for (size_t k = 0; k < count && ct_spend(context, 5 + 0.5 * (double)cells); k++) {
-        int drawn = draw_table(sampler, context, scratch, out ? out + k * cells : spare, !out);
-        if (log_weights)
-            log_weights[k] = drawn ? context->log_weight : -INFINITY;
-    }
-    context->weighted = 0;
-    ct_arena_free(&arena);
-    return context->status;
-}
-
-ctables_status ctables_sampler_draw(const ctables_sampler *sampler, ctables_context *context, size_t count,
-                                    int64_t *out)
-{
-    if (!context)
-        return CTABLES_INVALID;
-    if (!sampler || (count && !out)) {
-        ct_context_clear(context);
-        ct_fail(context, CTABLES_INVALID, "%s is NULL", sampler ? "the output buffer" : "the sampler");
-        return context->status;
-    }
-    if (context->next) {
-        uint64_t key[4];
-        for (int k = 0; k < 4; k++)
-            key[k] = context->next(context->next_state);
-        ct_random_seed(&context->random, key, 0);
-    }
-    return run(sampler, context, count, out, NULL);
-}
-
-ctables_status ct_sampler_draw_weighted(const ctables_sampler *sampler, ctables_context *context,
-                                        size_t count, int64_t *out, double *log_weights)
-{
-    return run(sampler, context, count, out, log_weights);
-}
-
-ctables_status ct_sampler_trials(const ctables_sampler *sampler, ctables_context *context, size_t count,
-                                 double *log_weights)
-{
-    return run(sampler, context, count, NULL, log_weights);
+    return sampler ? sampler->max_entries : 0;
 }
 
 ctables_status ct_find_table(ctables_context *context, size_t m, const int64_t *rows, size_t n,

@@ -9,8 +9,8 @@ from oracle import all_tables, assert_valid, fit_pvalue
 from scipy import stats
 
 import ctables
-from ctables._laws import is_continuous
-from ctables._methods import cellwise
+from ctables._base.laws import is_continuous
+from ctables._sampling.methods import cellwise
 
 METHODS = ["auto", "columnwise", "cellwise"]
 ROWS, COLS = (7, 3, 5), (2, 9, 4)
@@ -188,7 +188,7 @@ def test_underflow_that_matters_is_an_error():
 )
 def test_pickles_and_threads_give_the_same_tables(law, method):
     sampler = ctables.Sampler(ROWS, COLS, law=law, method=method)
-    size = 2 * sampler._method.block + 1
+    size = 2 * sampler._drawer.method.block + 1
     assert (
         pickle.loads(pickle.dumps(sampler)).sample(size, rng=1, workers=2) == sampler.sample(size, rng=1)
     ).all()

@@ -9,7 +9,7 @@ from oracle import SHARED, all_tables, assert_valid, fit_pvalue, needs_shared, o
 from scipy import stats
 
 import ctables
-from ctables._approximate import log_probability
+from ctables._sampling.methods.approximate_kernel import log_probability
 
 
 def draw(rows, cols, size=None, **options):

@@ -9,9 +9,9 @@ import pytest
 from oracle import all_tables, assert_valid, fit_pvalue
 
 from ctables import BudgetError, InfeasibleError, Sampler, _count, sample
+from ctables._base.problem import Budget, make_problem
 from ctables._core import BitSource
-from ctables._methods.bitwise import Bitwise
-from ctables._problem import Budget, make_problem
+from ctables._sampling.methods.bitwise import Bitwise
 
 KEY = (1, 2, 3, 4)
 

@@ -48,7 +48,7 @@ def test_the_linear_method_has_the_right_cells_and_bound(pattern, share):
         kept = law / law.sum() * seen.sum() > 10
         assert stats.chisquare(seen[kept], law[kept] / law[kept].sum() * seen[kept].sum()).pvalue > 1e-4
     counts, log_scale = ways(cols, top)
-    estimate, error = log_count(sampler._method.kernel, 6000)
+    estimate, error = log_count(sampler._drawer.method.kernel, 6000)
     assert estimate == pytest.approx(np.log(counts[top]) + log_scale, abs=4 * error)
 
 

@@ -46,7 +46,7 @@ def check_uniform(rows, cols, bounds, method):
     assert sampler.exact
     assert method in ("auto", sampler.method)
     assert fit_pvalue(sampler.sample(30_000, rng=1), tables) > LEVEL
-    estimate, error = log_count(sampler._method.kernel, 30_000)
+    estimate, error = log_count(sampler._drawer.method.kernel, 30_000)
     assert estimate == pytest.approx(np.log(len(tables)), abs=4.5 * error + 1e-6)
 
 

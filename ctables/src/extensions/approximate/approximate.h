@@ -3,7 +3,7 @@
 #ifndef CT_APPROXIMATE_H
 #define CT_APPROXIMATE_H
 
-#include "context.h"
+#include "../../base/context.h"
 
 typedef struct {
     double nanoseconds, bytes;

@@ -3,7 +3,7 @@
 #ifndef CT_WIDE_H
 #define CT_WIDE_H
 
-#include "context.h"
+#include "../../base/context.h"
 
 /* value * 2^(256 level), with value in [2^-128, 2^128) or zero. */
 typedef struct {

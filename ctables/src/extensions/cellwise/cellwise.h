@@ -4,7 +4,7 @@
 #ifndef CT_CELLWISE_H
 #define CT_CELLWISE_H
 
-#include "context.h"
+#include "../../base/context.h"
 
 typedef struct {
     double low, high;  /* both ends belong to the piece */

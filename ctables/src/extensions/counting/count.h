@@ -3,7 +3,7 @@
 #ifndef CT_COUNT_H
 #define CT_COUNT_H
 
-#include "portable.h"
+#include "../../base/portable.h"
 
 typedef enum {
     COUNT_DONE,

@@ -3,7 +3,7 @@
 #ifndef CT_MODULAR_H
 #define CT_MODULAR_H
 
-#include "portable.h"
+#include "../../base/portable.h"
 
 typedef struct {
     uint64_t prime;

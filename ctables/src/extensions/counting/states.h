@@ -4,8 +4,8 @@
 
 #include <stdlib.h>
 
+#include "../../base/random.h"
 #include "count.h"
-#include "random.h"
 
 /* Starts as {key_words, words}, with the rest 0. */
 typedef struct {

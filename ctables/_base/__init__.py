@@ -1,0 +1,1 @@
+"""What every subject shares: errors, input checks, laws, problems, tables, seeding, progress and workers."""

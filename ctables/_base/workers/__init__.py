@@ -1,0 +1,1 @@
+"""Runs numbered tasks on threads, executors and Dask clients."""

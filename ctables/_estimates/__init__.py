@@ -1,0 +1,1 @@
+"""Estimates of counts and volumes, with their confidence sequences."""

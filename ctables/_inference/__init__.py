@@ -1,0 +1,1 @@
+"""Tests of an observed table: statistics, p-values, results and plots."""

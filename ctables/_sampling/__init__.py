@@ -1,0 +1,1 @@
+"""`Sampler`, its methods, and vectors with a given sum."""

@@ -1,0 +1,1 @@
+"""Rejection under general laws: piecewise bounds on densities, and the plans that draw from them."""

@@ -1,0 +1,21 @@
+/* Chooses the envelope's orientation and grid, and builds it. */
+#ifndef CT_CHOOSE_ENVELOPE_H
+#define CT_CHOOSE_ENVELOPE_H
+
+#include "../grid/coarsen.h"
+
+#define CT_TYPICAL_ATTEMPTS 3 /* of the envelope on a square table, before it is set up */
+
+typedef struct {
+    ct_forecast sides[2]; /* with steps over the columns, and over the rows */
+    int transposed;
+    ct_grid grid;
+} ct_envelope_plan;
+
+ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *problem,
+                                  const ct_budget *budget);
+
+ct_method *ct_build_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                             const ct_envelope_plan *plan);
+
+#endif
