@@ -48,13 +48,17 @@ def _spread(bound: Array, shape: tuple[int, int]) -> Array:
     return cells
 
 
-def _own_labels(index: Any) -> list[Any] | None:
-    """Pandas numbers the lines that have no labels."""
-    return (
-        None
-        if type(index).__name__ == "RangeIndex" and index.equals(type(index)(len(index)))
-        else list(index)
-    )
+class _Numbered(list[Any]):
+    """The numbers that pandas gives to lines without labels. They count only against the same numbers."""
+
+
+def _own_labels(index: Any) -> list[Any]:
+    unnamed = type(index).__name__ == "RangeIndex" and index.equals(type(index)(len(index)))
+    return _Numbered(index) if unnamed else list(index)
+
+
+def _is_named(labels: list[Any] | None) -> bool:
+    return bool(labels) and not isinstance(labels, _Numbered)
 
 
 def labels_of(item: Any) -> Labels:
@@ -94,6 +98,8 @@ def _mismatch(name: str, kind: str, own: list[Any], wanted: list[Any]) -> ValueE
 def _aligned_line(name: str, array: Array, own: list[Any], labels: Labels, shape: tuple[int, int]) -> Array:
     """A Series bounds the rows or the columns, whichever has its labels."""
     by_row, by_col = (wanted and _positions(own, wanted) for wanted in labels)
+    if not _is_named(own) and not _is_named(labels[0]):
+        by_row = None  # two sets of default numbers say nothing, and so NumPy's rule holds
     if by_row and by_col:
         raise ValueError(
             f"the labels of {name} are those of both the rows and the columns; pass a DataFrame of shape "
@@ -101,9 +107,9 @@ def _aligned_line(name: str, array: Array, own: list[Any], labels: Labels, shape
         )
     if by_row or by_col:
         return array[by_row, None] if by_row else array[by_col]
-    if labels[1] is None and (labels[0] is None or len(own) == shape[1] != shape[0]):
-        return array
-    raise _mismatch(name, "rows or columns", own, [*(labels[0] or ()), *(labels[1] or ())])
+    if _is_named(own) and (_is_named(labels[1]) or (_is_named(labels[0]) and len(own) == shape[0])):
+        raise _mismatch(name, "rows or columns", own, [*(labels[0] or ()), *(labels[1] or ())])
+    return array
 
 
 def aligned(name: str, bound: Any, labels: Labels, shape: tuple[int, int]) -> Array | None:
@@ -115,9 +121,10 @@ def aligned(name: str, bound: Any, labels: Labels, shape: tuple[int, int]) -> Ar
         return _aligned_line(name, array, own[0], labels, shape)
     for axis, (kind, ours, wanted) in enumerate(zip(("rows", "columns"), own, labels, strict=True)):
         if ours and wanted and not len(ours) == 1 < len(wanted):
-            if (positions := _positions(ours, wanted)) is None:
+            if positions := _positions(ours, wanted):
+                array = array.take(positions, axis)
+            elif _is_named(ours) and _is_named(wanted):
                 raise _mismatch(name, kind, ours, wanted)
-            array = array.take(positions, axis)
     return array
 
 

@@ -9,16 +9,15 @@ enum { N = 5, COUNT = 2 };
 int main(void)
 {
     const int64_t out_degrees[N] = {3, 2, 2, 1, 1}, in_degrees[N] = {1, 2, 2, 2, 2};
-    int64_t upper[N * N], tables[COUNT * N * N];
-    for (int k = 0; k < N * N; k++)
-        upper[k] = k / N != k % N;
+    int64_t tables[COUNT * N * N];
 
     ctables_context *context = ctables_context_new(2024);
     ctables_options *options = ctables_options_new();
     ctables_sampler *sampler = NULL;
     ctables_status status = context && options ? CTABLES_OK : CTABLES_NO_MEMORY;
     if (status == CTABLES_OK) {
-        ctables_options_set_bounds(options, NULL, upper);
+        ctables_options_set_scalar_bounds(options, 0, 1);
+        ctables_options_set_zero_diagonal(options, 1);
         status = ctables_sampler_new(context, N, out_degrees, N, in_degrees, options, &sampler);
     }
     if (status == CTABLES_OK)

@@ -207,3 +207,13 @@ def test_a_dask_worker_that_dies_mid_run_changes_nothing(dask, tmp_path):
 def test_bad_workers(bad):
     with pytest.raises(TypeError, match="workers must be"):
         ctables.sample(ROWS, COLS, workers=bad)
+
+
+def test_a_map_gives_what_one_thread_gives():
+    sampler = ctables.Sampler([30, 20, 50], [10, 60, 30])
+    expected = sampler.sample(50_000, rng=3)
+    with multiprocessing.get_context("spawn").Pool(1) as pool, ThreadPoolExecutor(2) as threads:
+        for workers in (map, threads.map, pool.map):
+            assert (sampler.sample(50_000, rng=3, workers=workers) == expected).all()
+    with pytest.raises(TypeError, match="must act like map"):
+        sampler.sample(50_000, workers=lambda job, tasks: [])

@@ -28,9 +28,9 @@ static double uniform(uint64_t *state) { return (double)(next_word(state) >> 11)
 
 static void choose_shape(uint64_t *state, case_size size, test_case *c)
 {
-    static const size_t shapes[][2] = {{1, 1},   {1, 500}, {2, 2},   {2, 63}, {2, 64},  {2, 65},  {2, 3000}, {3, 3},
-                                       {3, 257}, {4, 4},   {5, 3},   {8, 8},  {12, 12}, {16, 17}, {33, 31},  {64, 5},
-                                       {65, 66}, {3, 4},   {129, 7}, {6, 6}};
+    static const size_t shapes[][2] = {{1, 1},   {1, 500}, {2, 2},   {2, 63}, {2, 64},  {2, 65},  {2, 3000},
+                                       {3, 3},   {3, 257}, {4, 4},   {5, 3},  {8, 8},   {12, 12}, {16, 17},
+                                       {33, 31}, {64, 5},  {65, 66}, {3, 4},  {129, 7}, {6, 6}};
     size_t most = size == TINY ? 3 : below(state, 4) ? 7 : 24, least = 1 + (below(state, 16) > 0);
     c->m = least + below(state, most);
     c->n = least + below(state, most);
@@ -82,8 +82,9 @@ static void make_bounds(uint64_t *state, int kind, test_case *c, int64_t *table)
         size_t i = k / c->n, j = k % c->n;
         int64_t upper = kind == BINARY ? 1 : kind == LOOSE ? PICK(state, loose) : CTABLES_NO_BOUND;
         uint64_t slack = 3 + (relative ? (uint64_t)table[k] / 2 : 0);
-        int holed = kind == ZEROS || (kind == BINARY && rarity > 5);
-        if ((holed && below(state, rarity) == 0) || (kind == DIAGONAL && i == j) || (kind == BLOCKS && (i ^ j) & 1))
+        int holed = kind == ZEROS || (kind == BINARY && rarity > 5 && !c->plain);
+        int hollow = c->plain ? c->m == c->n && (kind == DIAGONAL || rarity > 3) : kind == DIAGONAL;
+        if ((holed && below(state, rarity) == 0) || (hollow && i == j) || (kind == BLOCKS && (i ^ j) & 1))
             upper = table[k] = 0;
         else if (kind == ONE_CAP)
             upper = largest;
@@ -114,6 +115,10 @@ test_case make_case(uint64_t seed, case_size size)
     c.max_memory = size == TINY ? 0 : PICK(state, memory);
     choose_shape(state, size, &c);
 
+    if ((kind == BINARY || kind == ONE_CAP || kind == DIAGONAL) && below(state, 2)) {
+        c.plain = 1;
+        c.n = below(state, 2) && c.m < 100 ? c.m : c.n;
+    }
     int64_t *table = new_cells(c.m * c.n);
     make_table(state, size, &c, kind == BINARY, table);
     make_bounds(state, kind, &c, table);
@@ -146,12 +151,15 @@ static void print_cells(const char *name, const int64_t *cells, size_t count)
 {
     for (size_t k = 0; cells && k < count && k < 100; k++)
         fprintf(stderr, "%s%s%" PRId64 "%s", k ? ", " : name, k ? "" : " = [", cells[k],
-                k + 1 == count ? "]\n" : k == 99 ? ", ...]\n" : "");
+                k + 1 == count ? "]\n"
+                : k == 99      ? ", ...]\n"
+                               : "");
 }
 
 void print_case(const test_case *c)
 {
-    fprintf(stderr, "%zux%zu, %s, method %s, draws %" PRIu64 ", max_attempts %" PRIu64 ", max_memory %" PRIu64 "\n",
+    fprintf(stderr,
+            "%zux%zu, %s, method %s, draws %" PRIu64 ", max_attempts %" PRIu64 ", max_memory %" PRIu64 "\n",
             c->m, c->n, c->law == CTABLES_UNIFORM ? "uniform" : "hypergeometric", c->method, c->draws,
             c->max_attempts, c->max_memory);
     print_cells("rows", c->rows, c->m);
@@ -176,7 +184,13 @@ ctables_status set_up(const test_case *c, ctables_context *context, ctables_samp
     int64_t *arrays[] = {copy(c->rows, c->m), copy(c->cols, c->n), copy(c->lower, c->m * c->n),
                          copy(c->upper, c->m * c->n)};
     ctables_options_set_law(options, c->law);
-    ctables_options_set_bounds(options, arrays[2], arrays[3]);
+    if (c->plain) {
+        int64_t cap = c->upper[c->m * c->n > 1];
+        ctables_options_set_scalar_bounds(options, 0, cap);
+        ctables_options_set_zero_diagonal(options, c->upper[0] < cap);
+    } else {
+        ctables_options_set_bounds(options, arrays[2], arrays[3]);
+    }
     ctables_options_set_method(options, c->method);
     ctables_options_set_draws(options, c->draws);
     ctables_options_set_max_attempts(options, c->max_attempts);

@@ -35,6 +35,7 @@ typedef struct {
     size_t m, n;
     int64_t *rows, *cols, *lower, *upper; /* either bound may be NULL */
     int feasible;                         /* 1 if it was made from a table, 0 if that is not known */
+    int plain;                            /* whether `upper` is given as a scalar and a zero diagonal */
     ctables_law law;
     const char *method;
     uint64_t draws, max_attempts, max_memory;

@@ -1,9 +1,10 @@
-/* Random requests of every kind: valid tables or a clean error, also when memory fails or the caller cancels. */
+/* Random requests of every kind: valid tables or a clean error, also when memory fails or the caller cancels.
+ */
 #include <math.h>
 #include <pthread.h>
 #include <string.h>
 
-#include "../../ctables/src/context.h"
+#include "../../ctables/src/sampler/sampler.h"
 #include "harness.h"
 
 #define TABLES 6
@@ -23,6 +24,44 @@ static void cancel_after(ctables_context *context, double work, int *called)
 static double work_for(const test_case *c, double work)
 {
     return !strcmp(c->method, "columnwise") || c->max_memory < 1 << 20 ? work / 20 : work;
+}
+
+/* The same seed gives the same tables as compressed rows, and weighted ones are valid too. */
+static ctables_status draw_otherwise(const test_case *c, const ctables_sampler *sampler, uint64_t seed,
+                                     double work, const int64_t *tables)
+{
+    size_t room = TABLES * ctables_sampler_max_entries(sampler), cells = TABLES * c->m * c->n;
+    ctables_context *context = ctables_context_new(seed);
+    if (!context)
+        return CTABLES_NO_MEMORY;
+    int64_t *starts = new_cells(TABLES * c->m + 1), *values = new_cells(room), *dense = new_cells(cells);
+    int32_t *columns = (int32_t *)new_cells((room + 1) / 2);
+    double log_weights[TABLES];
+    int called;
+    ctables_status status = ctables_sampler_draw_sparse(sampler, context, TABLES, starts, columns, values);
+    for (size_t row = 0; status == CTABLES_OK && row < TABLES * c->m; row++)
+        for (int64_t k = starts[row]; k < starts[row + 1]; k++) {
+            CHECK(values[k] > 0 && (k == starts[row] || columns[k] > columns[k - 1]));
+            dense[row * c->n + (size_t)columns[k]] = values[k];
+        }
+    CHECK(status == CTABLES_NO_MEMORY ||
+          (status == CTABLES_OK && !memcmp(dense, tables, cells * sizeof *dense)));
+    cancel_after(context, work_for(c, work), &called);
+    for (int trials = 0; trials < 2 && status == CTABLES_OK; trials++) {
+        ct_output output = {.cells = trials ? NULL : dense, .log_weights = log_weights};
+        status = ct_sampler_run(sampler, context, TABLES, output);
+        CHECK(status != CTABLES_INTERNAL);
+        for (size_t k = 0; status == CTABLES_OK && k < TABLES; k++) {
+            CHECK(!isnan(log_weights[k]));
+            check_tables(c, !trials && log_weights[k] > -INFINITY, dense + k * c->m * c->n);
+        }
+    }
+    ctables_context_free(context);
+    free_cells(starts);
+    free_cells(values);
+    free_cells(dense);
+    free_cells((int64_t *)columns);
+    return status;
 }
 
 static ctables_status draw(const test_case *c, const ctables_sampler *sampler, uint64_t seed, double work,
@@ -57,8 +96,10 @@ static ctables_status whole_run(const test_case *c, uint64_t seed, double work, 
     ctables_status status = set_up(c, context, &sampler);
     CHECK((status == CTABLES_CANCELLED) == called);
     CHECK(status != CTABLES_INVALID || strcmp(c->method, "auto") || c->law == CTABLES_HYPERGEOMETRIC);
-    if (sampler && (status = draw(c, sampler, seed, work, tables)) == CTABLES_OK)
+    if (sampler && (status = draw(c, sampler, seed, work, tables)) == CTABLES_OK) {
         count_success(sampler);
+        status = seed % 2 ? draw_otherwise(c, sampler, seed, work / 4, tables) : status;
+    }
     ctables_sampler_free(sampler);
     ctables_context_free(context);
     current_context = NULL;
@@ -89,7 +130,8 @@ void test_allocations(uint64_t seed)
     if (whole_run(&c, seed, 2e6, tables) != CTABLES_CANCELLED) {
         /* Every allocation fails in turn, or where there are many, a spread that varies with the seed. */
         long calls = heap.calls, stride = 1 + calls / 80;
-        for (heap.failing = calls - (long)(seed % (uint64_t)stride); heap.failing > 0; heap.failing -= stride) {
+        for (heap.failing = calls - (long)(seed % (uint64_t)stride); heap.failing > 0;
+             heap.failing -= stride) {
             heap.calls = 0;
             CHECK(whole_run(&c, seed, 2e6, tables) == CTABLES_NO_MEMORY);
         }

@@ -6,8 +6,8 @@
 
 static const int64_t ROWS[] = {220, 215, 93, 64}, COLS[] = {108, 286, 71, 127}; /* Snee 1974 */
 
-static void refuses(size_t m, const int64_t *rows, size_t n, const int64_t *cols, const ctables_options *options,
-                    ctables_status status, const char *word)
+static void refuses(size_t m, const int64_t *rows, size_t n, const int64_t *cols,
+                    const ctables_options *options, ctables_status status, const char *word)
 {
     ctables_context *context = ctables_context_new(0);
     ctables_sampler *sampler = (ctables_sampler *)context;
@@ -39,6 +39,12 @@ static void test_bad_requests(void)
     ctables_options_set_bounds(options, vast, NULL);
     refuses(2, two, 2, two, options, CTABLES_INFEASIBLE, "row 0");
     ctables_options_set_bounds(options, NULL, NULL);
+    ctables_options_set_scalar_bounds(options, 0, -3);
+    refuses(2, two, 2, two, options, CTABLES_INVALID, "-3");
+    ctables_options_set_scalar_bounds(options, 0, CTABLES_NO_BOUND);
+    ctables_options_set_zero_diagonal(options, 1);
+    refuses(2, two, 1, (const int64_t[]){2}, options, CTABLES_INVALID, "square");
+    ctables_options_set_zero_diagonal(options, 0);
     ctables_options_set_method(options, "%s%n");
     refuses(2, two, 2, two, options, CTABLES_INVALID, "%s%n");
     ctables_options_set_method(options, "two_row");
@@ -59,7 +65,8 @@ static void test_null_and_texts(void)
     CHECK(ctables_sampler_new(NULL, 4, ROWS, 4, COLS, NULL, &sampler) == CTABLES_INVALID);
     for (int a = CTABLES_OK; a <= CTABLES_INTERNAL + 1; a++)
         for (int b = CTABLES_OK; b < a; b++)
-            CHECK(strcmp(ctables_status_message((ctables_status)a), ctables_status_message((ctables_status)b)));
+            CHECK(
+                strcmp(ctables_status_message((ctables_status)a), ctables_status_message((ctables_status)b)));
     snprintf(version, sizeof version, "%d.%d.%d", CTABLES_VERSION_MAJOR, CTABLES_VERSION_MINOR,
              CTABLES_VERSION_PATCH);
     CHECK(!strcmp(version, CTABLES_VERSION));
@@ -67,7 +74,8 @@ static void test_null_and_texts(void)
 
 static void test_streams(void)
 {
-    ctables_context *one = ctables_context_new(1), *two = ctables_context_new(2), *again = ctables_context_new(1);
+    ctables_context *one = ctables_context_new(1), *two = ctables_context_new(2),
+                    *again = ctables_context_new(1);
     ctables_sampler *sampler;
     int64_t a[16], b[16];
     uint64_t state = 5, same_state = 5, four_later = 5;

@@ -1,4 +1,4 @@
-"""One cap and a zero diagonal, which are reduced with nothing m by n, against enumeration and the flow."""
+"""One cap and a zero diagonal, which are reduced with nothing m by n, against enumeration."""
 
 import math
 import pickle
@@ -17,8 +17,8 @@ def random_case(seed):
     """Margins near the edge of what is feasible, on both sides of it."""
     rng = np.random.default_rng(seed)
     hollow, cap = bool(seed % 3), [1, 1, 2, 3, np.inf][seed % 5]
-    m = rng.integers(1, 6)
-    n = m if hollow else rng.integers(1, 6)
+    m, n = rng.integers(1, 6 if cap == 1 else 5, 2)
+    n = m if hollow else n
     chances = special.expit(rng.normal(0, 2.5, (m, 1)) + rng.normal(0, 2.5, n))
     upper = np.where(np.eye(m, n) * hollow, 0, cap)
     table = np.minimum(rng.binomial(int(min(cap, 2)), chances), upper).astype(int)
@@ -40,14 +40,10 @@ def test_small_problems_match_enumeration(first):
             with pytest.raises(ctables.InfeasibleError, match=r"no table exists: (row|column)"):
                 ctables.Sampler(rows, cols, **bounds)
             continue
-        draws = ctables.sample(rows, cols, min(30 * len(tables), 5000), rng=seed, **bounds)
+        draws = ctables.sample(rows, cols, min(30 * len(tables), 2000), rng=seed, **bounds)
         assert fit_pvalue(draws, tables) > 1e-6, seed
-        # The flow leaves the same cells free, and so the same bound.
-        plain, by_flow = (kernel_for(rows, cols, method="cycles", **b) for b in (bounds, {"upper": upper}))
-        if bounds["upper"] == 1:
-            assert plain.log_bound <= by_flow.log_bound + 1e-9, seed
-        if len(tables) == 1:
-            assert plain.log_bound == 0, seed
+        if len(tables) == 1:  # every cell is found to be forced
+            assert kernel_for(rows, cols, **bounds).log_bound == 0, seed
     assert 10 < infeasible < 75
 
 

@@ -12,7 +12,8 @@ import ctables
 UNEVEN = [5, 0, 2, 9, 1], [3, 4, 1, 0, 9]
 THIN = [1, 2, 1, 3] * 15, [2, 2, 1, 2] * 15
 CASES = [
-    *((UNEVEN, {"method": method}) for method in ("auto", "envelope", "cycles", "bitwise", "approximate")),
+    *((UNEVEN, {"method": method}) for method in ("auto", "envelope", "bitwise", "approximate")),
+    (THIN, {"method": "cycles"}),
     (UNEVEN, {"law": "hypergeometric"}),
     (UNEVEN, {"law": stats.binom(9, 0.3)}),
     (UNEVEN, {"real": True}),

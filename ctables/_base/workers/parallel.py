@@ -14,11 +14,15 @@ Result = TypeVar("Result")
 
 
 def thread_count(workers: Any) -> int | None:
-    """The number of threads that `workers` names, or None if it is an executor or a cluster's client."""
-    if hasattr(workers, "submit") and not isinstance(workers, type):
+    """The number of threads that `workers` names, or None for an executor, a cluster's client or a map."""
+    if workers is map:
+        return 1
+    if (hasattr(workers, "submit") or callable(workers)) and not isinstance(workers, type):
         return None
     if not hasattr(workers, "__index__"):
-        raise TypeError(f"workers must be a number of threads, an Executor or a Dask client, not {workers!r}")
+        raise TypeError(
+            f"workers must be a number of threads, an Executor, a Dask client or a map, not {workers!r}"
+        )
     count = as_count("workers", workers, -1)
     if count == 0:
         raise ValueError("workers must be a positive number of threads, or -1 for all cores, not 0")
@@ -62,6 +66,6 @@ def ordered_map(
     elif isinstance(workers, ThreadPoolExecutor):
         yield from _on_threads(job, tasks, workers)
     else:
-        from .remote import on_processes
+        from .remote import on_processes, through_map
 
-        yield from on_processes(job, tasks, workers)
+        yield from (on_processes if hasattr(workers, "submit") else through_map)(job, tasks, workers)

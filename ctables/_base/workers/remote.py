@@ -1,4 +1,4 @@
-"""Runs tasks in other processes, through a `concurrent.futures.Executor` or a Dask client."""
+"""Runs tasks in other processes, through a `concurrent.futures.Executor`, a Dask client or a pool's map."""
 
 import os
 import tempfile
@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
-from .executors import executor_size, result_of
+from .executors import core_count, executor_size, result_of
 from .shipping import Parcel, pack, unpack
 
 _ALWAYS_SHIPPED = 2**15
@@ -115,3 +115,36 @@ def on_processes(job: Callable[..., Any], tasks: Iterable[Any], workers: Any) ->
             for future, _ in pending:
                 with suppress(Exception):  # the client may be closed already
                     future.cancel()
+
+
+class _Portable:
+    """A job that is packed only if a map sends it to another process."""
+
+    def __init__(self, job: Callable[..., Any]) -> None:
+        self._job = job
+
+    def __call__(self, task: Any) -> Any:
+        return self._job(task, None)
+
+    @cached_property
+    def _parcel(self) -> Parcel:
+        return pack(self._job)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial, (_run_one, self._parcel)
+
+
+def _run_one(parcel: Parcel, task: Any) -> Any:
+    return unpack(parcel)(task, None)
+
+
+def through_map(job: Callable[..., Any], tasks: Iterable[Any], workers: Any) -> Generator[Any, None, None]:
+    """`ordered_map` for a function like `map`, as SciPy takes. It gets a few tasks at a time."""
+    portable, tasks = _Portable(job), iter(tasks)
+    while chunk := list(islice(tasks, 4 * core_count())):
+        results = list(workers(portable, chunk))
+        if len(results) != len(chunk):
+            raise TypeError(
+                f"workers must act like map, but gave {len(results)} results for {len(chunk)} tasks"
+            )
+        yield from results
