@@ -10,6 +10,11 @@
 #define UNIT_COST 2.5                 /* nominal nanoseconds to deal one unit */
 #define CELL_COST 55.0                /* and to draw one hypergeometric variate */
 #define FEW_DRAWS 8                   /* up to here, take balls from the urn one by one */
+#define CROSS_FITS 0x1p62             /* a difference of products below this is found exactly */
+#define STIRLING_FROM 15              /* the least argument of ct_stirling_error */
+#define NEGLIGIBLE_MASS 1e-20         /* where inversion stops looking */
+#define TABULATING_COST 10.0          /* nominal nanoseconds for one log factorial */
+#define SWEEPING_COST 0.1             /* and to copy one unit's label */
 #define NARROW_VARIANCE 48.0          /* below this, multiply out ratios of masses */
 
 /* ---- One hypergeometric variate ---- */
@@ -26,12 +31,11 @@ CT_INLINE double cross(int64_t a, int64_t b, int64_t c, int64_t d)
     return difference >> 63 ? -(double)(0 - difference) : (double)(int64_t)difference;
 }
 
-/* log((x + k)! / (x! x^k)) for x >= 15 and x + k >= 0, without cancellation when x is huge. */
-static double log_excess(double x, double k)
+double ct_log_excess(double x, double k)
 {
+    if (x < STIRLING_FROM || x + k < STIRLING_FROM)
+        return ct_log_factorial(x + k) - ct_log_factorial(x) - k * log(CT_MAX(x, 1));
     double u = k / x, deviance = 0;
-    if (x + k < 15)
-        return ct_log_factorial(x + k) - ct_log_factorial(x) - k * log(x);
     if (fabs(u) < 0.01) {
         for (int power = 9; power >= 2; power--)
             deviance = 1.0 / (power * (power - 1)) - u * deviance;
@@ -42,14 +46,30 @@ static double log_excess(double x, double k)
     return x * deviance + 0.5 * log1p(u) + ct_stirling_error(x + k) - ct_stirling_error(x);
 }
 
+/* The log of the mass k steps from these corners, over the mass at them. */
+static double log_mass_ratio(corners at, double k)
+{
+    int64_t a = CT_MAX(at.a, 1), b = CT_MAX(at.b, 1), c = CT_MAX(at.c, 1), d = CT_MAX(at.d, 1);
+    double odds = (double)a * (double)b / ((double)c * (double)d);
+    double slope = fabs(odds - 1) * (double)c * (double)d < CROSS_FITS && odds > 0.5
+                       ? log1p(cross(a, b, c, d) / ((double)c * (double)d))
+                       : log(odds);
+    return k * slope - ct_log_excess((double)at.a, -k) - ct_log_excess((double)at.b, -k) -
+           ct_log_excess((double)at.c, k) - ct_log_excess((double)at.d, k);
+}
+
 /* Whether the mass k steps from the mode is at least `level` times the mode's. */
 CT_INLINE int narrow_reaches(corners at, int64_t k, double level)
 {
     double a = (double)at.a, b = (double)at.b, c = (double)at.c + 1, d = (double)at.d + 1;
     double scale = 1 / (c * d), mass = 1;
     for (; k > 0 && mass >= level; k--) {
-        mass *= a-- * b-- * scale;
-        level *= c++ * d++ * scale;
+        mass *= a * b * scale;
+        level *= c * d * scale;
+        a--;
+        b--;
+        c++;
+        d++;
     }
     return mass >= level;
 }
@@ -66,8 +86,7 @@ CT_INLINE int wide_reaches(corners at, int64_t steps, double level)
         return 0;
     if (log_level <= k * first * falling - bend - slack && 2 * k * curvature <= 1)
         return 1;
-    return log_level <= k * log1p(cross(at.a, at.b, at.c, at.d) / (c * d)) - log_excess(a, -k) -
-                            log_excess(b, -k) - log_excess(c, k) - log_excess(d, k);
+    return log_level <= log_mass_ratio(at, k);
 }
 
 CT_INLINE corners at_mode(int64_t few, int64_t many, int64_t total)
@@ -86,7 +105,7 @@ CT_INLINE int64_t inversion(ct_random *random, const double *table, int64_t few,
     for (;;) { /* again only if rounding leaves the masses short of 1 */
         double u = ct_uniform(random) - top, up = top, down = top, k = 0;
         int64_t steps = 0;
-        for (; u >= 0 && up + down > 1e-20; k++, steps++) {
+        for (; u >= 0 && up + down > NEGLIGIBLE_MASS; k++, steps++) {
             up *= (a - k) * (b - k) / ((c + k + 1) * (d + k + 1));
             down *= (c - k) * (d - k) / ((a + k + 1) * (b + k + 1));
             u -= up + down;
@@ -138,6 +157,55 @@ CT_INLINE int64_t variate(ct_random *random, const double *table, int64_t drawn,
     return taken != drawn ? marked - x : x;
 }
 
+int64_t ct_hypergeometric_variate(ct_random *random, int64_t drawn, int64_t marked, int64_t total)
+{
+    return variate(random, NULL, drawn, marked, total);
+}
+
+/* A number of steps, out of `room`, within which the mass halves or the room ends. */
+static int64_t halving_steps(corners at, int64_t room)
+{
+    if (room == 0)
+        return 1;
+    double a = (double)at.a, b = (double)at.b, c = (double)at.c + 1, d = (double)at.d + 1;
+    double fall = log(c * d / (a * b)), curvature = 1 / a + 1 / b + 1 / c + 1 / d;
+    int64_t steps = 1 + (int64_t)(2 / (CT_MAX(fall, 0) + sqrt(fall * fall + 2 * curvature)));
+    while (steps <= room && log_mass_ratio(at, (double)steps) > -CT_LN2)
+        steps *= 2;
+    return CT_MIN(steps, room + 1);
+}
+
+/* The log mass is concave, so if it halves within `width` steps of its top, it does so in every further
+ * `width` steps. That staircase is the hat. */
+int64_t ct_hypergeometric_between(ct_random *random, int64_t drawn, int64_t marked, int64_t total,
+                                  int64_t low, int64_t high)
+{
+    int64_t x = variate(random, NULL, drawn, marked, total);
+    if (low <= x && x <= high)
+        return x;
+    low = CT_MAX(low, CT_MAX(0, drawn + marked - total));
+    high = CT_MIN(high, CT_MIN(drawn, marked));
+    int64_t rough = at_mode(drawn, marked, total).c; /* rounding may leave it a few steps off */
+    int64_t mode =
+        rough + (int64_t)floor(cross(drawn + 1, marked + 1, rough, total + 2) / (double)(total + 2));
+    int64_t top = CT_MAX(low, CT_MIN(mode, high));
+    corners up = {drawn - top, marked - top, top, total - drawn - marked + top};
+    corners down = {up.c, up.d, up.a, up.b};
+    int64_t above = halving_steps(up, high - top), below = top > low ? halving_steps(down, top - low) : 0;
+    for (;;) {
+        int64_t place = (int64_t)ct_below(random, (uint64_t)(above + below)), stair = 0;
+        int is_up = place < above;
+        while (ct_bit(random))
+            stair++;
+        int64_t steps = is_up ? stair * above + place : stair * below + (place - above) + 1;
+        x = is_up ? top + steps : top - steps;
+        if (low <= x && x <= high &&
+            ct_uniform(random) <
+                exp(log_mass_ratio(is_up ? up : down, (double)steps) + (double)stair * CT_LN2))
+            return x;
+    }
+}
+
 /* ---- Tables ---- */
 
 typedef struct {
@@ -160,7 +228,7 @@ static const double *earned_table(const hypergeometric *self, cell_scratch *scra
 {
     double *table = (double *)(scratch->left + self->n);
     scratch->work += self->base.attempt_cost;
-    if (self->total > MAX_TABULATED || scratch->work < 10 * (double)self->total)
+    if (self->total > MAX_TABULATED || scratch->work < TABULATING_COST * (double)self->total)
         return NULL;
     for (int64_t k = 0; !scratch->tabulated && k <= self->total; k++)
         table[k] = ct_log_factorial((double)k);
@@ -184,7 +252,7 @@ static int draw_cells(const ct_method *base, ctables_context *context, void *scr
         if (!ct_spend(context, CELL_COST * (double)(n - 1)))
             return 0;
         total -= wanted;
-        for (size_t j = n; wanted > 0 && j-- > 0;) {
+        for (size_t j = n - 1; wanted > 0; j--) { /* the first column takes all that is still wanted */
             int64_t x = variate(&random, table, wanted, left[j], urn);
             ct_put(view, i, j, x);
             urn -= left[j];
@@ -219,7 +287,8 @@ static int draw_units(const ct_method *base, ctables_context *context, void *scr
         for (uint64_t end = urn - (uint64_t)self->rows[i]; urn > end;) {
             uint64_t place = ct_below(&random, urn);
             uint32_t j = labels[place];
-            labels[place] = labels[--urn];
+            urn--;
+            labels[place] = labels[urn];
             ct_put(view, i, j, 1);
             left[j]--;
         }
@@ -235,10 +304,11 @@ static void prepare_units(ctables_context *context, hypergeometric *self)
 {
     self->base.draw = draw_units;
     self->base.scratch_size += (size_t)self->total * sizeof *self->labels;
-    uint32_t *label = self->labels = CT_NEW(context, &self->base.arena, uint32_t, self->total);
+    self->labels = CT_NEW(context, &self->base.arena, uint32_t, self->total);
+    uint32_t *label = self->labels;
     for (size_t j = 0; label && j < self->n; j++)
-        for (int64_t k = 0; k < self->cols[j]; k++)
-            *label++ = (uint32_t)j;
+        for (int64_t k = 0; k < self->cols[j]; k++, label++)
+            *label = (uint32_t)j;
 }
 
 ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *problem)
@@ -256,7 +326,7 @@ ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *pro
         return NULL;
 
     double by_cells = CELL_COST * (double)(m - 1) * (double)(n - 1);
-    double by_units = UNIT_COST * (double)(total - CT_MAX(top_row, top_col)) + 0.1 * (double)total;
+    double by_units = UNIT_COST * (double)(total - CT_MAX(top_row, top_col)) + SWEEPING_COST * (double)total;
     by_units *= total <= MAX_CACHED ? 1 : MISS_FACTOR;
     int deal = total <= MAX_DEALT && by_units < by_cells;
     self->transposed = deal && top_col > top_row;
