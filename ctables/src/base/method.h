@@ -27,6 +27,11 @@ struct ct_method {
 
     void (*release)(ct_method *self); /* frees what is not in the arena; may be NULL */
 
+    /* For a method with weights: the log weight that `draw` reports when it gives this table. `table` has
+     * each non-zero cell once, in any order, with at = i * n + j. May be NULL, or give NAN, if that is not
+     * known. */
+    double (*weigh)(const ct_method *self, ctables_context *context, void *scratch, const ct_list *table);
+
     size_t scratch_size; /* bytes; zeroed once, then kept from one table to the next */
     size_t max_entries;  /* the most that it puts on a view's list; 0 if it takes only dense views */
     double log_bound;    /* log U: an attempt gives table x with probability weight(x) / U */
