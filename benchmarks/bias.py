@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from common import published, regular
+from common import moderate_cases, regular
 from scipy import stats
 
 import ctables
@@ -92,7 +92,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=3, help="nominal time for each sample")
     options = parser.parse_args()
     exact_distances()
-    cases = [*(regular(n, 5 * n) for n in (3, 10, 30)), *published("integer"), *published("binary")]
+    cases = [*(regular(n, 5 * n) for n in (3, 10, 30)), *moderate_cases()]
     for kind, real in (("integer tables", False), ("real tables", True)):
         print(f"\n| {kind} | draws | cell means | chi-square shift | chi-square KS |")
         print("| --- " * 5 + "|")

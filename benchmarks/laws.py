@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from common import Case, Record, our_seconds, published, regular, scipy_seconds, seconds
+from common import Case, Record, moderate_cases, our_seconds, published, regular, scipy_seconds, seconds
 from scipy import stats
 
 import ctables
 
 
 def _scaled_hair_eye(power: int, **options: object) -> Case:
-    case = next(case for case in published("integer") if case.name == "hair_eye")
+    case = published("hair_eye")
     return Case(f"hair_eye times 10^{power}", case.rows * 10**power, case.cols * 10**power, options)
 
 
 def _hypergeometric() -> Iterator[Record]:
-    for case in (*published("integer"), *published("binary"), *map(_scaled_hair_eye, (3, 6, 12))):
+    for case in (*moderate_cases(), *map(_scaled_hair_eye, (3, 6, 12))):
         ours = our_seconds(ctables.Sampler(case.rows, case.cols, law="hypergeometric"), case.cells)
         theirs = (
             scipy_seconds(case) if case.rows.sum() < 10**9 else None

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Case, Record, our_seconds, published, regular, seconds, seconds_each
+from common import Case, Record, our_seconds, published, read_cases, regular, seconds, seconds_each
 from scipy import fft, linalg
 
 _IMPORTANCE_SECONDS = 1.5  # for each table and orientation
@@ -193,10 +193,11 @@ def compare(
 def measure() -> list[Record]:
     """One record for each peer and case, or a single one for a peer that is not installed."""
     importance = "sequential-importance-sampling"
-    binary = [*published("binary"), regular(100, 10, upper=1)]
+    integer = [case for case in read_cases() if not case.options and case.cells < 200]
+    binary = [published("darwin_finches"), published("montane_mammals"), regular(100, 10, upper=1)]
     stochastic = [regular(side, 1, real=True) for side in (5, 10, 20)]
     return [
-        *compare(importance, python_version(importance), importance_trials, published("integer")),
+        *compare(importance, python_version(importance), importance_trials, integer),
         *compare("vegan curveball", vegan_version(), curveball_trials, binary),
         *compare("hopsy", python_version("hopsy"), hopsy_trials, stochastic),
     ]

@@ -1,9 +1,9 @@
 """Runs the benchmarks, and prints each as a Markdown table.
 
-    python benchmarks/run.py [SECTION ...] [--json FILE] [--plot FILE]
+    python benchmarks/run.py [SECTION ...] [--margins FILE] [--json FILE] [--plot FILE]
 
 Times are CPU time of one thread, and every ratio is measured within the run. The peers are optional:
-peers.py and counting.py say how to install them.
+each module says how to install its own.
 """
 
 import argparse
@@ -13,10 +13,12 @@ import platform
 from importlib import import_module, metadata
 from pathlib import Path
 
-from common import Record, print_table
+from common import MARGINS, print_table, read_cases
 
 SECTIONS = {  # name: module, function
-    "observed": ("sampling", "observed"),
+    "observed": ("observed", "measure"),
+    "chooser": ("chooser", "measure"),
+    "chains": ("observed", "beside_chains"),
     "synthetic": ("sampling", "synthetic"),
     "scaling": ("sampling", "scaling"),
     "two-rows": ("sampling", "two_rows"),
@@ -24,27 +26,8 @@ SECTIONS = {  # name: module, function
     "peers": ("peers", "measure"),
     "counting": ("counting", "measure"),
     "laws": ("laws", "measure"),
-    "chooser": ("chooser", "measure"),
 }
-
-
-def plot(records: list[Record], path: Path) -> None:
-    """Time a table against SciPy's, for the observed margins."""
-    from matplotlib.figure import Figure
-
-    rows = sorted((record for record in records if "ratio" in record), key=lambda record: record["SciPy µs"])
-    places = range(len(rows))
-    ours, theirs = ([row[key] for row in rows] for key in ("µs a table", "SciPy µs"))
-    figure = Figure(figsize=(7.5, 5.2), layout="constrained")
-    axes = figure.subplots()
-    axes.hlines(places, ours, theirs, color="0.8", zorder=1)
-    axes.scatter(ours, places, color="#0b5cad", label="ctables, exactly uniform")
-    axes.scatter(theirs, places, color="#c8621b", marker="s", label="SciPy, hypergeometric")
-    axes.set_yticks(places, [f"{row['margins']} ({row['shape']})" for row in rows])
-    axes.set(xscale="log", xlabel="microseconds a table, one thread")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="lower right", frameon=False)
-    figure.savefig(path, dpi=110)
+ON_MARGINS = ("observed", "chooser", "chains")
 
 
 def main() -> None:
@@ -55,25 +38,29 @@ def main() -> None:
         "sections",
         nargs="*",
         metavar="SECTION",
-        help=f"any of {', '.join(SECTIONS)}; by default all but chooser, which is slow",
+        help=f"any of {', '.join(SECTIONS)}; by default all of them, or with --margins those that use it",
+    )
+    parser.add_argument(
+        "--margins", type=Path, help=f"a file in the form of margins.json, for {', '.join(ON_MARGINS)}"
     )
     parser.add_argument("--json", type=Path, help="write the records here")
     parser.add_argument("--plot", type=Path, help="draw the observed section here (needs matplotlib)")
     arguments = parser.parse_args()
-    sections = arguments.sections or [name for name in SECTIONS if name != "chooser"]
+    sections = arguments.sections or (ON_MARGINS if arguments.margins else SECTIONS)
     if unknown := set(sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
     if arguments.plot and "observed" not in sections:
         parser.error("--plot needs the observed section")
 
+    cases = read_cases(arguments.margins or MARGINS)
     versions = {name: metadata.version(name) for name in ("numpy", "scipy")}
     results = {"machine": [{"platform": platform.machine(), "python": platform.python_version(), **versions}]}
     print_table(results["machine"])
     for name in sections:
         module, function = SECTIONS[name]
         print(f"\n## {name}", flush=True)
-        results[name] = list(getattr(import_module(module), function)())
-        print_table(results[name])
+        run = getattr(import_module(module), function)
+        results[name] = print_table(run(cases) if name in ON_MARGINS else run())
     if arguments.json:
         finite = {
             name: [{key: None if value == math.inf else value for key, value in row.items()} for row in rows]
@@ -81,7 +68,7 @@ def main() -> None:
         }
         arguments.json.write_text(json.dumps(finite, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     if arguments.plot:
-        plot(results["observed"], arguments.plot)
+        import_module("observed").plot(results["observed"], arguments.plot)
 
 
 if __name__ == "__main__":

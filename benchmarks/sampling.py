@@ -1,56 +1,16 @@
-"""Uniform tables beside `scipy.stats.random_table` on the same margins, in one run and on one thread."""
+"""Made-up margins: how the time grows with the size, long two-row tables, single calls and threads."""
 
-import multiprocessing
-import resource
 import time
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from common import Case, Record, our_seconds, published, regular, scipy_seconds, seconds, seconds_each
+from common import Case, Record, our_seconds, published, regular, seconds, seconds_each
+from observed import record
 from scipy import stats
 
 import ctables
-
-
-def _resident_peak() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def _first_table(case: Case) -> tuple[float, float]:
-    """Seconds and megabytes for a set-up and one table. Run it in a new process, for a fresh peak."""
-    before = _resident_peak()
-    return seconds(lambda: case.sampler().sample(rng=0)), _resident_peak() - before
-
-
-def _record(case: Case) -> Record:
-    with multiprocessing.get_context("forkserver").Pool(1) as pool:
-        first, memory = pool.apply(_first_table, (case,))
-    sampler = case.sampler()
-    ours = our_seconds(sampler, case.cells)
-    comparable = not case.options.get("real") and case.rows.sum() <= 10**9
-    theirs = scipy_seconds(case) if comparable else None
-    return {
-        "margins": case.name,
-        "shape": f"{len(case.rows)}x{len(case.cols)}",
-        "method": sampler.method,
-        "set-up and first table, s": first,
-        "peak MB": round(memory),
-        "attempts": sampler.measure(max(10, min(20_000, int(0.3 / ours))), rng=0).attempts,
-        "µs a table": 1e6 * ours,
-        "SciPy µs": theirs and 1e6 * theirs,
-        "ratio": theirs and ours / theirs,
-    }
-
-
-def observed() -> Iterator[Record]:
-    ratios = {}
-    for case in published("integer"):
-        yield (record := _record(case))
-        ratios[case.name] = record["ratio"]
-    yield from map(_record, published("binary"))
-    yield {"integer tables": len(ratios), "geometric mean ratio": float(stats.gmean(list(ratios.values())))}
 
 
 def _uneven(side: int, total: int) -> Case:
@@ -62,19 +22,19 @@ def _uneven(side: int, total: int) -> Case:
 def synthetic() -> Iterator[Record]:
     cases = [regular(*size) for size in ((30, 150), (100, 500), (300, 1500), (100, 20), (1000, 10))]
     cases += [
-        *published("synthetic"),
         regular(100, 50, upper=1),
         regular(100, 10, upper=1),
+        *(regular(side, 10, upper=1) for side in (10**3, 10**4, 10**5)),
         _uneven(12, 10**9),
     ]
     cases += [regular(side, 1, real=True) for side in (20, 30, 100)]
-    yield from map(_record, cases)
+    yield from map(record, cases)
 
 
 def scaling() -> Iterator[Record]:
     """Ten times the rows, the columns and the total of a 30x30 table with cells of 5."""
     for m, n, mean in ((30, 30, 5), (300, 30, 5), (30, 300, 5), (30, 30, 50), (30, 30, 5 * 10**12)):
-        yield _record(
+        yield record(
             Case(
                 f"mean cell {mean:.0e}" if mean > 99 else f"mean cell {mean}",
                 np.full(m, n * mean),
@@ -119,7 +79,7 @@ def _mean_seconds(sampler: ctables.Sampler, n: int, least: int) -> float:
 
 def calls() -> Iterator[Record]:
     """A single call on a 4x4 table, set-up included; and the gain from a second thread."""
-    case = next(case for case in published("integer") if case.name == "hair_eye")
+    case = published("hair_eye")
     rows, cols = case.rows.tolist(), case.cols.tolist()
     for name, seed in (("none", None), ("an integer", 1), ("a generator", np.random.default_rng(0))):
         ours, theirs = (

@@ -1,0 +1,108 @@
+"""Uniform tables on observed margins, beside `scipy.stats.random_table` in the same run, on one thread.
+
+A table is served if 1000 exact tables take at most 60 s, set-up included, within the default memory. That is
+extrapolated from a few. Large sparse tables are drawn with sparse=True; SciPy's are always dense.
+"""
+
+import resource
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from common import LARGE, Case, Record, in_new_process, our_seconds, scipy_seconds
+from scipy import stats
+
+import ctables
+
+TABLES, SERVED_SECONDS = 1000, 60
+_FEWEST_TIMED = 20
+"""Tables, where a few seconds allow that: the attempts of one table vary as much as their mean."""
+_SCIPY_CELLS = 4e8
+_SIZES = {"under 10^4": 0, "10^4 to 10^5": 10**4, "10^5 or more": LARGE}
+
+
+def _resident_peak() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def _time_tables(case: Case) -> Record:
+    memory, start = _resident_peak(), time.process_time()
+    try:
+        sampler = case.sampler()
+        found = {"method": sampler.method, "set-up s": time.process_time() - start}
+        found["set-up MB"] = round(_resident_peak() - memory)
+        each = our_seconds(sampler, case.cells, 0.2, case.sparse)
+        if 0.2 < _FEWEST_TIMED * each < 4:
+            each = our_seconds(sampler, case.cells, _FEWEST_TIMED * each, case.sparse)
+        if each < 0.1 and case.cells <= 10**7:
+            found["attempts"] = sampler.measure(max(10, min(20_000, int(0.1 / each))), rng=0).attempts
+    except ctables.BudgetError:
+        return {"method": "refused", "set-up s": time.process_time() - start}
+    return {**found, "µs a table": 1e6 * each, "served": found["set-up s"] + TABLES * each <= SERVED_SECONDS}
+
+
+def record(case: Case) -> Record:
+    row = {"margins": case.name, "kind": "binary" if case.binary else "integer", "shape": case.shape}
+    row |= {"cells": case.cells, "method": "too slow", "served": False}
+    row |= dict.fromkeys(["set-up s", "set-up MB", "attempts", "µs a table", "SciPy µs", "ratio"])
+    row |= in_new_process(SERVED_SECONDS / 2, _time_tables, case) or {}
+    if (
+        row["µs a table"]
+        and not case.options.get("real")
+        and case.rows.sum() <= 10**9
+        and case.cells < _SCIPY_CELLS
+    ):
+        row["SciPy µs"] = 1e6 * scipy_seconds(case)
+        row["ratio"] = row["µs a table"] / row["SciPy µs"]
+    return row
+
+
+def _summary(kind: str, size: str, records: list[Record]) -> Record:
+    served = [row for row in records if row["served"]]
+    set_ups, ratios = [row["set-up s"] for row in served], [row["ratio"] for row in served if row["ratio"]]
+    return {
+        "kind": kind,
+        "cells": size,
+        "served": f"{len(served)} of {len(records)}",
+        "median set-up s": float(np.median(set_ups)) if served else None,
+        "longest set-up s": max(set_ups, default=None),
+        "ratio, geometric mean": float(stats.gmean(ratios)) if ratios else None,
+        "worst ratio": max(ratios, default=None),
+    }
+
+
+def measure(cases: list[Case]) -> Iterator[Record]:
+    """A record for each case, and then a summary by kind and size."""
+    records = []
+    for case in cases:
+        records.append(record(case))
+        yield records[-1]
+    for kind in ("binary", "integer"):
+        of_kind = [row for row in records if row["kind"] == kind]
+        for (size, least), past in zip(_SIZES.items(), [*list(_SIZES.values())[1:], np.inf], strict=True):
+            if of_size := [row for row in of_kind if least <= row["cells"] < past]:
+                yield _summary(kind, size, of_size)
+        if of_kind:
+            yield _summary(kind, "all", of_kind)
+
+
+def plot(records: list[Record], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 4), layout="constrained")
+    axes = figure.subplots()
+    rows = [row for row in records if "margins" in row]
+    for kind, colour, marker in (("binary", "#0b5cad", "o"), ("integer", "#c8621b", "s")):
+        served = [row for row in rows if row["kind"] == kind and row["served"] and row["ratio"]]
+        cells, ratios = ([row[key] for row in served] for key in ("cells", "ratio"))
+        label = f"{kind}: {len(served)} of {sum(row['kind'] == kind for row in rows)} served"
+        axes.scatter(cells, ratios, color=colour, marker=marker, s=22, label=label)
+    axes.axhline(1, color="0.5", linewidth=1, zorder=0)
+    axes.set(xscale="log", yscale="log", xlabel="cells of the observed table", ylabel="time over SciPy's")
+    axes.set_title(
+        "An exactly uniform table beside SciPy's hypergeometric one; below the line is faster", size=10
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(loc="lower left", frameon=False)
+    figure.savefig(path, dpi=110)
