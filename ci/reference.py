@@ -1,0 +1,68 @@
+"""Prints docs/reference.md, from the docstrings of the public names."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import ctables
+
+
+def signature(name: str, function: Any) -> str:
+    parameters = inspect.signature(function).parameters.values()
+    bare = [
+        parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"
+    ]
+    lines = textwrap.wrap(name + str(inspect.Signature(bare)), 100, subsequent_indent="    ")
+    return "```text\n{}\n```".format("\n".join(lines))
+
+
+def entries(section: str) -> str:
+    """A NumPy-style list of terms, each with its indented text."""
+    items = []
+    for entry in re.split(r"\n(?=\S)", section.strip()):
+        head, _, text = entry.partition("\n")
+        term, _, kind = head.partition(" : ")
+        item = f"- `{term}`{f' ({kind})' if kind else ''}{f': {text}' if text else ''}"
+        items.append(
+            textwrap.fill(" ".join(item.split()), 120, subsequent_indent="  ", break_on_hyphens=False)
+        )
+    return "\n".join(items)
+
+
+def markdown(item: Any) -> str:
+    text, *sections = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.getdoc(item) or "")
+    for title, section in zip(sections[::2], sections[1::2], strict=True):
+        text += f"\n\n**{title}**\n\n{section if title in ('Examples', 'Notes') else entries(section)}"
+    return re.sub(r"(?m)^>>> .*(\n.+)*", lambda session: f"```pycon\n{session[0]}\n```", text)
+
+
+def pieces() -> Iterator[str]:
+    yield "# Reference"
+    yield "The public names of `ctables`. `ci/docs --write` makes this page from their docstrings."
+    for name in sorted(ctables.__all__, key=lambda name: (name[0].isupper(), name)):
+        item = getattr(ctables, name)
+        yield f"## `{name}`"
+        if inspect.isfunction(item) or item is ctables.Sampler:
+            yield signature(name, item)
+        yield markdown(item)
+        for member in vars(item) if inspect.isclass(item) else ():
+            value = getattr(item, member)
+            if (
+                member[0] != "_"
+                and (inspect.isroutine(value) or isinstance(value, property))
+                and value.__doc__
+            ):
+                yield f"### `{name}.{member}`"
+                if inspect.isroutine(value):
+                    yield signature(member, value)
+                yield markdown(value)
+
+
+def page() -> str:
+    return "\n\n".join(pieces()) + "\n"
+
+
+if __name__ == "__main__":
+    print(page(), end="")
