@@ -38,6 +38,7 @@ cdef extern from "sampler/sampler.h" nogil:
         double period_sigmas, class_width
         int64_t grid
         int peeled, low_first
+        int order, bound, closing, pooling
 
     ctypedef struct ctables_options:
         ctables_law law

@@ -15,6 +15,10 @@ typedef struct {
     int64_t grid;         /* the step of a coarse grid */
     int peeled;           /* how many of the smallest lines stay off that grid */
     int low_first;        /* whether its low parts are drawn first */
+    int order;            /* of a binary table's steps. 1: falling sums; 2: rising */
+    int bound;   /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state; 3: tangent */
+    int closing; /* its columns up to this sum are paired at the end; -1: none */
+    int pooling; /* 1: every row apart; 2: rows in one state together; 3: and no quick paths */
 } ct_tuning;
 
 struct ctables_options {
