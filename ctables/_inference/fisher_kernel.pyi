@@ -1,0 +1,6 @@
+from .._base.inputs import Array
+
+MAX_CELLS: int
+
+def two_by_two(table: Array, side: int) -> float: ...
+def network(table: Array, work: float, items: int) -> float | None: ...
