@@ -91,7 +91,7 @@ def as_whole(name: str, array: Array) -> Array:
 def as_margin(name: str, values: Any) -> Array:
     """One margin, as from `as_numbers`."""
     array = as_numbers(name, values)
-    if (isinstance(values, np.matrix) or hasattr(values, "toarray")) and 1 in array.shape:
+    if array.ndim == 2 and 1 in array.shape and (isinstance(values, np.matrix) or hasattr(values, "toarray")):
         array = array.ravel()  # the sums of a sparse matrix keep both dimensions
     if array.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}")
@@ -191,7 +191,7 @@ def broadcast(name: str, array: Array, shape: tuple[int, int]) -> Array:
 
 
 def as_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if type(value) not in (bool, np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 

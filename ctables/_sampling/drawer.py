@@ -42,11 +42,11 @@ class Drawer(CostlyToUnpickle):
 
     def empty(self, count: int) -> Array:
         m, n = self.problem.shape
-        what = f"{count} tables of {m}x{n} cells"
-        remedies = [Remedy("use", "Sampler.batches")] * (count > 1) + [Remedy("pass", "sparse", True)] * (
-            m * n > TASK_CELLS
-        )
-        return allocate((count, m, n), self.problem.dtype, what, *remedies)
+        if count * m * n <= TASK_CELLS:
+            return np.empty((count, m, n), self.problem.dtype)
+        remedies = [Remedy("use", "Sampler.batches")] if count > 1 else []
+        remedies += [Remedy("pass", "sparse", True)] if m * n > TASK_CELLS else []
+        return allocate((count, m, n), self.problem.dtype, f"{count} tables of {m}x{n} cells", *remedies)
 
     def spans(self, count: int) -> Iterator[range]:
         """Splits the first `count` tables into tasks of whole blocks."""

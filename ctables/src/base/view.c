@@ -22,6 +22,7 @@ ct_view ct_spare_view(void *memory, size_t m, size_t n, size_t entries)
     list->entries = contents;
     ct_view spare = {
         .cells = entries ? NULL : contents, .row = row, .col = col, .list = entries ? list : NULL};
+    spare.in_order = !entries;
     ct_spare_clear(spare, m, n);
     return spare;
 }

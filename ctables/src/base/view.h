@@ -21,6 +21,7 @@ typedef struct {
     const size_t *row, *col;
     ct_list *list; /* in place of `cells`; only for a method that has max_entries */
     int unwanted;  /* whether the table will be thrown away, so that a method may leave it out */
+    int in_order;  /* whether `cells` are this table alone, in row-major order */
 } ct_view;
 
 CT_INLINE ct_view ct_view_transposed(ct_view view, int transposed)
@@ -28,6 +29,7 @@ CT_INLINE ct_view ct_view_transposed(ct_view view, int transposed)
     ct_view swapped = view;
     swapped.row = view.col;
     swapped.col = view.row;
+    swapped.in_order = 0;
     return transposed ? swapped : view;
 }
 

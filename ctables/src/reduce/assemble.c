@@ -83,12 +83,16 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
                 uint64_t limit)
 {
     const ct_assembly *self = (const ct_assembly *)method;
-    ct_view table = {.cells = (int64_t *)((char *)scratch + self->parts_scratch)};
+    ct_view table = {.cells =
+                         view.in_order ? view.cells : (int64_t *)((char *)scratch + self->parts_scratch)};
     for (uint64_t made = 0; made < limit && context->status == CTABLES_OK; made++)
         if (ct_assemble_dense(self, context, scratch, table.cells, 1)) {
-            ct_spare_copy(table, self->m, self->n, view);
+            if (!view.in_order)
+                ct_spare_copy(table, self->m, self->n, view);
             return 1;
         }
+    if (self->reduction.part_count > 1) /* the parts before the one that failed */
+        ct_spare_clear(table, self->m, self->n);
     return 0;
 }
 
