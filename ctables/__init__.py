@@ -5,6 +5,7 @@ from ._base.errors import BudgetError, InfeasibleError
 from ._base.table import Table
 from ._counting.exact import count, volume
 from ._estimates.estimate import Estimate, estimate_count, estimate_volume
+from ._inference.fisher import fisher_test
 from ._inference.monte_carlo import monte_carlo_test, volume_test
 from ._inference.result import MonteCarloResult
 from ._reading.read import read_table
@@ -23,6 +24,7 @@ __all__ = [
     "count",
     "estimate_count",
     "estimate_volume",
+    "fisher_test",
     "get_include",
     "get_sources",
     "monte_carlo_test",
