@@ -37,6 +37,7 @@ class Kernel:
         max_memory: int | None,
         unit: float = 0,
         tuning: dict[str, float] | None = None,
+        log_means: Array | None = None,
     ) -> None: ...
     @property
     def method(self) -> str: ...

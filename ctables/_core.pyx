@@ -167,6 +167,7 @@ cdef class Kernel:
         max_memory,
         double unit=0,
         dict tuning=None,
+        const double[:, ::1] log_means=None,
     ):
         cdef ctables_context context
         cdef ctables_options options
@@ -188,6 +189,10 @@ cdef class Kernel:
             options.log_weights = &log_weights[0]
             options.start = per_cell(weights[1], m, n)
             options.length = per_cell(weights[2], m, n)
+        if log_means is not None:
+            if <size_t>log_means.shape[0] != m or <size_t>log_means.shape[1] != n:
+                raise ValueError(f"expected means of shape {(m, n)}")
+            options.log_means = &log_means[0, 0]
         if tuning is not None:
             options.tuning = {**<dict>options.tuning, **tuning}
         with nogil:

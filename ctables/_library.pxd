@@ -37,7 +37,8 @@ cdef extern from "sampler/sampler.h" nogil:
         int steps, nested, orientation
         double period_sigmas, class_width
         int64_t grid
-        int peeled, low_first
+        int peeled, low_first, pooled
+        double window_tail
         int order, bound, closing, pooling
 
     ctypedef struct ctables_options:
@@ -51,6 +52,7 @@ cdef extern from "sampler/sampler.h" nogil:
         const double *log_weights
         const int64_t *start
         const int64_t *length
+        const double *log_means
         double unit
         ct_tuning tuning
 

@@ -26,18 +26,20 @@ class Compiled(Method):
         method: str,
         weights: CellWeights | None = None,
         unit: float = 0,
+        log_means: Array | None = None,
     ) -> None:
         self.kernel = Kernel(
             problem.rows,
             problem.cols,
             problem.bounds,
-            weights is None and problem.law == "hypergeometric",
+            weights is None and log_means is None and problem.law == "hypergeometric",
             weights,
             method,
             budget.draws,
             budget.max_attempts,
             budget.max_memory,
             unit,
+            log_means=log_means,
         )
         self.name = self.kernel.method
         self.table_cost, self.log_attempts = self.kernel.table_cost, self.kernel.log_attempts

@@ -15,6 +15,8 @@ typedef struct {
     int64_t grid;         /* the step of a coarse grid */
     int peeled;           /* how many of the smallest lines stay off that grid */
     int low_first;        /* whether its low parts are drawn first */
+    int pooled;           /* how many of the smallest rows are kept as counts by state */
+    double window_tail;   /* the chance of the states that an envelope step does not tabulate */
     int order;            /* of a binary table's steps. 1: falling sums; 2: rising */
     int bound;   /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state; 3: tangent */
     int closing; /* its columns up to this sum are paired at the end; -1: none */
@@ -33,6 +35,9 @@ struct ctables_options {
      * for x < length[k], and is impossible beyond. */
     const double *log_weights;
     const int64_t *start, *length;
+    /* NULL; or cell k is Poisson with this log mean, and -inf is a structural zero. No other law or bound may
+     * be set, and a table must exist. */
+    const double *log_means;
     double unit; /* positive if the integers stand for multiples of it, and carry rounding errors */
     ct_tuning tuning;
 };
