@@ -1,39 +1,60 @@
-/* Weighs the uniform methods that need little set-up against the envelope. */
+/* Weighs the uniform methods that need little set-up against the envelope and the tilted method. */
 #include <math.h>
 
 #include "../methods/columnwise.h"
 #include "../methods/cycles.h"
+#include "../methods/peeling.h"
 #include "../methods/two_row.h"
 #include "choose.h"
 #include "choose_envelope.h"
+#include "choose_tilted.h"
 
-#define PILOT_SHARE 0.3 /* of what the envelope would cost, which a pilot may spend on avoiding it */
-#define VERY_SPARSE                                                                                          \
-    64 /* cells for each unit, from which no method that visits every cell can match cycles                  \
-        */
+#define PILOT_SHARE 0.3  /* of what its rival would cost, which a pilot may spend on avoiding that */
+#define PILOTED_DRAWS 50 /* the most tables that count towards that share */
+#define VERY_SPARSE 64 /* cells for each unit, from which no method that visits every cell can match cycles  \
+                        */
+#define COLUMNWISE_BYTES 24.0 /* for each cell */
+#define SMALL_LINES 64    /* rows and columns, up to which peeling and a grid for the vector kernel may pay */
+#define LANE_ATTEMPTS 1e4 /* from here, such a grid is not enough */
+#define LANE_STEPS 1000   /* that every line must span on it */
+
+/* Nominal nanoseconds. */
+#define CYCLES_SET_UP 300.0  /* for each unit */
+#define PEELING_SET_UP 100.0 /* for each cell */
+#define LANE_GRID_SET_UP 1e6
+#define ENVELOPE_SET_UP 5e4        /* the least for any envelope, */
+#define ENVELOPE_SET_UP_CELL 100.0 /* and for each cell, */
+#define ENVELOPE_SET_UP_UNIT 20.0  /* and for each unit, */
+#define GRIDDED_UNITS 3e4          /* up to so many */
+#define ENVELOPE_TABLE 100.0       /* the least for one of its tables, */
+#define ENVELOPE_TABLE_CELL 10.0   /* and for each cell */
 
 /* The best of the methods that need little or no set-up. */
 static ct_method *cheap_method(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
 {
+    double cells = (double)(problem->m * problem->n);
+    int is_bounded = ct_is_bounded(problem), is_small = problem->m + problem->n <= SMALL_LINES;
     if (problem->m * problem->n / VERY_SPARSE > (uint64_t)problem->total && ct_cycles_promising(problem)) {
         ct_method *cycles = ct_cycles_new(context, problem, budget);
         if (cycles || !ct_forgive(context))
             return cycles;
     }
-    if (!ct_afford_reduction(context, budget, 24 * (double)(problem->m * problem->n)))
+    if (!ct_afford_reduction(context, budget, COLUMNWISE_BYTES * cells))
         return NULL;
     ct_method *best = ct_columnwise_new(context, problem);
     if (!best)
         return NULL;
-    double attempts = exp(CT_MIN(best->log_bound - ct_guess_log_count(problem), 100));
+    double attempts = exp(CT_MIN(best->log_bound - ct_guess_log_count(problem), CT_MOST_LOG_ATTEMPTS));
     double work = budget->draws * attempts * best->attempt_cost;
-    if (ct_cycles_promising(problem) && (ct_is_bounded(problem) || work > 300 * (double)problem->total))
+    if (is_small && (is_bounded || work > PEELING_SET_UP * cells))
+        best = ct_cheaper(best, ct_peeling_new(context, problem));
+    if (ct_cycles_promising(problem) && (is_bounded || work > CYCLES_SET_UP * (double)problem->total))
         best = ct_cheaper(best, ct_cycles_new(context, problem, budget));
-    else if (problem->total >= CT_LANE_TOTAL && !ct_is_bounded(problem) && work > 1e6 && attempts < 1e4 &&
-             problem->m + problem->n <= 64) {
+    else if (problem->total >= CT_LANE_TOTAL && !is_bounded && is_small && work > LANE_GRID_SET_UP &&
+             attempts < LANE_ATTEMPTS) {
         /* On a grid that fits the vector kernel, hardly anything is lost unless some line is tiny. */
         ct_grid grid = {.step = problem->total / (CT_LANE_TOTAL / 2)};
-        if (CT_MIN(problem->rows[0], problem->cols[0]) / grid.step > 1000)
+        if (CT_MIN(problem->rows[0], problem->cols[0]) / grid.step > LANE_STEPS)
             best = ct_cheaper(best, ct_choose_coarse(context, problem, budget, &grid, "columnwise"));
     }
     ct_forgive(context);
@@ -59,31 +80,15 @@ static int beats(ctables_context *context, const ct_problem *problem, ct_method 
 {
     if (cheap->is_guess)
         ct_predict(context, problem, cheap,
-                   CT_MIN(PILOT_SHARE * CT_MIN(draws, 50) * even, CT_LONG_PILOT / 10), draws);
+                   CT_MIN(PILOT_SHARE * CT_MIN(draws, PILOTED_DRAWS) * even, CT_LONG_PILOT / 10), draws);
     return context->status || (!cheap->is_guess && ct_table_cost(cheap) < even);
 }
 
-ct_method *ct_choose_uniform(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
+/* Builds the envelope, and keeps the better of it and `cheap`. */
+static ct_method *envelope_or(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                              const ct_envelope_plan *plan, ct_method *cheap)
 {
-    int two_rows = CT_MIN(problem->m, problem->n) == 2;
-    ct_method *cheap = two_rows ? two_row_method(context, problem) : cheap_method(context, problem, budget);
-    if (!cheap || (two_rows && CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW))
-        return cheap;
-    cheap->is_guess = !two_rows;
-
-    /* No envelope takes less than this for each table, so most small problems end here. */
-    double cells = (double)(problem->m * problem->n), draws = budget->draws;
-    double least_set_up = 5e4 + 100 * cells + 20 * CT_MIN((double)problem->total, 3e4);
-    if (beats(context, problem, cheap, 100 + 10 * cells + least_set_up / draws, draws))
-        return ct_method_finish(context, cheap);
-    ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
-    double squareness = (double)CT_MIN(problem->m, problem->n) / (double)CT_MAX(problem->m, problem->n);
-    double attempts = (1 + (CT_TYPICAL_ATTEMPTS - 1) * squareness) * exp(plan.grid.loss);
-    if (beats(context, problem, cheap,
-              plan.grid.forecast.set_up / draws + attempts * plan.grid.forecast.attempt, draws))
-        return ct_method_finish(context, cheap);
-
-    ct_method *envelope = ct_build_envelope(context, problem, budget, &plan);
+    ct_method *envelope = ct_build_envelope(context, problem, budget, plan);
     if (envelope) {
         cheap->log_attempts = CT_MAX(0, cheap->log_bound - envelope->log_bound + envelope->log_attempts);
         cheap->is_guess = envelope->is_guess;
@@ -97,4 +102,62 @@ ct_method *ct_choose_uniform(ctables_context *context, const ct_problem *problem
     if (context->status == CTABLES_OK && cheap->is_guess && ct_table_cost(cheap) > CT_TABLE_LIMIT)
         context->status = CTABLES_BUDGET; /* with the envelope's reason, which is the one to act on */
     return ct_method_finish(context, cheap);
+}
+
+/* The forecast for one table, with its share of the set-up. */
+static double envelope_cost(const ct_problem *problem, const ct_budget *budget, const ct_envelope_plan *plan)
+{
+    double squareness = (double)CT_MIN(problem->m, problem->n) / (double)CT_MAX(problem->m, problem->n);
+    double attempts = (1 + (CT_TYPICAL_ATTEMPTS - 1) * squareness) * exp(plan->grid.loss);
+    return plan->grid.forecast.set_up / budget->draws + attempts * plan->grid.forecast.attempt;
+}
+
+/* Keeps whichever was measured as cheaper, and frees the other. Either may be NULL; if `other` is, because it
+ * was refused, `tilted` lifts the refusal. */
+static ct_method *tilted_or(ctables_context *context, ct_method *tilted, ct_method *other)
+{
+    int is_tilted = tilted && ct_forgive(context) && (!other || ct_table_cost(tilted) < ct_table_cost(other));
+    ct_method_free(is_tilted ? other : tilted);
+    return ct_method_finish(context, is_tilted ? tilted : other);
+}
+
+ct_method *ct_choose_uniform(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
+{
+    int two_rows = CT_MIN(problem->m, problem->n) == 2;
+    ct_method *cheap = two_rows ? two_row_method(context, problem) : cheap_method(context, problem, budget);
+    if (!cheap || (two_rows && CT_MAX(problem->m, problem->n) > CT_LONG_TWO_ROW))
+        return cheap;
+    cheap->is_guess = !two_rows;
+
+    /* No envelope takes less than this for each table, so most small problems end here. */
+    double cells = (double)(problem->m * problem->n), draws = budget->draws;
+    double least_set_up = ENVELOPE_SET_UP + ENVELOPE_SET_UP_CELL * cells +
+                          ENVELOPE_SET_UP_UNIT * CT_MIN((double)problem->total, GRIDDED_UNITS);
+    if (beats(context, problem, cheap, ENVELOPE_TABLE + ENVELOPE_TABLE_CELL * cells + least_set_up / draws,
+              draws))
+        return ct_method_finish(context, cheap);
+
+    ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
+    double forecast = envelope_cost(problem, budget, &plan);
+    double rival = cheap->is_guess ? forecast : CT_MIN(forecast, ct_table_cost(cheap));
+    ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, draws * rival);
+    double even = tilted ? CT_MIN(forecast, ct_table_cost(tilted)) : forecast;
+    if (beats(context, problem, cheap, even, draws)) {
+        ct_method_free(tilted);
+        return ct_method_finish(context, cheap);
+    }
+    if (even < forecast) {
+        ct_method_free(cheap);
+        return tilted;
+    }
+
+    ct_method *best = envelope_or(context, problem, budget, &plan, cheap);
+    double measured = best ? ct_table_cost(best) : INFINITY;
+    if (!tilted && measured > CT_FAR_DEARER * rival) {
+        ctables_status refusal = context->status;
+        tilted = ct_forgive(context) ? ct_try_tilted(context, problem, NULL, budget, draws * measured) : NULL;
+        if (context->status == CTABLES_OK)
+            context->status = refusal;
+    }
+    return tilted_or(context, tilted, best);
 }

@@ -5,6 +5,7 @@
 #define CT_COARSEN_H
 
 #include "../envelope/envelope.h"
+#include "../methods/lines.h"
 
 typedef struct {
     int64_t step;  /* 1: no grid */
@@ -49,17 +50,5 @@ void ct_layout_span(ct_layout *layout, size_t peeled);
 /* The rough mean of the low part of the cell where two lines cross, with the variances of its low and high
  * parts, all in steps. */
 double ct_low_moments(const ct_layout *layout, size_t a, size_t b, double step, double *low, double *high);
-
-CT_INLINE int64_t ct_line_sum(const ct_problem *problem, size_t line)
-{
-    return line < problem->m ? problem->rows[line] : problem->cols[line - problem->m];
-}
-
-/* The bound on the cell where two lines cross, or CTABLES_NO_BOUND if the margins imply it. */
-CT_INLINE int64_t ct_crossing_upper(const ct_problem *problem, size_t a, size_t b)
-{
-    int64_t upper = ct_upper(problem, 0, CT_MIN(a, b), CT_MAX(a, b) - problem->m);
-    return upper < CT_MIN(ct_line_sum(problem, a), ct_line_sum(problem, b)) ? upper : CTABLES_NO_BOUND;
-}
 
 #endif

@@ -311,16 +311,22 @@ static void prepare_units(ctables_context *context, hypergeometric *self)
             *label = (uint32_t)j;
 }
 
+int ct_check_fisher_total(ctables_context *context, int64_t total)
+{
+    return total <= MAX_TOTAL ||
+           ct_fail(
+               context, CTABLES_INVALID,
+               "the hypergeometric law needs a total of at most 2**53 (about 9e15), but the total is %lld",
+               (long long)total);
+}
+
 ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *problem)
 {
     size_t m = problem->m, n = problem->n;
     int64_t total = problem->total, top_row = problem->rows[m - 1], top_col = problem->cols[n - 1];
     if (ct_is_bounded(problem))
         ct_fail(context, CTABLES_INVALID, "the method \"hypergeometric\" takes no bounds; use \"auto\"");
-    if (total > MAX_TOTAL)
-        ct_fail(context, CTABLES_INVALID,
-                "the hypergeometric law needs a total of at most 2**53 (about 9e15), but the total is %lld",
-                (long long)total);
+    ct_check_fisher_total(context, total);
     hypergeometric *self = ct_method_new(context, sizeof *self, "hypergeometric", draw_cells);
     if (!self)
         return NULL;

@@ -4,6 +4,9 @@
 
 #include "../base/method.h"
 
+/* Fails with CTABLES_INVALID if the total is above 2^53. Returns whether it is not. */
+int ct_check_fisher_total(ctables_context *context, int64_t total);
+
 /* Fails with CTABLES_INVALID if the problem has bounds, or a total above 2^53. */
 ct_method *ct_hypergeometric_new(ctables_context *context, const ct_problem *problem);
 
