@@ -89,8 +89,8 @@ void ctables_options_set_scalar_bounds(ctables_options *options, int64_t lower, 
 /* Structural zeros on the diagonal of a square table. They hold on top of any bounds. */
 void ctables_options_set_zero_diagonal(ctables_options *options, int zero_diagonal);
 
-/* "auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles" or "hypergeometric". All are
- * exact. The string must live until ctables_sampler_new returns. */
+/* "auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric", "peeling" or
+ * "tilted". All are exact. The string must live until ctables_sampler_new returns. */
 void ctables_options_set_method(ctables_options *options, const char *method);
 
 /* About how many tables will be drawn, so that a few do not pay for a large set-up. 0 means many. */

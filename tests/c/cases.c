@@ -9,8 +9,9 @@
 #define MAX_TOTAL ((int64_t)1 << 62)
 #define PICK(state, array) ((array)[below(state, LENGTH(array))])
 
-const char *const METHODS[7] = {"auto",     "columnwise", "two_row",       "two_row_linear",
-                                "envelope", "cycles",     "hypergeometric"};
+const char *const METHODS[METHOD_COUNT] = {"auto",           "columnwise", "two_row",
+                                           "two_row_linear", "envelope",   "cycles",
+                                           "hypergeometric", "peeling",    "tilted"};
 
 enum { FREE, BINARY, ZEROS, DIAGONAL, ONE_CAP, CAPS, BOTH, LOWER, LOOSE, BLOCKS, BOUND_KINDS };
 
@@ -106,7 +107,7 @@ test_case make_case(uint64_t seed, case_size size)
     test_case c = {.feasible = 1};
     words = next_word(state);
     c.method = below(state, 4) ? PICK(state, METHODS) : below(state, 2) ? "auto" : "envelope";
-    int general = !strcmp(c.method, "auto") || !strcmp(c.method, "envelope");
+    int general = !strcmp(c.method, "auto") || !strcmp(c.method, "tilted") || !strcmp(c.method, "envelope");
     int fisher = !strcmp(c.method, "hypergeometric") || below(state, general ? 4 : 30) == 0;
     int kind = below(state, general ? 4 : 8) >= (general ? 1 : 6) ? (int)below(state, BOUND_KINDS) : FREE;
     c.law = fisher ? CTABLES_HYPERGEOMETRIC : CTABLES_UNIFORM;

@@ -41,7 +41,8 @@ typedef struct {
     uint64_t draws, max_attempts, max_memory;
 } test_case;
 
-extern const char *const METHODS[7];
+#define METHOD_COUNT 9
+extern const char *const METHODS[METHOD_COUNT];
 
 uint64_t next_word(void *state);
 uint64_t below(uint64_t *state, uint64_t bound);
@@ -61,7 +62,7 @@ extern const test_case *current_case;
 extern const ctables_context *current_context;
 
 /* How many samplers of each of METHODS have drawn tables, so that a suite cannot pass by refusing all. */
-extern long drawn_by[7];
+extern long drawn_by[METHOD_COUNT];
 void count_success(const ctables_sampler *sampler);
 
 void test_interface(uint64_t seed);

@@ -33,7 +33,7 @@ static const struct {
 
 const test_case *current_case;
 const ctables_context *current_context;
-long drawn_by[7];
+long drawn_by[METHOD_COUNT];
 static const char *current_suite = "";
 static uint64_t current_seed;
 

@@ -6,7 +6,17 @@ from ..._base.sparse import SparseStack
 from ..._core import BitSource, Kernel
 from .base import Method, block_size
 
-COMPILED_METHODS = ("auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric")
+COMPILED_METHODS = (
+    "auto",
+    "columnwise",
+    "two_row",
+    "two_row_linear",
+    "envelope",
+    "cycles",
+    "hypergeometric",
+    "peeling",
+    "tilted",
+)
 
 CellWeights = tuple[Array, Array, Array]
 """(log_weights, start, length): value x of cell (i, j) has the log weight `log_weights[start[i, j] + x]`

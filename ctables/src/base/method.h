@@ -34,7 +34,8 @@ struct ct_method {
 
     size_t scratch_size; /* bytes; zeroed once, then kept from one table to the next */
     size_t max_entries;  /* the most that it puts on a view's list; 0 if it takes only dense views */
-    double log_bound;    /* log U: an attempt gives table x with probability weight(x) / U */
+    double log_bound;    /* log U: an attempt gives table x with probability weight(x) / U; or, if the method
+                            retries within an attempt, a trial does */
     double attempt_cost; /* nominal nanoseconds */
     double log_attempts; /* expected for one table, as far as it is known */
     double memory;       /* bytes of set-up, where they are worth counting */

@@ -3,8 +3,10 @@
 #include "../methods/columnwise.h"
 #include "../methods/cycles.h"
 #include "../methods/hypergeometric.h"
+#include "../methods/peeling.h"
 #include "../methods/two_row.h"
 #include "choose_envelope.h"
+#include "choose_tilted.h"
 
 #define MAX_FISHER_TOTAL ((int64_t)1 << 53)
 
@@ -18,15 +20,16 @@ static ct_law law_of(const ctables_options *options)
 /* Checks that the method is known and suits the law. Returns the name to report if no cell is free. */
 static const char *method_name(ctables_context *context, const char *name, ct_law law)
 {
-    static const char *const names[] = {"columnwise", "hypergeometric", "envelope",
-                                        "two_row",    "two_row_linear", "cycles"};
+    static const char *const names[] = {"columnwise",     "hypergeometric", "envelope", "two_row",
+                                        "two_row_linear", "cycles",         "peeling",  "tilted"};
     static const char *const laws[] = {"the uniform law", "the hypergeometric law",
                                        "a law given cell by cell"};
     if (!strcmp(name, "auto"))
         return names[law];
     for (size_t k = 0; k < sizeof names / sizeof *names; k++)
         if (!strcmp(name, names[k])) {
-            if (k == CT_WEIGHTED || law == (k == CT_FISHER ? CT_FISHER : CT_UNIFORM))
+            if (k == CT_WEIGHTED || (law == CT_FISHER && !strcmp(name, "tilted")) ||
+                law == (k == CT_FISHER ? CT_FISHER : CT_UNIFORM))
                 return names[k];
             ct_fail(context, CTABLES_INVALID, "method \"%s\" does not apply to %s", name, laws[law]);
             return NULL;
@@ -71,8 +74,11 @@ static ct_method *choose_for(ctables_context *context, const ct_problem *problem
         return paper_two_row(context, problem);
     if (!strcmp(name, "two_row_linear"))
         return ct_two_row_linear_new(context, problem);
-    ct_method *method = strcmp(name, "cycles") ? ct_columnwise_new(context, problem)
-                                               : ct_cycles_new(context, problem, budget);
+    if (!strcmp(name, "tilted"))
+        return ct_choose_tilted(context, problem, NULL, budget);
+    ct_method *method = !strcmp(name, "cycles")    ? ct_cycles_new(context, problem, budget)
+                        : !strcmp(name, "peeling") ? ct_peeling_new(context, problem)
+                                                   : ct_columnwise_new(context, problem);
     if (method)
         ct_predict(context, problem, method, CT_LONG_PILOT, CT_MIN(budget->draws, 12));
     return ct_method_finish(context, method);
@@ -104,6 +110,8 @@ ct_assembly *ct_choose(ctables_context *context, const ct_request *request, cons
     ct_assembly *assembly = ct_assembly_new(context, request, name);
     if (assembly && fisher && automatic && ct_has_bounds(request) && request->total <= MAX_FISHER_TOTAL)
         ct_choose_bounded_fisher(context, request, budget, assembly);
+    else if (assembly && fisher && !strcmp(method, "tilted"))
+        ct_choose_tilted_fisher(context, request, budget, assembly);
     else if (assembly)
         ct_choose_parts(context, request, budget, assembly);
     return ct_assembly_finish(context, assembly);
