@@ -1,7 +1,7 @@
 """Binds the counting kernels, joins their residues into gmpy2 integers, and decides bits by exact ratios.
 
-The callers, in _count_*.py, meet the preconditions in kernels/count/count.h. `check` is None, or a function
-that raises to cancel the work.
+The callers, in _counting/, meet the preconditions in src/extensions/counting/count.h. `check` is None, or a
+function that raises to cancel the work.
 """
 
 cimport cython

@@ -19,11 +19,21 @@ class Grid:
         """The grid on which `total` is between 2**(bits - 1) and 2**bits steps."""
         return cls(bits - math.frexp(total)[1])
 
-    def steps(self, values: Array) -> Array:
-        """Rounds to the nearest step. Past 2**62 steps a value is NO_BOUND."""
+    def steps(self, values: Array, rounding: np.ufunc = np.rint) -> Array:
+        """Rounds to a step. Past 2**62 steps a value is NO_BOUND."""
         with np.errstate(over="ignore"):
-            steps = np.rint(np.ldexp(values, self.shift))
+            steps = rounding(np.ldexp(values, self.shift))
         return np.where(steps > 2.0**62, NO_BOUND, np.minimum(steps, 2.0**62).astype(np.int64))
+
+    def within(self, lower: Array | None, upper: Array | None) -> tuple[Array | None, Array | None]:
+        """Bounds rounded inwards. Where no step lies between the two, both are the next step above."""
+        most = None if upper is None else self.steps(upper, np.floor)
+        if lower is None:
+            return None, most
+        least = np.asarray(np.maximum(self.steps(lower, np.ceil), lower > 0))
+        if most is not None and (narrow := (least > most) & (lower <= upper)).any():
+            most = np.where(narrow, least, most)
+        return least, most
 
     def margins(self, rows: Array, cols: Array) -> tuple[Array, Array]:
         """The largest column takes up the rounding, so that the totals agree."""

@@ -1,11 +1,13 @@
 """Checks SciPy distributions, and evaluates those of many cells with one call for each family."""
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .families import Family, has_density, is_single, private_copy, read_family
 from .inputs import Array
 
 UNDERFLOW = -690.0
@@ -15,37 +17,8 @@ FLAT = "uniform weight"
 """The name of the family of `flat_laws`."""
 
 _CHUNK = 2**17
-
-# SciPy computes these as log(pmf) or log(pdf). Arguments are the standardised value and the shapes.
-_LOG_FORMS: dict[str, Callable[..., Array]] = {
-    "planck": lambda k, rate: np.log(-np.expm1(-rate)) - rate * k,
-    "boltzmann": lambda k, rate, size: np.log(np.expm1(-rate) / np.expm1(-rate * size)) - rate * k,
-    "dlaplace": lambda k, rate: np.log(np.tanh(rate / 2)) - rate * abs(k),
-    "logser": lambda k, p: k * np.log(p) - np.log(-k * np.log1p(-p)),
-    "laplace": lambda x: -abs(x) - np.log(2),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """One distribution at several sets of parameters."""
-
-    distribution: Any
-    name: str | None
-    """Its name in scipy.stats, or None for a distribution of the user's."""
-    parameters: dict[str, Array]
-
-    def at(self, members: Array) -> dict[str, Array]:
-        return {key: values[members] for key, values in self.parameters.items()}
-
-    def log_density(self, members: Array, x: Array, discrete: bool) -> Array:
-        parameters = self.at(members)
-        if self.name not in _LOG_FORMS:
-            return (self.distribution.logpmf if discrete else self.distribution.logpdf)(x, **parameters)
-        low, high = self.distribution.support(**parameters)
-        loc, scale = parameters.pop("loc"), parameters.pop("scale", 1.0)
-        inside = _LOG_FORMS[self.name]((x - loc) / scale, *parameters.values()) - np.log(scale)
-        return np.where((low <= x) & (x <= high), inside, -np.inf)
+_MAX_SHIFT = 2**53  # parameters are doubles
+_BISECTIONS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +27,7 @@ class Laws:
 
     discrete: bool
     kinds: Array
+    """Read-only, and no larger in memory than the argument that it came from."""
     families: tuple[Family, ...]
     starts: Array
     """The first kind of each family, and then the number of kinds."""
@@ -82,8 +56,14 @@ class Laws:
         logs[np.isnan(logs)] = -np.inf  # SciPy's formulas give inf - inf far out in some tails
         return logs
 
+    def cdf(self, kinds: Array, x: Array) -> Array:
+        with warnings.catch_warnings():  # of poor accuracy, which the one caller allows for
+            warnings.simplefilter("ignore")
+            return self._evaluate(Family.cdf, kinds, x)
+
     def quantile(self, kinds: Array, levels: Any) -> Array:
-        return self._evaluate(lambda f, members, q: f.distribution.ppf(q, **f.at(members)), kinds, levels)
+        """Only a guide to where the mass lies."""
+        return self._evaluate(Family.quantile, kinds, levels)
 
     def support(self, kinds: Array) -> tuple[Array, Array]:
         def end(side: int) -> Array:
@@ -92,6 +72,36 @@ class Laws:
             )
 
         return end(0), end(1)
+
+    def rules_out(self, kinds: Array, x: Array) -> Array:
+        """Where x is impossible, and not just too unlikely for SciPy to compute. The arrays broadcast.
+
+        A continuous law allows the ends of its support and of its gaps, as rounded data may lie there.
+        """
+        kinds, x = np.broadcast_arrays(kinds, np.asarray(x, np.float64))
+        low, high = self.support(kinds)
+        outside = np.asarray((x < low) | (x > high))
+        doubtful = np.asarray(~outside & (self.log_density(kinds, x) == -np.inf))
+        if not self.discrete:
+            doubtful &= (low < x) & (x < high)
+        if doubtful.any():
+            outside[doubtful] = self._is_in_gap(kinds[doubtful], x[doubtful])
+        return outside
+
+    def _is_in_gap(self, kinds: Array, x: Array) -> Array:
+        """Bisects towards a likely value, for where the density ends. One that underflows fades first."""
+        distinct, inverse = np.unique(kinds, return_inverse=True)
+        likely = self.quantile(distinct[:, None], [0.2, 0.5, 0.7])
+        best = self.log_density(distinct[:, None], likely).argmax(axis=1)
+        dead, alive = x, likely[inverse, best[inverse]]
+        for _ in range(_BISECTIONS):
+            middle = (dead + alive) // 2 if self.discrete else (dead + alive) / 2
+            lives = self.log_density(kinds, middle) > -np.inf
+            dead, alive = np.where(lives, dead, middle), np.where(lives, middle, alive)
+        gap = self.log_density(kinds, alive) > UNDERFLOW
+        for side in () if self.discrete else (-1, 1):
+            gap &= self.log_density(kinds, x + side * 4 * np.spacing(x)) == -np.inf
+        return gap
 
     def parameter(self, key: str, kinds: Array) -> Array:
         """A parameter that all the families have."""
@@ -103,20 +113,18 @@ class Laws:
     def is_only(self, name: str) -> bool:
         return all(family.name == name for family in self.families)
 
+    def _member(self, kind: int) -> int:
+        return int(kind - self.starts[np.searchsorted(self.starts, kind, side="right") - 1])
+
     def describe(self, kind: int) -> str:
-        family = self.family(kind)
-        member = kind - self.starts[self.families.index(family)]
-        shown = ", ".join(f"{key}={values[member]:g}" for key, values in family.parameters.items())
-        return f"{family.name or type(family.distribution).__name__}({shown})"
+        return self.family(kind).describe(self._member(kind))
 
     def knots(self, kind: int) -> Array:
-        """The values of an `rv_discrete(values=...)`, or the bin edges of an `rv_histogram`."""
-        family = self.family(kind)
-        knots = np.asarray(
-            getattr(family.distribution, "xk", getattr(family.distribution, "_hbins", ())), float
-        )
-        own = family.at(kind - self.starts[self.families.index(family)])
-        return own.get("loc", 0.0) + own.get("scale", 1.0) * knots
+        return self.family(kind).knots(self._member(kind))
+
+    def where(self, test: Callable[[Family], bool], kinds: Array) -> Array:
+        """Which of these kinds belong to a family that passes the test."""
+        return np.repeat([test(family) for family in self.families], np.diff(self.starts))[kinds]
 
 
 class _Flat:
@@ -136,42 +144,14 @@ class _Flat:
 
 def flat_laws(shape: tuple[int, ...], discrete: bool) -> Laws:
     """The cells of a uniform table."""
-    return Laws(discrete, np.zeros(shape, np.int64), (Family(_Flat(), FLAT, {}),), np.arange(2))
+    return Laws(discrete, np.broadcast_to(np.int64(0), shape), (Family(_Flat(), FLAT, {}),), np.arange(2))
 
 
 def is_continuous(law: Any) -> bool:
     """Whether a `law` argument, going by its first cell, is continuous. It need not be valid."""
     while isinstance(law, list | tuple | np.ndarray) and np.iterable(law) and len(law):
         law = law[0]
-    return hasattr(getattr(law, "dist", law), "logpdf")
-
-
-def _split(name: str, law: Any) -> tuple[Any, str | None, dict[str, Any]]:
-    """A frozen distribution as its family, the family's name in scipy.stats, and its parameters."""
-    from scipy import stats
-
-    distribution = getattr(law, "dist", law)
-    if not isinstance(distribution, stats.rv_discrete | stats.rv_continuous):
-        raise TypeError(
-            f"{name} must be a frozen SciPy distribution, as scipy.stats.poisson(2) is, not {law!r}"
-        )
-    shapes = (distribution.shapes or "").replace(",", " ").split()
-    if law is distribution and shapes:
-        raise TypeError(
-            f"{name} must be frozen: call {distribution.name} with its parameters ({', '.join(shapes)})"
-        )
-    defaults = {"loc": 0.0, "scale": 1.0} if isinstance(distribution, stats.rv_continuous) else {"loc": 0.0}
-    keys = [*shapes, *defaults]
-    given = defaults | dict(zip(keys, getattr(law, "args", ()), strict=False)) | getattr(law, "kwds", {})
-    stock: Any = getattr(stats, distribution.name, None)
-    if type(stock) is not type(distribution):
-        return distribution, None, {key: given[key] for key in keys}
-    if distribution.name == "poisson_binom":  # its one parameter is a vector
-        if np.ndim(given["p"]) != 1:
-            raise ValueError(f"{name} must be a sequence with one poisson_binom for each cell")
-        values = np.arange(len(given["p"]) + 1)
-        return stats.rv_discrete(values=(values, stock.pmf(values, given["p"]))), None, {"loc": given["loc"]}
-    return stock, distribution.name, {key: given[key] for key in keys}
+    return has_density(law)
 
 
 def _cells_of(name: str, law: Any) -> Array:
@@ -189,56 +169,56 @@ def _cells_of(name: str, law: Any) -> Array:
     return cells
 
 
-Group = tuple[Any, str | None, dict[str, Any], Any]
-"""As from `_split`, with a flat array for each parameter, and then the flat places of those cells."""
+Group = tuple[Family, dict[str, Any], Any]
+"""A family, a flat array for each of its parameters, and the flat places of those cells."""
 
 
 def _group_one(name: str, law: Any) -> tuple[tuple[int, ...], list[Group]]:
-    distribution, stock_name, parameters = _split(name, law)
-    arrays = np.broadcast_arrays(*parameters.values(), 0.0)
-    flat = {key: array.ravel() for key, array in zip(parameters, arrays, strict=False)}
-    return arrays[-1].shape, [(distribution, stock_name, flat, np.arange(arrays[-1].size))]
+    family = read_family(name, law)
+    arrays = np.broadcast_arrays(*family.parameters.values(), 0.0)
+    flat = {key: array.ravel() for key, array in zip(family.parameters, arrays, strict=False)}
+    return arrays[-1].shape, [(family, flat, np.arange(arrays[-1].size))]
 
 
 def _group_many(name: str, law: Any) -> tuple[tuple[int, ...], list[Group]]:
     cells = _cells_of(name, law)
-    seen: dict[int, tuple[Any, str | None, dict[str, Any]]] = {}
-    groups: dict[int, Group] = {}
+    seen: dict[int, tuple[Family, Group]] = {}
+    groups: dict[Hashable, Group] = {}
     for place, cell in enumerate(cells.flat):
         if id(cell) not in seen:
             label = f"{name}[{', '.join(map(str, np.unravel_index(place, cells.shape)))}]"
-            seen[id(cell)] = _split(label, cell)
-            if any(np.ndim(value) for value in seen[id(cell)][2].values()):
+            family = read_family(label, cell)
+            if any(np.ndim(value) for value in family.parameters.values()):
                 raise ValueError(f"{label} is the law of one cell, but has an array for a parameter")
-        distribution, stock_name, parameters = seen[id(cell)]
-        group = groups.setdefault(
-            id(distribution), (distribution, stock_name, {k: [] for k in parameters}, [])
-        )
-        for key, value in parameters.items():
-            group[2][key].append(value)
-        group[3].append(place)
+            empty: Group = family, {key: [] for key in family.parameters}, []
+            seen[id(cell)] = family, groups.setdefault(family.key, empty)
+        family, (_, parameters, places) = seen[id(cell)]
+        for key, value in family.parameters.items():
+            parameters[key].append(value)
+        places.append(place)
     return cells.shape, list(groups.values())
 
 
 def as_laws(name: str, law: Any, shape: tuple[int, ...] | None = None) -> Laws:
-    """One frozen distribution or a nested sequence of them, broadcast to `shape` if that is given."""
-    single = hasattr(law, "dist") or hasattr(law, "rvs")
-    own_shape, groups = (_group_one if single else _group_many)(name, law)
-    if len({is_continuous(group[0]) for group in groups}) > 1:
+    """One distribution or a nested sequence of them, broadcast to `shape` if that is given."""
+    own_shape, groups = (_group_one if is_single(law) else _group_many)(name, law)
+    continuous = {has_density(family.distribution) for family, _, _ in groups}
+    if len(continuous) > 1:
         raise ValueError(f"{name} must be all discrete or all continuous, but has both")
     kinds = np.empty(own_shape, np.int64)
     families, starts = [], [0]
-    for distribution, stock_name, parameters, places in groups:
+    for family, parameters, places in groups:
         columns = np.column_stack([*parameters.values(), np.zeros(len(places))]).astype(np.float64)
         distinct, members = np.unique(columns, axis=0, return_inverse=True)
         kinds.flat[places] = starts[-1] + members.ravel()
-        families.append(Family(distribution, stock_name, dict(zip(parameters, distinct.T, strict=False))))
+        by_member = dict(zip(parameters, distinct.T, strict=False))
+        families.append(Family(private_copy(family), family.name, by_member))
         starts.append(starts[-1] + len(distinct))
     try:
-        kinds = np.array(np.broadcast_to(kinds, own_shape if shape is None else shape))
+        kinds = np.broadcast_to(kinds, own_shape if shape is None else shape)
     except ValueError:
         raise ValueError(f"{name} has shape {own_shape}, which does not broadcast to {shape}") from None
-    laws = Laws(not is_continuous(groups[0][0]), kinds, tuple(families), np.array(starts))
+    laws = Laws(not continuous.pop(), kinds, tuple(families), np.array(starts))
     _check_parameters(name, laws)
     return laws
 
@@ -253,7 +233,11 @@ def _check_parameters(name: str, laws: Laws) -> None:
             raise ValueError(f"{name} has invalid parameters: {laws.describe(start + invalid.argmax())}")
         if laws.discrete:
             values = np.asarray(getattr(family.distribution, "xk", 0))
-            fractional = (family.parameters.get("loc", np.zeros(1)) % 1 != 0) | (values % 1 != 0).any()
+            shifts = family.parameters.get("loc", np.zeros(1))
+            if (far := abs(shifts) >= _MAX_SHIFT).any():
+                shown = laws.describe(start + far.argmax())
+                raise ValueError(f"the loc of a discrete law must be below 2**53, but {name} has {shown}")
+            fractional = (shifts % 1 != 0) | (values % 1 != 0).any()
             if fractional.any():
                 shown = laws.describe(start + fractional.argmax())
                 raise ValueError(f"a discrete law must be on whole numbers, but {name} has {shown}")

@@ -1,4 +1,4 @@
-"""Plans for the three dynamic programmes, which run in kernels/count."""
+"""Plans for the three dynamic programmes, which run in src/extensions/counting."""
 
 import math
 from collections.abc import Iterator

@@ -8,20 +8,24 @@ from typing import Any
 import numpy as np
 
 from .._base import inputs
-from .._base.errors import InfeasibleError, Remedy
+from .._base.advice import more_attempts
+from .._base.errors import BudgetError, InfeasibleError, Remedy
 from .._base.inputs import Array
 from .._base.laws import Laws, as_laws
 from .._base.memory import allocate
-from .._base.problem import DEFAULT_MEMORY, Budget, make_budget
+from .._base.problem import DEFAULT_MEMORY, TABLE_NANOSECONDS, Budget, make_budget
 from .._base.streams import draw_key
 from .._core import BitSource
+from .._counting.tables import describe_time
+from .closed_forms import dirichlet, multinomial, normal_with_sum
 from .hats.hats import MAX_WHOLE, Hats, Slots
-from .hats.plan import Plan, new_steps
+from .hats.plan import DRAW_NANOSECONDS, LIKELIER, PATIENCE, Plan, new_steps
 
 Drawer = Callable[[int, BitSource], Array]
 """Gives that many vectors."""
 
 _BLOCK_VALUES = 2**16
+_EXACT_WHOLE = 2**53
 _FAR = 2.0**60  # laws on the whole line are cut off this many times further out than the total
 
 
@@ -36,7 +40,7 @@ def sample_with_sum(
 ) -> Array:
     """Independent variables conditioned on their sum, exactly, as an array of shape `size + (n,)`.
 
-    `laws` is a sequence of n frozen SciPy distributions, or one whose parameters are arrays of length n.
+    `laws` is a sequence of n SciPy distributions, or one whose parameters are arrays of length n.
     Discrete laws give int64 and continuous ones float64. Values are negative where their laws allow it.
     `max_attempts` limits the rejections for one vector, and `max_memory` the bytes of the set-up.
 
@@ -52,14 +56,14 @@ def sample_with_sum(
         )
     total, shape, key = _as_total(total, cells.discrete), inputs.as_shape(size), draw_key(rng)
     count, n = math.prod(shape), len(cells.kinds)
-    draw = _drawer(cells, total, make_budget(count, max_attempts, max_memory))
+    budget = make_budget(count, max_attempts, max_memory)
     out = allocate(
         (count, n),
         np.int64 if cells.discrete else np.float64,
         f"{count} vectors of {n}",
         Remedy("lower", "size"),
     )
-    block = max(1, _BLOCK_VALUES // n)
+    draw, block = _drawer(cells, total, budget), max(1, _BLOCK_VALUES // n)
     for stream, first in enumerate(range(0, count, block)):
         out[first : first + block] = draw(min(block, count - first), BitSource(key, stream))
     return out.reshape((*shape, n))
@@ -78,15 +82,26 @@ def _as_total(total: Any, discrete: bool) -> Any:
     return math.floor(total) if discrete else float(total)
 
 
+def _whole_sum(ends: Array) -> float:
+    """Exact, as an int, unless it is infinite."""
+    return math.fsum(ends) if np.isinf(ends).any() else sum(map(int, ends.tolist()))
+
+
+def _too_large(total: int) -> ValueError:
+    return ValueError(f"discrete laws other than Poisson take values up to 2**40, but total is {total}")
+
+
 def _drawer(laws: Laws, total: Any, budget: Budget) -> Drawer:
     low, high = laws.support(laws.kinds)
-    least, most = math.fsum(low), math.fsum(high)
+    least, most = (_whole_sum(ends) if laws.discrete else math.fsum(ends) for ends in (low, high))
     slack = 0 if laws.discrete else 1e-15 * abs(total)
     if not least - slack <= total <= most + slack:
         raise InfeasibleError(f"total must be between {least:g} and {most:g} for these laws, but is {total}")
     if len(low) == 1 or total <= least + slack or total >= most - slack:
         only = np.array([total]) if len(low) == 1 else low if total <= least + slack else high
-        if laws.discrete and (laws.log_density(laws.kinds, only) == -np.inf).any():
+        if laws.discrete and len(low) > 1 and abs(only).max() >= _EXACT_WHOLE:
+            raise _too_large(total)
+        if laws.discrete and laws.rules_out(laws.kinds, only).any():
             raise InfeasibleError(f"total is {total}, which these laws give with probability 0")
         return lambda count, source: only
     return _closed_form(laws, total) or by_rejection(laws, total, budget)
@@ -114,31 +129,17 @@ def _closed_form(laws: Laws, total: Any) -> Drawer | None:
         means, shift = laws.parameter("mu", laws.kinds), loc.astype(np.int64)
         if not means.any():
             raise InfeasibleError(f"total is {total}, but every law has the mean 0")
-        order = np.argsort(means, kind="stable")  # NumPy gives the rounding to the last cell
-        left, shares, back = total - int(shift.sum()), means[order] / means.sum(), np.argsort(order)
-        return lambda count, source: shift + source.generator().multinomial(left, shares, count)[:, back]
+        if (units := total - sum(shift.tolist())) > inputs.MAX_TOTAL:
+            raise ValueError(f"total must be at most 2**62 above the sum of the locs, but is {total}")
+        return lambda count, source: shift + multinomial(units, means, count, source.generator())
     left = total - math.fsum(loc)
     if gamma:
         shapes, scales = gamma
         if (scales != scales[0]).any():
             return None
-        return lambda count, source: loc + left * _dirichlet(shapes, count, source.generator())
+        return lambda count, source: loc + left * dirichlet(shapes, count, source.generator())
     scales = laws.parameter("scale", laws.kinds)
-    shares = (scales / scales.max()) ** 2
-
-    def normal(count: int, source: BitSource) -> Array:
-        free = scales * source.generator().standard_normal((count, len(scales)))
-        return loc + free + (left - free.sum(axis=1, keepdims=True)) * (shares / shares.sum())
-
-    return normal
-
-
-def _dirichlet(shapes: Array, count: int, generator: np.random.Generator) -> Array:
-    """Through logs, since gamma variables of a small shape underflow."""
-    size = (count, len(shapes))
-    logs = np.log(generator.standard_gamma(shapes + 1, size)) - generator.standard_exponential(size) / shapes
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return weights / weights.sum(axis=1, keepdims=True)
+    return lambda count, source: normal_with_sum(total, loc, scales, count, source.generator())
 
 
 def _sum_of_others(ends: Array, counts: Array) -> Array:
@@ -172,7 +173,7 @@ def _slots(laws: Laws, kinds: Array, counts: Array, total: float) -> Slots:
             near = laws.quantile(kinds, rare if direction > 0 else 1 - rare)
             window = np.sort([near, near + (total - counts @ near)], axis=0)
     if laws.discrete and max(abs(low).max(), abs(high).max()) > MAX_WHOLE:
-        raise ValueError(f"discrete laws other than Poisson take values up to 2**40, but total is {total}")
+        raise _too_large(int(total))
     return Slots(laws, kinds, low, high, counts, np.full(len(kinds), total / counts.sum()), window, direction)
 
 
@@ -186,6 +187,12 @@ def by_rejection(laws: Laws, total: float, budget: Budget) -> Drawer:
     hats = Hats(_slots(laws, kinds, counts, total), newton_step, budget.max_memory or DEFAULT_MEMORY)
     plan, n = Plan(hats, halves=True), len(slot_of)
     plan.add_column(new_steps(slot_of, np.arange(n), n), total)
+    if plan.nanoseconds > TABLE_NANOSECONDS and not budget.max_attempts:
+        tries = plan.nanoseconds / (DRAW_NANOSECONDS * n)
+        raise BudgetError(
+            f"one vector would take roughly {tries:.1g} attempts ({describe_time(plan.nanoseconds)})",
+            remedies=[LIKELIER, *more_attempts(PATIENCE * tries, plan.nanoseconds)],
+        )
     draws = plan.compile(np.append(np.full(n, np.inf), total), 1, budget.max_attempts)
     order = np.argsort(draws.steps["row"])
     return lambda count, source: draws(count, source)[0][:, order]

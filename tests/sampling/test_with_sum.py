@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import ctables
 from ctables import sample_with_sum
-from ctables._sampling import with_sum
+from ctables._sampling import closed_forms, with_sum
 from ctables._sampling.hats import hats, plan
 
 
@@ -70,6 +70,37 @@ def test_poisson_is_multinomial(route, total):
     for cells, share in ((draws[:, 1], 0.3), (draws[:, 0] + draws[:, 3], 0.55)):
         law, jitter = stats.binom(total, share), np.random.default_rng(0).random(len(cells))
         assert stats.kstest(law.cdf(cells - 1) + jitter * law.pmf(cells), "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("total", [2**56, 2**62])
+def test_poisson_at_the_largest_totals(total):
+    draws = sample_with_sum(stats.poisson([1, 1, 2, 12 / total, 0]), total, 4000, rng=1)
+    assert (draws.sum(axis=1) == total).all()
+    assert not draws[:, 4].any()
+    assert stats.chisquare(np.bincount(draws[:, 0] % 64, minlength=64)).pvalue > 1e-3
+    assert stats.kstest((draws[:, 0] - total // 4) / math.sqrt(total * 3 / 16), "norm").pvalue > 1e-3
+    assert fit_pvalue(draws[:, 3:4], np.arange(30)[:, None], stats.poisson(3).pmf(np.arange(30))) > 1e-3
+
+
+def test_halving_the_trials_keeps_the_binomial_law(monkeypatch):
+    monkeypatch.setattr(closed_forms, "_FEW_TRIALS", 0)
+    assert enumeration_pvalue([stats.poisson(mean) for mean in (1, 3, 2.5)], 11, range(12)) > 1e-3
+
+
+def test_closed_forms_at_extreme_parameters():
+    draws = sample_with_sum(stats.norm(0, [1, 1e20]), 5.0, 2000, rng=1)
+    assert abs(draws.sum(axis=1) - 5).max() < 1e-14
+    assert stats.kstest(draws[:, 0], "norm").pvalue > 1e-3
+    draws = sample_with_sum(stats.norm(0, [1e279, 1e279]), 1e280, 2000, rng=1)
+    assert stats.kstest(draws[:, 0] / 1e279, stats.norm(5, 0.5**0.5).cdf).pvalue > 1e-3
+    draws = sample_with_sum(stats.gamma([2, 3]), 1e280, 2000, rng=1)
+    assert stats.kstest(draws[:, 0] / 1e280, stats.beta(2, 3).cdf).pvalue > 1e-3
+    assert sample_with_sum(stats.poisson([1e308] * 2), 100, 500, rng=1)[:, 0].mean() == pytest.approx(
+        50, abs=1
+    )
+    shifted = stats.poisson(1, loc=[2**53 - 1, 2**53 - 2])
+    assert sample_with_sum(shifted, 2**54 - 3).tolist() == [2**53 - 1, 2**53 - 2]
+    assert sum(sample_with_sum(shifted, 2**54 - 1, rng=1).tolist()) == 2**54 - 1
 
 
 @pytest.mark.parametrize("total", [1e-9, 6.0, 1e6])
@@ -152,7 +183,9 @@ def test_masses_that_scipy_loses_to_underflow():
         sample_with_sum([stats.hypsecant()] * 3, 1500)
 
 
-def test_a_bound_that_fails_is_an_error():
+def test_a_bound_that_fails_is_an_error(monkeypatch):
+    monkeypatch.setattr(hats, "landmarks", lambda *arguments: {})
+
     class Spiked(stats.rv_continuous):
         def _pdf(self, x):
             return np.where(abs(x - 0.3333) < 0.003, 2.0, 1.0)
@@ -185,6 +218,7 @@ def test_shapes_seeds_and_forced_vectors():
         (MIXED, math.nan, ValueError, "finite"),
         (MIXED, "4", TypeError, "total"),
         (MIXED, 2**50, ValueError, r"2\*\*40"),
+        (stats.poisson(1, loc=[2**53 + 1, 0]), 2**54, ValueError, r"below 2\*\*53"),
         ([], 0, ValueError, "empty"),
         (stats.poisson(2), 3, ValueError, "one-dimensional"),
         ([stats.poisson(2), stats.norm()], 3, ValueError, "all discrete or all continuous"),
@@ -202,6 +236,12 @@ def test_errors(laws, total, error, message):
 
 
 def test_limits():
+    with pytest.raises(ValueError, match="size must be at most"):
+        sample_with_sum(MIXED, 9, 10**400)
+    with pytest.raises(ctables.BudgetError, match="lower size"):
+        sample_with_sum(MIXED, 9, (2**60, 2**60))
+    with pytest.raises(ctables.BudgetError, match="one vector would take"):
+        sample_with_sum([stats.dweibull(1e11)] * 3, 1.0)
     with pytest.raises(ctables.BudgetError, match="max_attempts"):
         sample_with_sum([stats.uniform()] * 50, 10, 100, max_attempts=1, rng=1)
     with pytest.raises(ctables.BudgetError, match="max_memory"):

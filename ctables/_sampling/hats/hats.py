@@ -8,18 +8,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._base.advice import more_memory
 from ..._base.errors import BudgetError, InfeasibleError, Remedy
 from ..._base.inputs import Array
 from ..._base.laws import FLAT, UNDERFLOW, Laws
+from ..._base.wording import option
+from .modes import PROBES, MassCheck, landmarks
 from .program import PIECE
 
 MAX_WHOLE = 2**40
 """The largest discrete value: a double's 53 bits must resolve each value's mass within a piece."""
 
-_PROBES = np.linspace(0, 1, 5)
 _LEVELS = np.array([0.5, 0.25, 0.75, 0.001, 0.05, 0.95, 0.999])
 _PIECE_BYTES = 500  # at the peak, with temporaries
 _MAX_PIECES = 3_000_000
+_EVEN_PIECES = 8  # that each range is cut into at first
 _TABULATED = 2**16  # discrete slots with this many values in all get one piece for each
 _ROUGH = 0.05  # the share of a hat that may be waste while the tilts still move
 _FLOOR = -1e250  # stands for log 0 in arithmetic
@@ -71,8 +74,8 @@ def _ragged_range(counts: Array) -> tuple[Array, Array]:
 class Hats:
     """Finds the tilts and then the hats. The public attributes are per slot, but for `pieces` and `starts`.
 
-    A hat has mass 1, and bounds `log f(x) + tilt * (x - centre) - log_scale` as far as probes can tell.
-    The search starts from `tilts`. A `sketch` is cheaper, and only good for pilot runs.
+    A hat has mass 1, and bounds `log f(x) + tilt * (x - centre) - log_scale` as far as probes and the
+    law's CDF can tell. The search starts from `tilts`. A `sketch` is cheaper, and only good for pilot runs.
     """
 
     pieces: Array
@@ -91,16 +94,20 @@ class Hats:
         self.slots = slots
         self._step = float(slots.laws.discrete)
         self._max_pieces = min(max_memory // _PIECE_BYTES, _MAX_PIECES)
+        self._afford(len(slots.kinds) * (1 if slots.laws.discrete else _EVEN_PIECES))
+        self._check = None if sketch or self._step else MassCheck(slots.laws, slots.kinds, self._max_pieces)
         self.tilts = np.zeros(len(slots.kinds)) if tilts is None else tilts
         self._centres = slots.anchors
         self.unit = float(np.max(slots.high - slots.low))
         with np.errstate(all="ignore"):
             self._open_ends()
             self._lay_pieces()
+            self._refine(_ROUGH)
+            self._check_not_empty()
             for _ in range(100):
-                self._refine(_ROUGH)
                 if not self._retilt(newton_step):
                     break
+                self._refine(_ROUGH)
             means = self._moments(*self._tilted_ends(self.tilts))[0]
             self._centres = np.rint(means) if self._step else means  # for less rounding
             self._refine(min(0.02, 0.2 / np.sqrt(slots.counts.sum()) if sketch else 0.7 / slots.counts.sum()))
@@ -126,7 +133,11 @@ class Hats:
     def _first_knots(self) -> tuple[Array, Array]:
         """Slots and values: an even grid, quantiles, and grids that widen away from where the mass may be."""
         slots, laws, (low, high) = self.slots, self.slots.laws, self._ends
-        knots = [low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 9)[:-1], high[:, None] + self._step]
+        knots = [
+            low[:, None] + (high - low)[:, None] * np.arange(_EVEN_PIECES) / _EVEN_PIECES,
+            high[:, None] + self._step,
+        ]
+        marks: dict[int, Array] = {}
         if laws.discrete:
             centres, scale = [low], np.ones(len(low))
         else:
@@ -134,6 +145,7 @@ class Hats:
             quantiles = laws.quantile(distinct[:, None], _LEVELS)[inverse]
             knots.append(quantiles)
             centres, scale = [quantiles[:, 0]], quantiles[:, 2] - quantiles[:, 1]
+            marks = landmarks(laws, slots.kinds, low, high, quantiles[:, [1, 0, 2]])
         reach = np.nan_to_num(np.log2((high - low) / scale), posinf=0).max()
         ladder = scale[:, None] * 4.0 ** np.arange(np.clip(reach // 2 + 1, 0, 200))
         self._afford(ladder.size)
@@ -151,7 +163,7 @@ class Hats:
             owners.append(np.full(333, slot))
         listed = self._step * (high - low + 1).sum() <= _TABULATED and laws.discrete
         for slot in range(len(low)) if listed or any(f.name is None for f in laws.families) else ():
-            own = laws.knots(slots.kinds[slot])
+            own = np.append(laws.knots(slots.kinds[slot]), marks.get(slots.kinds[slot], ()))
             if laws.discrete and len(own) and not listed:
                 own = np.append(own, own + 1)
             elif laws.discrete and (listed or laws.family(slots.kinds[slot]).name is None):
@@ -170,7 +182,9 @@ class Hats:
         kept = np.flatnonzero((owners[1:] == owners[:-1]) & (values[1:] > values[:-1]))
         self._afford(len(kept))
         owners, low, high = owners[kept], values[kept], values[kept + 1] - self._step
-        self._set_pieces(owners, low, high, self._probe(owners, low, high))
+        self._set_pieces(owners, low, high, *self._probe(owners, low, high))
+
+    def _check_not_empty(self) -> None:
         empty = np.maximum.reduceat(self._logs.max(axis=1), self.starts[:-1]) <= _FLOOR
         if empty.any():
             slot = int(empty.argmax())
@@ -184,20 +198,23 @@ class Hats:
 
     def _afford(self, pieces: float) -> None:
         if pieces > self._max_pieces:
+            limit = option("max_memory") if pieces <= _MAX_PIECES else "time"
+            more = more_memory(2 * pieces * _PIECE_BYTES) if pieces <= _MAX_PIECES else []
             raise BudgetError(
                 f"bounding these laws needs {pieces:.3g} pieces or more, of {_PIECE_BYTES} bytes each, but "
-                f"time and max_memory allow {self._max_pieces:.3g}",
-                remedies=[Remedy("change", "use fewer distinct laws or smaller totals")],
+                f"{limit} allows {self._max_pieces if pieces <= _MAX_PIECES else _MAX_PIECES:.3g}",
+                remedies=[*more, Remedy("change", "use fewer cells, fewer distinct laws or smaller totals")],
             )
 
     def _points(self, low: Array, high: Array) -> Array:
-        points = low[:, None] + (high - low)[:, None] * _PROBES
+        points = low[:, None] + (high - low)[:, None] * PROBES
         points[:, -1] = high
         return np.rint(points) if self._step else points
 
-    def _probe(self, owners: Array, low: Array, high: Array) -> Array:
+    def _probe(self, owners: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        """The log density at the probes of these pieces, and their masses for the check."""
         laws, kinds, wide = self.slots.laws, self.slots.kinds[owners], high > low
-        logs = np.repeat(laws.log_density(kinds, low)[:, None], len(_PROBES), axis=1)
+        logs = np.repeat(laws.log_density(kinds, low)[:, None], len(PROBES), axis=1)
         logs[wide, 1:] = laws.log_density(kinds[wide, None], self._points(low[wide], high[wide])[:, 1:])
         if (logs == np.inf).any():
             piece, probe = np.argwhere(logs == np.inf)[0]
@@ -205,10 +222,11 @@ class Hats:
                 f"{self._describe(owners[piece])} has an unbounded density inside its range, at "
                 f"{self._points(low, high)[piece, probe]:g}, so no rejection method is exact for it"
             )
-        return np.maximum(logs, _FLOOR)
+        logs = np.maximum(logs, _FLOOR)
+        return logs, self._check.measure(owners, low, high, logs) if self._check else logs[:, :0]
 
-    def _set_pieces(self, owners: Array, low: Array, high: Array, logs: Array) -> None:
-        self._owners, self._low, self._high, self._logs = owners, low, high, logs
+    def _set_pieces(self, owners: Array, low: Array, high: Array, logs: Array, masses: Array) -> None:
+        self._owners, self._low, self._high, self._logs, self._masses = owners, low, high, logs, masses
         self.starts = np.searchsorted(owners, np.arange(len(self.tilts) + 1))
         self._span = np.where(high > low, high - low, 1.0)
         self._width = high - low + self._step
@@ -220,6 +238,10 @@ class Hats:
         tilt = tilts[self._owners]
         low, high = self._offsets(self._owners, self._low), self._offsets(self._owners, self._high)
         return self._logs[:, 0] + tilt * low, self._logs[:, -1] + tilt * high
+
+    def _tilted_probes(self) -> Array:
+        owners = self._owners[:, None]
+        return self._logs + self.tilts[owners] * self._offsets(owners, self._points(self._low, self._high))
 
     def _offsets(self, slots: Array, values: Array) -> Array:
         return self.slots.clipped(slots, values) - self._centres[slots]
@@ -284,8 +306,7 @@ class Hats:
         It is the chord raised by twice its largest miss at a probe, or a constant where that is lower.
         """
         left, right = self._tilted_ends(self.tilts)
-        owners = self._owners[:, None]
-        tilted = self._logs + self.tilts[owners] * self._offsets(owners, self._points(self._low, self._high))
+        tilted = self._tilted_probes()
         lift, top = 2 * self._misfit, tilted.max(axis=1)
         peaked = top > np.maximum(left, right)
         ceiling = top + np.minimum(lift, np.where(peaked, 3.0, 1.0))
@@ -305,38 +326,51 @@ class Hats:
         return (self._high > self._low) * np.minimum(1e-9 + 4e-15 * terms, 0.1)
 
     def _refine(self, tolerance: float) -> None:
-        """Splits pieces until at most this share of each hat is above the density."""
+        """Splits pieces until at most this share of each hat is above the density, and the CDF agrees."""
         for _ in range(300):
             left, right, gap = self._bound()
-            _, shares = self._normalise(self._log_masses(left, right))
-            waste = shares * -np.expm1(-np.maximum(gap - self._noise(np.maximum(left, right)), 0))
-            waste[self._high - self._low <= 64 * np.spacing(abs(self._low))] = 0
+            log_totals, shares = self._normalise(self._log_masses(left, right))
+            wide = self._high - self._low > 64 * np.spacing(abs(self._low))
+            waste = wide * shares * -np.expm1(-np.maximum(gap - self._noise(np.maximum(left, right)), 0))
             wasteful = (self._sum(waste) > tolerance)[self._owners]
             split = wasteful & (waste > (tolerance / np.diff(self.starts))[self._owners])
-            if not split.any():
-                return
             parts = np.where(split, np.where(gap > 0.05, 4, 2), 1)
+            parts[self._doubts(left, right, log_totals, wide)] = 4
+            if (parts == 1).all():
+                return
             if self._step:
                 parts = np.where(split & (self._width <= 8), self._width, parts).astype(np.int64)
             self._afford(parts.sum())
             self._split(parts)
+
+    def _doubts(self, left: Array, right: Array, log_totals: Array, wide: Array) -> Array:
+        """The pieces that may hide a mode from their probes, given the hat as from `_bound`."""
+        if self._check is None:
+            return np.zeros(len(left), bool)
+        owners = self._owners
+        at_low, at_high = (self.tilts[owners] * self._offsets(owners, x) for x in (self._low, self._high))
+        log_hats = self._log_masses(left - at_low, right - at_high)
+        log_worths = np.maximum(at_low, at_high) - log_totals[owners]
+        return self._check.doubts(owners, self._masses, log_hats, log_worths, wide)
 
     def _split(self, parts: Array) -> None:
         old, place = _ragged_range(parts)
         offsets = self._width[old] * place / parts[old]
         low = self._low[old] + (np.rint(offsets) if self._step else offsets)
         high = np.where(place + 1 == parts[old], self._high[old], np.roll(low, -1) - self._step)
-        owners, logs, new = self._owners[old], self._logs[old], parts[old] > 1
-        logs[new] = self._probe(owners[new], low[new], high[new])
-        self._set_pieces(owners, low, high, logs)
+        owners, logs, masses, new = self._owners[old], self._logs[old], self._masses[old], parts[old] > 1
+        logs[new], masses[new] = self._probe(owners[new], low[new], high[new])
+        self._set_pieces(owners, low, high, logs, masses)
 
     def _finish(self) -> None:
+        if self._check:
+            self._check.conclude()
         left, right, _ = self._bound()
         noise = self._noise(np.maximum(left, right))
         left, right = left + noise, right + noise
         self.log_scales, shares = self._normalise(self._log_masses(left, right))
         self.means, self.variances = self._moments(left, right)
-        self._check_losses(shares)
+        self._check_losses()
         listed = self.slots.window is None and bool((self._high == self._low).all())
         self.is_tight = listed or self.slots.laws.is_only(FLAT)
         pieces = np.zeros(len(left), PIECE)
@@ -348,16 +382,15 @@ class Hats:
             sums = np.cumsum(shares[start:end])
             pieces["cumulative"][start:end] = sums / sums[-1]
         self.pieces = pieces
-        del self._logs, self._misfit, self._span, self._width, self._low, self._high
+        del self._logs, self._masses, self._misfit, self._span, self._width, self._low, self._high
 
-    def _check_losses(self, shares: Array) -> None:
+    def _check_losses(self) -> None:
         """Refuses if mass that matters lies where SciPy underflows, or closer to a pole than a double can."""
         alive = self._logs > _FLOOR
         lowest = np.minimum.reduceat(np.where(alive, self._logs, np.inf).min(axis=1), self.starts[:-1])
         cut_off = (self._sum(np.where(alive.all(axis=1), 0, 1)) > 0) & (lowest > UNDERFLOW - 110)
-        lost = cut_off & (
-            self._sum(shares * (np.where(alive, self._logs, 0).min(axis=1) < UNDERFLOW)) > 1e-13
-        )
+        faint = np.where(alive & (self._logs < UNDERFLOW), self._tilted_probes(), -np.inf).max(axis=1)
+        lost = cut_off & (self._sum(self._width * np.exp(faint - self.log_scales[self._owners])) > 1e-13)
         if lost.any():
             raise ValueError(
                 f"the totals are so far in the tail of {self._describe(int(lost.argmax()))} that SciPy's "

@@ -20,6 +20,7 @@ _MAX_PRODUCTS = 2e9  # for all the convolutions of a plan
 _FFT_PRODUCTS = 400  # what a term of a convolution by FFT costs
 _NEGLIGIBLE = 1e-30
 _MAX_FRUITLESS = 1000
+LIKELIER = Remedy("change", "use laws under which the totals are likelier")
 
 Masses = tuple[float, Array]
 """A discrete law: its first value, and the masses from there on."""
@@ -194,9 +195,8 @@ class Plan:
         groups = np.array([(kind, len(steps)) for kind, steps in self._groups], np.int64)
         limits = (int(min(limit, NO_BOUND)) for limit in (max_attempts, max_tries or self._max_tries))
         pieces = np.concatenate([hats.pieces, *self._sums])
-        return Draws(
-            hats, steps, Program(pieces, starts, steps, groups, totals, hats.slots.laws.discrete, *limits)
-        )
+        program = Program(pieces, starts, steps, groups, totals, hats.slots.laws.discrete, *limits)
+        return Draws(hats, steps, program)
 
     def patient_attempts(self, expected: float) -> float:
         return max(PATIENCE * expected, _UNFORESEEN_NANOSECONDS / self.nanoseconds)
@@ -234,7 +234,7 @@ class Draws:
                 raise BudgetError(
                     "rejection reached its limit of attempts without a draw: the totals are very unlikely "
                     "under these laws, or impossible",
-                    remedies=[Remedy("raise", "max_attempts")],
+                    remedies=[Remedy("raise", "max_attempts")] * (spent is None) + [LIKELIER],
                 )
             attempts += spent
             if self._hats.is_tight:

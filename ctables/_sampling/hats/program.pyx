@@ -1,4 +1,4 @@
-"""Binds the kernel of Algorithms 7, 8 and 9. The records are those of kernels/cellwise/cellwise.h."""
+"""Binds the kernel of Algorithms 7, 8 and 9. The records are those of src/extensions/cellwise/cellwise.h."""
 
 cimport cython
 from libc.stdint cimport int64_t, uint64_t

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from ..._base.errors import AUTO, WEIGHTED, BudgetError
+from ..._base.advice import more_memory
+from ..._base.errors import AUTO, BudgetError
 from ..._base.inputs import Array
 from ..._base.problem import DEFAULT_MEMORY, TABLE_NANOSECONDS, Budget, Problem
 from ..._base.wording import option
 from ..._core import BitSource
 from . import approximate_kernel
 from .base import Method
-from .cells import feasible_cells
+from .cells import afford_cells, feasible_cells
 
 _MEAN_CELL = 2
 """The unit of a real table is the one that gives its cells this mean. It doubles while a table is dear."""
@@ -30,10 +31,13 @@ class Approximate(Method):
                 f"{option('method', 'approximate')} needs {option('law', 'uniform')}; use "
                 f"{option('method', 'auto')}"
             )
-        if problem.upper is not None:
+        if problem.bounds.upper is not None or problem.bounds.zero_diagonal:
             raise ValueError(
-                f"{option('method', 'approximate')} does not take upper; use {option('method', 'auto')}"
+                f"{option('method', 'approximate')} does not take {option('upper')} or "
+                f"{option('zero_diagonal')}; use {option('method', 'auto')}"
             )
+        if problem.bounds:
+            afford_cells(problem, budget)
         rows, cols, self._lower = problem.rows, problem.cols, problem.lower
         if self._lower is not None:
             feasible_cells(problem, self._lower, None)
@@ -45,7 +49,7 @@ class Approximate(Method):
                 f"{option('method', 'approximate')} would take about {nanoseconds / 1e9:.2g} s and "
                 f"{memory / 1e6:.2g} MB "
                 "a table for its convolutions",
-                remedies=[AUTO, WEIGHTED],
+                remedies=[AUTO, *(more_memory(memory) if nanoseconds <= TABLE_NANOSECONDS else ())],
             )
         self.table_cost = nanoseconds + len(rows) * len(cols)
         self.block = max(1, int(1e6 / self.table_cost))

@@ -1,4 +1,4 @@
-"""Binds the kernels of Algorithms 2 and 5. Arguments are as kernels/approximate/approximate.h says."""
+"""Binds the kernels of Algorithms 2 and 5. Arguments are as approximate.h says."""
 
 from libc.stdint cimport int64_t
 

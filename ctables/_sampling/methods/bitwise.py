@@ -17,6 +17,7 @@ from ..._core import BitSource
 from ..._counting.choice import count_tables, predicted_time
 from ..._counting.tables import Limits, Tables, describe_time, subtract_lower
 from .base import Method
+from .cells import afford_cells
 
 _CACHE_BYTES = 2**26
 _DECISION_NANOSECONDS = 2e5
@@ -39,7 +40,8 @@ class Bitwise(Method):
                 f"{option('method', 'bitwise')} draws only uniform integer tables; use "
                 f"{option('method', 'auto')}"
             )
-        if problem.lower is not None or problem.upper is not None:
+        if problem.bounds:
+            afford_cells(problem, budget)
             _core.find_table(problem.rows, problem.cols, problem.lower, problem.upper)
         self._lower = 0 if problem.lower is None else problem.lower
         tables = subtract_lower(

@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from ..._base.errors import InfeasibleError
+from ..._base.advice import more_memory
+from ..._base.errors import MERGE, BudgetError, InfeasibleError
 from ..._base.grid import Grid
 from ..._base.inputs import NO_BOUND, Array
 from ..._base.laws import Laws
-from ..._base.problem import Problem
+from ..._base.problem import DEFAULT_MEMORY, Budget, Problem
+from ..._base.wording import option
 from ..._core import find_table
 
 _GRID_BITS = 59
 _SLACK = 2**8  # grid steps by which a real margin may be missed: a few roundings of the total
+_CELL_BYTES = 100  # at the peak of a set-up, with temporaries
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,17 @@ class Cells:
     """One table within the bounds."""
     free: Array
     """The other cells are the same in all such tables. No line has just one free cell."""
+
+
+def afford_cells(problem: Problem, budget: Budget) -> None:
+    """Comes before a set-up makes its arrays of m by n."""
+    (m, n), limit = problem.shape, budget.max_memory or DEFAULT_MEMORY
+    if (need := _CELL_BYTES * m * n) > limit:
+        raise BudgetError(
+            f"this law and method work on each of {m}x{n} cells, which needs about {need:.2g} bytes, but "
+            f"{option('max_memory')} is {limit:.3g}",
+            remedies=[*more_memory(need), MERGE],
+        )
 
 
 def feasible_cells(problem: Problem, lower: Array | None, upper: Array | None) -> Cells:
@@ -65,10 +80,8 @@ def _nearly_feasible(problem: Problem, lower: Array, upper: Array, grid: Grid) -
     (m, n), (rows, cols) = problem.shape, grid.margins(problem.rows, problem.cols)
     spare = _SLACK * (m + n)
     rows, cols = np.append(rows + _SLACK, spare + _SLACK * n), np.append(cols + _SLACK, spare + _SLACK * m)
-    floor, ceiling = (
-        np.pad(grid.steps(lower), (0, 1)),
-        np.pad(grid.steps(upper), (0, 1), constant_values=2 * _SLACK),
-    )
+    least, most = cast(tuple[Array, Array], grid.within(lower, upper))
+    floor, ceiling = np.pad(least, (0, 1)), np.pad(most, (0, 1), constant_values=2 * _SLACK)
     ceiling[m, n] = NO_BOUND
     try:
         return find_table(rows, cols, floor, ceiling)[0][:m, :n]

@@ -9,11 +9,13 @@ import math
 
 import numpy as np
 
+from ..._base.advice import more_attempts
 from ..._base.errors import AUTO, MERGE, BudgetError, InfeasibleError, Remedy
 from ..._base.inputs import Array
-from ..._base.laws import Laws
+from ..._base.laws import FLAT, Laws
 from ..._base.problem import TABLE_NANOSECONDS, Budget, Problem
 from ..._core import BitSource
+from ..._counting.tables import describe_time
 from ..hats.hats import Hats
 from ..hats.plan import PATIENCE, Plan, unbounded_error
 from ..hats.program import FORCED, FREE
@@ -136,10 +138,12 @@ class Cellwise(Method):
         self.table_cost += attempts * plan.nanoseconds
         limit = budget.max_attempts
         if attempts > PATIENCE * limit if limit else self.table_cost > TABLE_NANOSECONDS:
+            laws = cells.hats.slots.laws
+            other = AUTO if laws.discrete or laws.is_only(FLAT) else MERGE
             self.refusal = (
                 f"one table by the {self.name} method would take roughly {attempts:.1g} attempts "
-                f"({self.table_cost / 1e9:.1g} s)",
-                [Remedy("raise", "max_attempts"), MERGE if cells.fixed.dtype == np.float64 else AUTO],
+                f"({describe_time(self.table_cost)})",
+                [other, *more_attempts(PATIENCE * attempts, self.table_cost)],
             )
         self._draws = plan.compile(cells.totals, limit or plan.patient_attempts(attempts))
 

@@ -149,6 +149,30 @@ def test_bounds_that_are_met_only_up_to_rounding():
     assert np.allclose(draw([1] * 3, [1] * 3, 2, upper=1 / 3), 1 / 3)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"method": method} for method in ("auto", "envelope", "cellwise")]
+    + [{"law": stats.expon()}, {"law": stats.norm()}],
+)
+def test_bounds_hold_exactly(options):
+    lower, upper = np.zeros((3, 4)), np.full((3, 4), np.inf)
+    lower[0, 0] = upper[0, 0] = 0.001
+    lower[1, 1] = upper[1, 1] = 1e-30
+    lower[2, 2], upper[2, 2] = 1e-5, np.nextafter(1e-5, 1)
+    sampler = ctables.Sampler([7, 9, 5], [3, 6, 4, 8], real=True, lower=lower, upper=upper, **options)
+    sparse = np.array([table.toarray() for table in sampler.sample(20, sparse=True, rng=1)])
+    assert (sparse == sampler.sample(20, rng=1)).all()
+    for draws in sparse, sampler.weighted(20, rng=1)[0]:
+        assert ((lower <= draws) & (draws <= upper)).all()
+    with pytest.raises(ctables.InfeasibleError):
+        ctables.sample([7, 9, 5], [3, 6, 4, 8], real=True, lower=lower * (1 + 1e-15), upper=upper, **options)
+
+
+def test_scalar_bounds_hold_exactly():
+    assert draw([0.003, 9], [3.001] * 3, 5, lower=0.001).min() >= 0.001
+    assert (draw([0.001 * 3000] * 2, [0.002] * 3000, 2, upper=0.001) <= 0.001).all()
+
+
 def test_errors():
     with pytest.raises(ValueError, match="same total"):
         ctables.sample([0.1, 0.2], [0.3001], real=True)
