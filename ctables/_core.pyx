@@ -21,6 +21,7 @@ from ._library cimport (
     CT_USE_AUTO,
     CT_USE_WEIGHTS,
     ct_assembly,
+    ct_binary_probe,
     ct_context_init,
     ct_envelope_probe,
     ct_find_table,
@@ -277,16 +278,9 @@ cdef class Kernel:
         memset(&view, 0, sizeof(view))
         view.cells, view.row, view.col = tables_in(self, cells), part.row, part.col
         ct_context_init(&context, 0)
-        rows = ct_envelope_probe(
-            part.method,
-            &context,
-            view,
-            width,
-            &chances[0],
-            &periods[0],
-            &values[0],
-            &laws[0],
-        )
+        rows = ct_binary_probe(part.method, &context, view, width, &chances[0], &periods[0], &values[0], &laws[0])
+        if rows == 0:
+            rows = ct_envelope_probe(part.method, &context, view, width, &chances[0], &periods[0], &values[0], &laws[0])
         if rows == 0:
             raise ValueError("the method is not the plain envelope")
         steps = np.count_nonzero(np.asarray(periods) >= 0)

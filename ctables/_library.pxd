@@ -128,3 +128,16 @@ cdef extern from "envelope/envelope.h" nogil:
         int64_t *values,
         double *laws,
     )
+
+
+cdef extern from "binary/binary.h" nogil:
+    size_t ct_binary_probe(
+        const ct_method *method,
+        ctables_context *context,
+        ct_view view,
+        size_t width,
+        double *chances,
+        int64_t *periods,
+        int64_t *values,
+        double *laws,
+    )

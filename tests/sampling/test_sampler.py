@@ -112,12 +112,13 @@ def test_one_table_does_not_pay_for_a_large_set_up():
 
 
 def test_hopeless_margins_are_refused_but_can_be_weighted():
-    sums = [9] * 900
-    sampler = ctables.Sampler(sums, sums, upper=1)
+    sums, upper = [9] * 900, np.ones((900, 900), dtype=int)
+    upper[0, :2] = 0  # which leaves the table to the general envelope
+    sampler = ctables.Sampler(sums, sums, upper=upper)
     with pytest.raises(ctables.BudgetError, match=r"attempts.*seconds.*weighted"):
         sampler.sample(rng=0)
     tables, log_weights = sampler.weighted(4, rng=0)
-    assert_valid(tables, sums, sums, upper=1)
+    assert_valid(tables, sums, sums, upper=upper)
     assert np.isfinite(log_weights).all()
     assert len(set(log_weights)) == 4
 

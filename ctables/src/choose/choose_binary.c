@@ -1,12 +1,158 @@
-/* Chooses among the methods for uniform binary tables. */
+/* Chooses among the methods for uniform binary tables: the envelope's plans, and those with no set-up. */
+#include <math.h>
+
+#include "../binary/binary.h"
+#include "../methods/columnwise.h"
+#include "../methods/cycles.h"
+#include "../methods/peeling.h"
 #include "choose.h"
 #include "choose_envelope.h"
+
+#define PLANS 4
+#define AMORTISED_DRAWS 2000 /* no more tables than this count towards a dearer set-up */
+#define MOST_WORTH 1e9       /* nominal nanoseconds of fitting, for a fall of 1 in log U */
+#define LOSS_PER_SPREAD 9.0  /* log attempts, over the standard deviation of the rows' densities */
+#define SMALL_LINES 24       /* rows and columns, up to which plain rejection may do */
+#define PILOT_ATTEMPTS 3.0   /* as a log: the fit predicts fewer well enough */
+#define CYCLES_SET_UP 60.0   /* nominal nanoseconds for each 1, */
+#define CYCLES_ATTEMPT 6.0   /* and in each attempt */
+
+typedef struct {
+    ct_binary_plan plan;
+    ct_forecast forecast;
+    double loss; /* a guess at the log attempts */
+} candidate;
+
+/* The bound is loose where the rows' variances move with what they have left in different ways, which is
+ * where their densities differ. Rows count by their sums. */
+static double guess_loss(const int64_t *rows, size_t m, size_t n, double total)
+{
+    double first = 0, second = 0;
+    for (size_t i = 0; i < m; i++) {
+        double density = (double)rows[i] / (double)n, weight = (double)rows[i] / total;
+        first += weight * density;
+        second += weight * density * density;
+    }
+    return LOSS_PER_SPREAD * sqrt(CT_MAX(second - first * first, 0));
+}
+
+/* For one table, with its share of the set-up. */
+static double cost_of(const candidate *option, double loss, double draws)
+{
+    return option->forecast.set_up / draws + option->forecast.attempt * exp(loss);
+}
+
+/* Lists the plans that the tuning allows: the most promising first, and those that fit before the others. */
+static size_t list_candidates(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                              double draws, candidate *list)
+{
+    const ct_tuning *tuning = &budget->tuning;
+    double ranks[PLANS];
+    size_t count = 0;
+    for (int k = 0; k < PLANS; k++) {
+        candidate next = {.plan = {.transposed = k % 2, .rising = k / 2, .most_loss = INFINITY}};
+        if ((tuning->orientation && tuning->orientation != 1 + next.plan.transposed) ||
+            (tuning->order && tuning->order != 1 + next.plan.rising))
+            continue;
+        next.forecast = ct_binary_forecast(context, problem, &next.plan, budget);
+        next.loss = next.plan.transposed
+                        ? guess_loss(problem->cols, problem->n, problem->m, (double)problem->total)
+                        : guess_loss(problem->rows, problem->m, problem->n, (double)problem->total);
+        next.loss += next.plan.rising;
+        double rank = next.forecast.memory > budget->max_memory ? 1e100 * next.forecast.memory
+                                                                : cost_of(&next, next.loss, draws);
+        size_t at = count++;
+        for (; at > 0 && rank < ranks[at - 1]; at--) {
+            list[at] = list[at - 1];
+            ranks[at] = ranks[at - 1];
+        }
+        list[at] = next;
+        ranks[at] = rank;
+    }
+    return count;
+}
+
+/* Builds the first plan, and each other one that could repay its set-up. A build stops as soon as it has lost
+ * too much to win. */
+static ct_method *best_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                                double draws, candidate *list, size_t count)
+{
+    ct_method *best = NULL;
+    double first_excess = 0; /* of the first plan's loss over its guess */
+    for (candidate *option = list; option < list + count; option++) {
+        ct_budget rest = *budget;
+        double cost = best ? ct_table_cost(best) : option->forecast.attempt * exp(option->loss);
+        if (best) {
+            double hope = CT_MAX((option->loss - CT_MAX(first_excess, 0)) / 2, 0.2);
+            rest.max_memory -= best->memory;
+            if (cost_of(option, hope, draws) > cost || option->forecast.memory > rest.max_memory)
+                continue;
+            option->plan.most_loss = log(cost / option->forecast.attempt);
+        }
+        option->plan.worth = CT_MIN(draws * cost, MOST_WORTH);
+        ct_method *built = ct_binary_new(context, problem, &option->plan, &rest);
+        if (!best && built)
+            first_excess = built->log_attempts - option->loss;
+        if (!best && !built)
+            return NULL;
+        best = ct_cheaper(best, built);
+        ct_forgive(context);
+    }
+    if (best->log_attempts > PILOT_ATTEMPTS)
+        return ct_piloted(context, problem, best, 30 * best->attempt_cost);
+    return ct_method_finish(context, best);
+}
+
+/* The expected numbers of repeated cells and of loops in a random pairing, which make its log attempts. */
+static double pairing_loss(const ct_problem *problem)
+{
+    double total = (double)problem->total, rows = 0, cols = 0, loops = 0;
+    for (size_t i = 0; i < problem->m; i++) {
+        double sum = (double)problem->rows[i];
+        rows += sum * (sum - 1) / total;
+        if (problem->hole && problem->hole[i] != CT_NO_HOLE)
+            loops += sum * (double)problem->cols[problem->hole[i]] / total;
+    }
+    for (size_t j = 0; j < problem->n; j++)
+        cols += (double)problem->cols[j] * (double)(problem->cols[j] - 1) / total;
+    return rows * cols / 2 + loops;
+}
+
+/* Keeps the cheaper one. The envelope knows the count, and with it the rival's attempts. */
+static ct_method *challenge(ctables_context *context, ct_method *best, ct_method *rival)
+{
+    if (rival)
+        rival->log_attempts = CT_MAX(0, rival->log_bound - best->log_bound + best->log_attempts);
+    ct_forgive(context);
+    return ct_cheaper(best, rival);
+}
 
 ct_method *ct_choose_binary(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                             int automatic)
 {
-    if (automatic)
-        return ct_choose_uniform(context, problem, budget);
-    ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
-    return ct_build_envelope(context, problem, budget, &plan);
+    if (problem->upper || budget->tuning.steps) { /* the general envelope gives each kind of row its tables */
+        if (automatic)
+            return ct_choose_uniform(context, problem, budget);
+        ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
+        return ct_build_envelope(context, problem, budget, &plan);
+    }
+    candidate list[PLANS];
+    double draws = CT_MIN(budget->draws, AMORTISED_DRAWS), loss = pairing_loss(problem);
+    size_t count = list_candidates(context, problem, budget, draws, list);
+    double pairing =
+        (double)problem->total * (CYCLES_SET_UP / draws + CYCLES_ATTEMPT * exp(CT_MIN(loss, 100)));
+    int fits = list->forecast.memory <= budget->max_memory;
+    if (automatic && pairing < (fits ? cost_of(list, list->loss, draws) : CT_TABLE_LIMIT)) {
+        ct_method *cycles = ct_cycles_new(context, problem, budget);
+        if (cycles)
+            cycles->log_attempts = loss;
+        if (cycles || !ct_forgive(context))
+            return cycles;
+    }
+    ct_method *best = context->status ? NULL : best_envelope(context, problem, budget, draws, list, count);
+    if (best && automatic && problem->m + problem->n <= SMALL_LINES) {
+        best = challenge(context, best, ct_columnwise_new(context, problem));
+        best = challenge(context, best, ct_peeling_new(context, problem));
+    }
+    return ct_method_finish(context, best);
 }

@@ -1,0 +1,28 @@
+/* The envelope for uniform binary tables with plain bounds. It follows how many rows are in each state, and
+ * picks the rows only for an accepted attempt. docs/binary.md has the proof. */
+#ifndef CT_BINARY_H
+#define CT_BINARY_H
+
+#include "../envelope/envelope.h"
+
+/* Any plan gives exact tables. */
+typedef struct {
+    int transposed;   /* whether the steps go over the problem's rows */
+    int rising;       /* whether the small columns go first */
+    double worth;     /* the nominal nanoseconds of set-up that it is worth to lower log U by 1 */
+    double most_loss; /* the log attempts past which the set-up is refused */
+} ct_binary_plan;
+
+ct_forecast ct_binary_forecast(ctables_context *context, const ct_problem *problem,
+                               const ct_binary_plan *plan, const ct_budget *budget);
+
+/* Its log_attempts is what the fit predicts. */
+ct_method *ct_binary_new(ctables_context *context, const ct_problem *problem, const ct_binary_plan *plan,
+                         const ct_budget *budget);
+
+/* As ct_envelope_probe. A chance includes that of picking the row with the step's hole. The closing block is
+ * one more step with empty cells, whose chance is that of pairing it as in the table. */
+size_t ct_binary_probe(const ct_method *method, ctables_context *context, ct_view view, size_t width,
+                       double *chances, int64_t *periods, int64_t *values, double *laws);
+
+#endif

@@ -1,0 +1,203 @@
+/* One row, run alone: its potentials from the last step backwards, and the law of its state forwards. */
+#include "../base/special.h"
+#include "../base/vector_math.h"
+#include "binary_model.h"
+
+#define MOST_PASSES 60
+#define LONGEST_MOVE 1.5 /* of a tilt in one pass */
+#define CERTAIN 600      /* log odds beyond which a cell counts as forced */
+#define PASS_COST 8.0    /* nominal nanoseconds for each state */
+
+static double closing_total(const ct_binary *self)
+{
+    double total = 0;
+    for (size_t j = self->steps; j < self->n; j++)
+        total += self->step[j].sum;
+    return total;
+}
+
+double ct_closing_potentials(const ct_binary_model *model, double *log_g)
+{
+    const ct_binary *self = model->binary;
+    double total = closing_total(self), tilt = model->tilts[self->steps];
+    double constant = ct_log_factorial(total) - tilt * total;
+    for (size_t j = self->steps; j < self->n; j++)
+        constant -= ct_log_factorial(self->step[j].sum);
+    for (size_t state = 0; state < self->states; state++) {
+        double s = self->left[state];
+        log_g[state] = s <= (double)(self->n - self->steps) ? s * tilt - ct_log_factorial(s) : CT_NEVER;
+    }
+    return constant;
+}
+
+void ct_await_owner(const ct_binary_model *model, const ct_binary_step *step, double *log_g)
+{
+    if (model->owner_class == model->classes)
+        return;
+    const ct_row_class *owner = model->class + model->owner_class;
+    for (uint32_t s = 0; s <= owner->top; s++) {
+        int possible = step->hole != CT_NO_ROW && s <= step->waiting.top;
+        log_g[owner->head + s] = possible ? log_g[step->waiting.done_head + s] : CT_NEVER;
+    }
+}
+
+/* log_g[-1] may be read. */
+CT_DISPATCH static void step_back(size_t states, const uint32_t *restrict left, double tilt,
+                                  const double *restrict log_g, double *restrict log_h,
+                                  ct_odds *restrict odds)
+{
+    for (size_t x = 0; x < states; x++) {
+        double zero = log_g[x], below = (log_g - 1)[x] + tilt,
+               one = (int32_t)left[x] > 0 ? below : 2 * CT_NEVER;
+        double gap = fabs(one - zero), small = ct_exp(-gap), ratio = gap < CERTAIN ? small : 0;
+        log_h[x] = CT_MAX(zero, one) + ct_log(1 + ratio);
+        odds[x].rare = (one > zero ? -ratio : ratio) / (1 + ratio);
+    }
+}
+
+void ct_step_back(const ct_binary_model *model, const ct_binary_step *step, double tilt, const double *log_g,
+                  double *log_h)
+{
+    step_back(step->states, model->binary->left, tilt, log_g, log_h, step->odds);
+    if (model->owner_class == model->classes)
+        return;
+    const ct_row_class *owner = model->class + model->owner_class;
+    for (size_t x = owner->head; x <= owner->head + owner->top; x++) {
+        log_h[x] = log_g[x];
+        step->odds[x].rare = 0;
+    }
+}
+
+typedef struct {
+    double *log_g, *log_h, *mass; /* per state, with one more at each end */
+    double *excess, *variance;    /* of each column's sum, and the closing block's */
+    double *last_excess, *move;
+} solver;
+
+/* A waiting row's potential is the geometric mean over the holes that it may get. Leaves log h in the odds.
+ */
+static void run_backward(const ct_binary_model *model, const solver *work)
+{
+    const ct_binary *self = model->binary;
+    double *log_g = work->log_g, *log_h = work->log_h;
+    ct_closing_potentials(model, log_g);
+    for (size_t j = self->steps; j-- > 0 && ct_spend(model->context, PASS_COST * self->step[j].states);) {
+        const ct_binary_step *step = self->step + j;
+        ct_await_owner(model, step, log_g);
+        ct_step_back(model, step, model->tilts[j], log_g, log_h);
+        for (size_t x = 0; x < step->states; x++)
+            step->odds[x].log_u = log_g[x] = log_h[x];
+        for (uint32_t s = 0; step->hole != CT_NO_ROW && s <= step->waiting.top; s++) {
+            double *waiting = log_g + step->waiting.head + s, share = 1.0 / step->waiting.count;
+            *waiting = (1 - share) * *waiting + share * log_h[self->owner_head + s];
+        }
+    }
+}
+
+/* Moves the expected rows through a step. `flow` gets the ones of each state; flow[states] must be 0. */
+CT_DISPATCH static void flow_down(size_t states, const ct_odds *restrict odds, double *restrict mass,
+                                  double *restrict flow)
+{
+    for (size_t x = 0; x < states; x++) {
+        double rare = odds[x].rare;
+        flow[x] = mass[x] * (rare + (copysign(1, rare) < 0 ? 1 : 0));
+    }
+    for (size_t x = 0; x < states; x++) {
+        double next = mass[x] - flow[x] + flow[x + 1];
+        mass[x] = next < 1e-100 ? 0 : next;
+    }
+}
+
+CT_DISPATCH static void note_masses(size_t states, const double *restrict mass, ct_odds *restrict odds)
+{
+    for (size_t x = 0; x < states; x++) {
+        double log_h = odds[x].log_u;
+        odds[x].log_u = log_h > CT_NEVER / 1e100 ? ct_log(mass[x] + 1e-150) - log_h : CT_NEVER;
+    }
+}
+
+static void run_forward(const ct_binary_model *model, const solver *work, int last)
+{
+    const ct_binary *self = model->binary;
+    double *mass = work->mass, *flow = work->log_h, *owner = mass + self->owner_head, all = 0;
+    memset(mass, 0, self->states * sizeof *mass);
+    for (size_t i = 0; i < self->m; i++)
+        mass[self->first_state[i]]++;
+    for (size_t j = 0; j < self->steps && ct_spend(model->context, 3.0 * self->step[j].states); j++) {
+        const ct_binary_step *step = self->step + j;
+        size_t owned = step->hole == CT_NO_ROW ? 0 : step->waiting.top + 1;
+        for (size_t s = 0; s < owned; s++) {
+            owner[s] = mass[step->waiting.head + s] / step->waiting.count;
+            mass[step->waiting.head + s] -= owner[s];
+        }
+        if (last)
+            note_masses(step->states, mass, step->odds);
+        flow[step->states] = 0;
+        flow_down(step->states, step->odds, mass, flow);
+        work->excess[j] = -(double)step->sum;
+        work->variance[j] = 0.01;
+        for (const ct_row_class *class = model->class;
+             class < model->class + model->classes && class->head < step->states; class ++) {
+            double ones = 0, rows = 1e-9;
+            for (size_t x = class->head; x <= class->head + class->top; x++) {
+                ones += flow[x];
+                rows += mass[x];
+            }
+            work->excess[j] += ones;
+            work->variance[j] += ones * (1 - ones / rows);
+        }
+        all += work->excess[j];
+        for (size_t s = 0; s < owned; s++) {
+            mass[step->waiting.done_head + s] += owner[s];
+            owner[s] = 0;
+        }
+    }
+    double closing = closing_total(self);
+    work->excess[self->steps] = -all;
+    work->variance[self->steps] = closing + 1;
+}
+
+/* Diagonal Newton steps, whose length follows the curvature along the last one (Barzilai and Borwein).
+ * Returns about how far log U is above its least. */
+static double plan_move(const solver *work, size_t count, int first)
+{
+    double along = 0, across = 1e-300, gap = 0;
+    for (size_t j = 0; j < count; j++) {
+        double change = work->excess[j] - work->last_excess[j];
+        along += work->move[j] * change;
+        across += change * change / work->variance[j];
+        gap += work->excess[j] * work->excess[j] / (2 * work->variance[j]);
+    }
+    double length = first ? 1 : CT_MAX(0.3, CT_MIN(along / across, 6));
+    for (size_t j = 0; j < count; j++) {
+        work->move[j] =
+            CT_MAX(-LONGEST_MOVE, CT_MIN(-length * work->excess[j] / work->variance[j], LONGEST_MOVE));
+        work->last_excess[j] = work->excess[j];
+    }
+    return gap;
+}
+
+void ct_settle_tilts(ct_binary_model *model)
+{
+    const ct_binary *self = model->binary;
+    size_t count = self->steps + 1, states = self->states + 2;
+    double *by_state = CT_NEW(model->context, model->arena, double, 3 * states);
+    double *by_step = CT_NEW(model->context, model->arena, double, 4 * count);
+    if (!by_step)
+        return;
+    solver work = {by_state + 1,    by_state + states + 1, by_state + 2 * states + 1, by_step,
+                   by_step + count, by_step + 2 * count,   by_step + 3 * count};
+    double m = (double)self->m, enough = CT_MAX(2 * PASS_COST * model->cells / model->plan->worth, 0.003);
+    for (size_t j = 0; j < self->steps; j++)
+        model->tilts[j] = log(self->step[j].sum / (m + 0.5 - self->step[j].sum));
+    model->tilts[self->steps] = log((closing_total(self) + 0.01) / m);
+    for (int pass = 0; model->context->status == CTABLES_OK; pass++) {
+        run_backward(model, &work);
+        run_forward(model, &work, 0);
+        if (plan_move(&work, count, pass == 0) < CT_MIN(enough, 0.1) || pass == MOST_PASSES)
+            break;
+        for (size_t j = 0; j < count; j++)
+            model->tilts[j] += work.move[j];
+    }
+    run_forward(model, &work, 1);
+}

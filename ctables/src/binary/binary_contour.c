@@ -1,0 +1,102 @@
+/* The terms that bound P(X = c): the nodes z = (1 + alpha) omega / (1 + alpha omega) of a circle through 1,
+ * and for alpha > 0 one real point R outside it. On that circle, of radius 1 / (1 - alpha),
+ *
+ *     |1 - q + q z|^2 = 1 - 2 (1 - Re z) q (1 - q radius),
+ *
+ * which is monotone along each half. So the far nodes are taken in bands, each at its larger end. */
+#include "../base/vector_math.h"
+#include "binary_model.h"
+
+#define LOG_FAINT 11.0 /* how far below the first node's term the bands begin */
+#define LEAST_BANDS 2
+#define ROUNDING 1e-15 /* added to a squared factor */
+
+typedef struct {
+    double sum, bend, period;
+} circle;
+
+/* Returns 1 - Re z at node k, and the log of its weight together with its conjugate's. */
+CT_INLINE double node(circle shape, double half_sine, double *log_weight)
+{
+    double fall = 2 * half_sine * half_sine, far = 1 + shape.bend;
+    double shrink = 1 - 2 * shape.bend * fall / (far * far); /* |1 + alpha omega|^2 over its value at 1 */
+    *log_weight = (shape.sum - 1) / 2 * ct_log(shrink);
+    return (1 - shape.bend) * fall / (far * far * shrink);
+}
+
+/* Steps along the nodes, by rotation. */
+typedef struct {
+    double sine, cosine, turn_sine, turn_cosine;
+} rotor;
+
+CT_INLINE void turn(rotor *at)
+{
+    double sine = at->sine * at->turn_cosine + at->cosine * at->turn_sine;
+    at->cosine = at->cosine * at->turn_cosine - at->sine * at->turn_sine;
+    at->sine = sine;
+}
+
+static void set_term(ct_contour *contour, size_t k, double near, double far)
+{
+    contour->near.linear[k] = -2 * near;
+    contour->near.square[k] = 2 * near * contour->radius;
+    contour->far.linear[k] = -2 * far;
+    contour->far.square[k] = 2 * far * contour->radius;
+}
+
+void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double bend, size_t period,
+                    double decay)
+{
+    circle shape = {sum, bend, (double)period};
+    rotor at = {0, 1, sin(CT_PI / shape.period), cos(CT_PI / shape.period)};
+    size_t nodes = period / 2 + 1, extra = bend > 0, k = 0;
+    double log_unit = -log((1 + bend) * shape.period), log_weight, faint = LOG_FAINT;
+    contour->radius = 1 / (1 - bend);
+    for (; k < nodes && k + LEAST_BANDS + 1 < CT_MOST_TERMS; k++, turn(&at)) {
+        double drop = node(shape, at.sine, &log_weight);
+        if (k > 1 && log_weight - drop * decay < -faint)
+            break;
+        set_term(contour, k, drop, drop);
+        holder->log_weight[k] = log_unit + log_weight + (k ? CT_LN2 : 0);
+    }
+    size_t used = CT_MIN(k + LEAST_BANDS, nodes) + extra, term = k;
+    holder->terms = (used + CT_TERM_LANES - 1) / CT_TERM_LANES * CT_TERM_LANES;
+    for (size_t bands = holder->terms - extra - term; k < nodes; bands--, term++) {
+        double growth = CT_MIN(pow((double)nodes / (double)k, 1 / (double)bands), 1.6);
+        size_t end = bands == 1 ? nodes : CT_MIN((size_t)(growth * (double)k) + 1, nodes);
+        double first, near = node(shape, at.sine, &first), far = near, weight = 0;
+        for (; k < end; k++, turn(&at)) {
+            far = node(shape, at.sine, &log_weight);
+            weight += ct_exp(log_weight - first);
+        }
+        set_term(contour, term, near, far);
+        holder->log_weight[term] = log_unit + first + log(2 * weight);
+    }
+    if (extra) {
+        double beyond = 2 * (1 + bend) / (1 - bend), log_alias = shape.period * log((1 + bend) / 2);
+        contour->near.linear[term] = contour->far.linear[term] = 2 * (beyond - 1);
+        contour->near.square[term] = contour->far.square[term] = (beyond - 1) * (beyond - 1);
+        holder->log_weight[term++] = log_alias - log1p(-exp(log_alias)) - sum * log(beyond);
+    }
+    for (; term < holder->terms; term++) {
+        set_term(contour, term, 0, 0);
+        holder->log_weight[term] = CT_NO_TERM;
+    }
+}
+
+CT_DISPATCH static void take_logs(const double *restrict linear, const double *restrict square, size_t terms,
+                                  double q, double *restrict logs)
+{
+    for (size_t k = 0; k < terms / CT_TERM_LANES * CT_TERM_LANES; k++) {
+        double size = 1 + q * (linear[k] + q * square[k]);
+        logs[k] = ct_log(CT_MAX(size, 0) + ROUNDING) / 2;
+    }
+}
+
+void ct_contour_logs(const ct_contour *contour, size_t terms, double q, double *logs)
+{
+    if (q * contour->radius <= 1)
+        take_logs(contour->near.linear, contour->near.square, terms, q, logs);
+    else
+        take_logs(contour->far.linear, contour->far.square, terms, q, logs);
+}

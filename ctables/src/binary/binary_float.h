@@ -1,0 +1,26 @@
+/* Single precision, for estimates whose error is allowed for. Branch-free, like vector_math.h. */
+#ifndef CT_BINARY_FLOAT_H
+#define CT_BINARY_FLOAT_H
+
+#include "../base/portable.h"
+
+CT_INLINE uint32_t ct_float_bits(float x)
+{
+    uint32_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
+/* To a relative 3e-7, for x <= 80. Anything below -60 counts as -60. */
+CT_INLINE float ct_exp_float(float x)
+{
+    x = x < -60 ? -60 : x;
+    float rounded = x * (float)(1 / CT_LN2) + 0x1.8p23f, k = rounded - 0x1.8p23f, power;
+    float r = (x - k * 0x1.62e4p-1f) - k * 0x1.7f7d1cp-20f, r2 = r * r;
+    float high = (1.f / 24 + 1.f / 120 * r) + r2 * (1.f / 720);
+    uint32_t bits = (ct_float_bits(rounded) + 127) << 23;
+    memcpy(&power, &bits, sizeof power);
+    return ((1 + r) + r2 * ((1.f / 2 + 1.f / 6 * r) + r2 * high)) * power;
+}
+
+#endif

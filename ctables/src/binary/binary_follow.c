@@ -1,0 +1,171 @@
+/* Follows a given table through the steps, and draws nothing: for its weight, and for tests of exactness. */
+#include "../base/special.h"
+#include "binary_tables.h"
+
+typedef struct {
+    const ct_binary *self;
+    ctables_context *context;
+    ct_arena arena;
+    ct_crowd crowd;
+    uint32_t *state;                   /* per row */
+    uint32_t *count;                   /* per state */
+    double owner_weight, owner_chance; /* the sum of y, and the true owner's part of it */
+    double log_bound;
+} follower;
+
+static int begin(follower *walk, const ct_binary *self, ctables_context *context)
+{
+    ct_carver carver = {NULL, 0};
+    *walk = (follower){.self = self, .context = context};
+    ct_crowd_carve(&walk->crowd, self->states + CT_BLOCK, &carver);
+    carver = (ct_carver){CT_NEW(context, &walk->arena, char, carver.used), 0};
+    ct_crowd_carve(&walk->crowd, self->states + CT_BLOCK, &carver);
+    walk->crowd.rows = (float)self->m;
+    walk->state = CT_NEW(context, &walk->arena, uint32_t, self->m);
+    walk->count = CT_NEW(context, &walk->arena, uint32_t, self->states);
+    for (size_t i = 0; walk->count && i < self->m; i++) {
+        walk->state[i] = self->first_state[i];
+        walk->count[walk->state[i]]++;
+    }
+    return context->status == CTABLES_OK;
+}
+
+static void gather(follower *walk, size_t first, size_t end)
+{
+    ct_crowd *crowd = &walk->crowd;
+    crowd->groups = 0;
+    for (size_t state = first; state < end; state++)
+        if (walk->count[state]) {
+            crowd->state[crowd->groups] = (uint32_t)state;
+            crowd->count[crowd->groups++] = walk->count[state];
+        }
+    for (size_t e = crowd->groups; e < ct_whole_blocks(crowd->groups); e++)
+        crowd->state[e] = crowd->count[e] = 0;
+}
+
+/* Takes out the owner, if there is one, and gives the crowd its odds. */
+static void enter(follower *walk, const ct_binary_step *step)
+{
+    const ct_binary *self = walk->self;
+    walk->owner_weight = walk->owner_chance = 1;
+    walk->log_bound = 0;
+    if (step->hole != CT_NO_ROW) {
+        uint32_t state = walk->state[step->hole];
+        const ct_odds *own = step->odds + self->owner_head + self->left[state];
+        gather(walk, step->waiting.head, step->waiting.head + step->waiting.top + 1);
+        walk->owner_weight =
+            ct_owner_weights(self, step, &walk->crowd, 0, walk->crowd.groups, &walk->log_bound);
+        walk->owner_chance = own->rare / walk->owner_weight;
+        walk->log_bound += own->log_u;
+        walk->count[state]--;
+    }
+    gather(walk, 0, step->states);
+    walk->log_bound += ct_meet_step(&walk->crowd, step);
+    ct_spend(walk->context, 2 * (double)step->states);
+}
+
+static void lower(follower *walk, size_t row)
+{
+    walk->count[walk->state[row]--]--;
+    walk->count[walk->state[row]]++;
+}
+
+static void leave(follower *walk, const ct_binary_step *step)
+{
+    if (step->hole != CT_NO_ROW) {
+        walk->state[step->hole] += step->waiting.done_head - step->waiting.head;
+        walk->count[walk->state[step->hole]]++;
+    }
+}
+
+double ct_binary_weigh(const ct_method *method, ctables_context *context, void *scratch, const ct_list *table)
+{
+    const ct_binary *self = (const ct_binary *)method;
+    size_t width = self->transposed ? self->m : self->n;
+    double log_weight = 0;
+    follower walk;
+    (void)scratch;
+    begin(&walk, self, context);
+    size_t *next = CT_NEW(context, &walk.arena, size_t, self->n); /* per column: a place in `ones` */
+    uint32_t *ones = CT_NEW(context, &walk.arena, uint32_t, self->total);
+    for (size_t j = 0, at = 0; ones && j < self->n; at += self->step[j++].sum)
+        next[self->step[j].column] = at;
+    for (size_t k = 0; ones && k < table->count; k++) {
+        size_t i = table->entries[k].at / width, j = table->entries[k].at % width;
+        ones[next[self->transposed ? i : j]++] = (uint32_t)(self->transposed ? j : i);
+    }
+    for (const ct_binary_step *step = self->step; step < self->step + self->steps && !context->status;
+         step++) {
+        enter(&walk, step);
+        log_weight +=
+            CT_MIN(ct_log_sum_chance(context, &walk.crowd) + log(walk.owner_weight) - walk.log_bound, 0);
+        for (uint32_t k = 0; k < step->sum; k++)
+            lower(&walk, *ones++);
+        leave(&walk, step);
+    }
+    ct_arena_free(&walk.arena);
+    return isfinite(log_weight) ? log_weight : 0;
+}
+
+/* The share of uniform draws for which the sampling code goes on. */
+static double measure_chance(follower *walk, const ct_binary_step *step)
+{
+    double most = exp(walk->log_bound) / walk->owner_weight, low = 0, high = 2;
+    for (int round = 0; round < 80; round++) {
+        double middle = (low + high) / 2;
+        ct_meet_step(&walk->crowd, step);
+        *(ct_sum_chance_exceeds(walk->context, &walk->crowd, step->waves, middle * most, most) ? &low
+                                                                                               : &high) =
+            middle;
+    }
+    return walk->context->status ? NAN : low;
+}
+
+/* Of dealing what the rows have left so that it gives one table. */
+static double pairing_chance(const follower *walk)
+{
+    const ct_binary *self = walk->self;
+    double log_ways = 0, total = 0;
+    for (size_t i = 0; i < self->m; i++)
+        log_ways += ct_log_factorial(self->left[walk->state[i]]);
+    for (size_t j = self->steps; j < self->n; j++) {
+        log_ways += ct_log_factorial(self->step[j].sum);
+        total += self->step[j].sum;
+    }
+    return exp(log_ways - ct_log_factorial(total));
+}
+
+size_t ct_binary_probe(const ct_method *method, ctables_context *context, ct_view view, size_t width,
+                       double *chances, int64_t *periods, int64_t *values, double *laws)
+{
+    const ct_binary *self = (const ct_binary *)method;
+    follower walk;
+    if (method->draw != ct_binary_draw)
+        return 0;
+    int ready = begin(&walk, self, context);
+    view = ct_view_transposed(view, self->transposed);
+    for (size_t j = 0; ready && j < self->steps; j++) {
+        const ct_binary_step *step = self->step + j;
+        enter(&walk, step);
+        periods[j] = 0;
+        /* Any of the waiting rows could have played the owner's part. */
+        chances[j] = measure_chance(&walk, step) * walk.owner_chance * CT_MAX(step->waiting.count, 1);
+        for (size_t i = 0; i < self->m; i++, values++, laws += width) {
+            double rare = i == step->hole ? 0 : step->odds[walk.state[i]].rare;
+            laws[!signbit(rare)] = fabs(rare);
+            laws[!!signbit(rare)] = 1 - fabs(rare);
+            *values = view.cells[view.row[i] + view.col[step->column]];
+            if (*values)
+                lower(&walk, i);
+        }
+        leave(&walk, step);
+    }
+    if (ready && self->steps < self->n) {
+        periods[self->steps] = 0;
+        chances[self->steps] = pairing_chance(&walk);
+        for (size_t i = 0; i < self->m; i++)
+            laws[i * width] = 1;
+    }
+    ct_arena_free(&walk.arena);
+    return self->m;
+}

@@ -1,0 +1,293 @@
+/* Lays out the steps, the closing block and the classes of rows, and predicts the cost from them. */
+#include <stdlib.h>
+
+#include "binary_model.h"
+
+#define CLOSING_LOSS 0.6 /* in log attempts: what the closing block may lose to spare all the steps */
+#define CLASS_LOSS 0.3   /* and what classes of unequal rows may */
+#define WIDEST_CLASS 0.5 /* in the log odds of a row */
+#define ROWS_PER_POOL 3  /* from which pooling pays */
+#define BYTES_PER_LINE 250.0
+#define BYTES_PER_STATE 3500.0
+#define BYTES_PER_ONE 24.0
+
+typedef struct {
+    uint32_t sum, rows;
+    size_t last; /* step with a hole of theirs */
+    uint32_t done_class;
+} waiting_rows;
+
+/* The closing block takes the smallest columns, for as long as a step would cost more than their repeats and
+ * loops do. */
+static size_t count_closing(ct_binary_model *model, const int64_t *cols, const uint32_t *hole)
+{
+    const ct_binary *self = model->binary;
+    double total = (double)self->total, repeats = 0;
+    size_t closing = 0;
+    for (size_t i = 0; i < self->m; i++)
+        repeats += (double)model->rows[i] * (double)(model->rows[i] - 1) / (total * total);
+    for (; closing < self->n; closing++) {
+        double sum = (double)cols[closing], loss = repeats * sum * (sum - 1) / 2;
+        loss += hole[closing] == CT_NO_ROW ? 0 : sum * (double)model->rows[hole[closing]] / total;
+        int pays = sum == 1 || loss < CLOSING_LOSS / (double)self->n + 0.004 / (sum * sum);
+        if (model->tuning->closing ? sum > model->tuning->closing : !pays)
+            break;
+        model->closing_loss += loss;
+    }
+    return closing;
+}
+
+static void order_columns(ct_binary_model *model, const ct_problem *problem)
+{
+    ct_binary *self = model->binary;
+    const int64_t *cols = self->transposed ? problem->rows : problem->cols;
+    uint32_t *hole = CT_NEW(model->context, model->arena, uint32_t, self->n);
+    self->step = CT_NEW(model->context, &self->base.arena, ct_binary_step, self->n);
+    if (!self->step)
+        return;
+    memset(hole, 0xff, self->n * sizeof *hole);
+    for (size_t i = 0; problem->hole && i < problem->m; i++)
+        if (problem->hole[i] != CT_NO_HOLE)
+            hole[self->transposed ? i : problem->hole[i]] =
+                (uint32_t)(self->transposed ? problem->hole[i] : i);
+    size_t closing = count_closing(model, cols, hole);
+    self->steps = self->n - closing;
+    for (size_t j = 0; j < self->n; j++) {
+        size_t column = model->plan->rising && j < self->steps ? closing + j : self->n - 1 - j;
+        self->step[j] =
+            (ct_binary_step){.column = (uint32_t)column, .sum = (uint32_t)cols[column], .hole = hole[column]};
+        self->closing_can_fail |= j >= self->steps && (cols[column] > 1 || hole[column] != CT_NO_ROW);
+    }
+}
+
+static int by_falling_last(const void *first, const void *second)
+{
+    const waiting_rows *a = first, *b = second;
+    return (a->last < b->last) - (a->last > b->last);
+}
+
+/* Indexed by sum. */
+static waiting_rows *find_waiting(const ct_binary_model *model)
+{
+    const ct_binary *self = model->binary;
+    waiting_rows *by_sum = CT_NEW(model->context, model->arena, waiting_rows, model->rows[self->m - 1] + 1);
+    for (size_t j = 0; by_sum && j < self->steps; j++)
+        if (self->step[j].hole != CT_NO_ROW) {
+            waiting_rows *group = by_sum + model->rows[self->step[j].hole];
+            group->rows++;
+            group->last = j;
+        }
+    return by_sum;
+}
+
+static ct_row_class *add_class(ct_binary_model *model, uint32_t top)
+{
+    ct_row_class *class = model->class + model->classes++;
+    uint32_t head = class == model->class ? 0 : class[-1].head + class[-1].top + 1;
+    *class = (ct_row_class){.head = head, .top = top, .first = CT_NO_ROW};
+    return class;
+}
+
+static size_t states_of(const ct_binary_model *model, size_t classes)
+{
+    return (size_t)model->class[classes - 1].head + model->class[classes - 1].top + 1;
+}
+
+/* Rows whose log odds differ by w cost about w^2 / 12 at a step, times the square of their density. */
+static void group_rows(ct_binary_model *model, waiting_rows *by_sum, double widening)
+{
+    const ct_binary *self = model->binary;
+    double n = (double)self->n, limit = -1;
+    ct_row_class *class = NULL;
+    model->classes = 0;
+    for (size_t i = 0; i < self->m; i++) {
+        double sum = (double)model->rows[i], odds = sum / (n + 1 - sum);
+        if (odds > limit) {
+            double density = CT_MIN(1.5 * sum / n, 1);
+            double width = CT_MIN(sqrt(12 * CLASS_LOSS / n) / density, WIDEST_CLASS);
+            limit = odds * exp(widening * (model->tuning->class_width ? model->tuning->class_width : width));
+            class = add_class(model, 0);
+        }
+        class->top = (uint32_t)sum;
+        class->rows++;
+        class->size++;
+        by_sum[class->top].done_class = (uint32_t)(model->classes - 1);
+    }
+    model->owner_class = model->classes;
+}
+
+/* Whether a class has too few rows for many to share a state. */
+static int is_thin(const ct_binary_model *model, const ct_row_class *class, double spread)
+{
+    double states = CT_MIN(class->top + 1.0, spread / 2 + 1.5 * sqrt(class->top));
+    return model->tuning->pooling ? model->tuning->pooling == 1 : class->size < ROWS_PER_POOL * states;
+}
+
+/* Adds the classes for holes, and tells each step which it uses. `order` has room for one entry a sum. */
+static void add_waiting(ct_binary_model *model, const waiting_rows *by_sum, waiting_rows *order,
+                        size_t *class_of_sum)
+{
+    ct_binary *self = model->binary;
+    size_t count = 0;
+    for (uint32_t sum = 0; sum <= model->rows[self->m - 1]; sum++)
+        if (by_sum[sum].rows) {
+            order[count] = by_sum[sum];
+            order[count++].sum = sum;
+        }
+    if (count)
+        self->owner_head = add_class(model, order[count - 1].sum)->head;
+    qsort(order, count, sizeof *order, by_falling_last);
+    for (size_t k = 0; k < count; k++) {
+        ct_row_class *class = add_class(model, order[k].sum);
+        class->size = class->rows = order[k].rows;
+        model->class[order[k].done_class].size -= class->size;
+        class_of_sum[class->top] = model->classes - 1;
+    }
+    model->cells = 0;
+    for (size_t j = 0; j < self->steps; j++) {
+        while (count && order[count - 1].last <= j)
+            count--;
+        self->step[j].states =
+            (uint32_t)states_of(model, CT_MIN(model->owner_class + 1 + count, model->classes));
+        model->cells += self->step[j].states;
+    }
+    self->states = states_of(model, model->classes);
+}
+
+/* Decides which classes are pooled. Returns about how many pooled groups a step has. */
+static double place_groups(ct_binary_model *model)
+{
+    ct_binary *self = model->binary;
+    double pools = 0;
+    for (size_t a = 0; a < model->classes; a++) {
+        ct_row_class *class = model->class + a;
+        double spread = a < model->owner_class ? class->top - (a ? class[-1].top : 0) - 1 : 0;
+        if (is_thin(model, class, spread)) {
+            class->first = (uint32_t)self->apart;
+            self->apart += (size_t) class->size;
+        } else
+            pools += CT_MIN(class->top + 1.0, spread + 3 * sqrt(class->top));
+    }
+    size_t pooled = CT_MIN(self->m - self->apart, self->states);
+    self->apart = ct_whole_blocks(self->apart);
+    self->most_groups = self->apart + ct_whole_blocks(pooled + 1) + CT_BLOCK;
+    return pools;
+}
+
+static void name_waiting(ct_binary_model *model, waiting_rows *by_sum, const size_t *class_of_sum)
+{
+    ct_binary *self = model->binary;
+    for (size_t i = 0; i < self->m; i++)
+        self->first_state[i] =
+            model->class[by_sum[model->rows[i]].done_class].head + (uint32_t)model->rows[i];
+    for (ct_binary_step *step = self->step; step < self->step + self->steps; step++)
+        if (step->hole != CT_NO_ROW) {
+            waiting_rows *group = by_sum + model->rows[step->hole];
+            const ct_row_class *class = model->class + class_of_sum[model->rows[step->hole]];
+            step->waiting = (ct_waiting){class->head, class->top, group->rows--, class->first,
+                                         model->class[group->done_class].head};
+            self->first_state[step->hole] = class->head + class->top;
+        }
+}
+
+static double memory_of(const ct_binary_model *model)
+{
+    const ct_binary *self = model->binary;
+    return (double)sizeof(ct_odds) * model->cells + BYTES_PER_STATE * (double)self->states +
+           BYTES_PER_LINE * (double)(self->m + self->n) + BYTES_PER_ONE * (double)self->total;
+}
+
+ct_forecast ct_lay_out(ct_binary_model *model, const ct_problem *problem, const ct_budget *budget)
+{
+    ctables_context *context = model->context;
+    ct_binary *self = model->binary;
+    self->transposed = model->plan->transposed;
+    self->m = self->transposed ? problem->n : problem->m;
+    self->n = self->transposed ? problem->m : problem->n;
+    self->total = (size_t)problem->total;
+    model->rows = self->transposed ? problem->cols : problem->rows;
+    size_t sums = (size_t)model->rows[self->m - 1] + 1;
+    if (problem->total > INT32_MAX / 2) /* states are numbered in 32 bits */
+        return (ct_forecast){INFINITY, INFINITY,
+                             CT_MAX(BYTES_PER_ONE * (double)problem->total, 2 * budget->max_memory)};
+    order_columns(model, problem);
+    waiting_rows *by_sum = find_waiting(model), *order = CT_NEW(context, model->arena, waiting_rows, sums);
+    size_t *class_of_sum = CT_NEW(context, model->arena, size_t, sums);
+    model->class = CT_NEW(context, model->arena, ct_row_class, 2 * sums);
+    self->first_state = CT_NEW(context, &self->base.arena, uint32_t, self->m);
+    if (!ct_spend(context, 30 * (double)(self->m + self->n)))
+        return (ct_forecast){0, 0, 0};
+    for (double widening = 1; widening == 1 || (memory_of(model) > budget->max_memory && widening < 300);
+         widening *= 2) {
+        group_rows(model, by_sum, widening);
+        add_waiting(model, by_sum, order, class_of_sum);
+    }
+    double pools = place_groups(model), steps = (double)self->steps;
+    name_waiting(model, by_sum, class_of_sum);
+    return (ct_forecast){
+        .set_up = 3000 + 100 * (double)(self->m + self->n) + 3000 * steps + 200 * model->cells,
+        .attempt = 100 + 8 * (double)self->total + steps * (170 + 3.5 * (double)self->apart + 12 * pools),
+        .memory = memory_of(model)};
+}
+
+/* A shelf has room for the rows of its class whose sums are at least its s. */
+static void fill_shelves(ct_binary_model *model)
+{
+    ct_binary *self = model->binary;
+    size_t *room = self->shelf + 1;
+    for (size_t i = 0; i < self->m; i++)
+        room[self->first_state[i]]++;
+    for (const ct_binary_step *step = self->step; step < self->step + self->steps; step++)
+        if (step->hole != CT_NO_ROW)
+            room[step->waiting.done_head + step->waiting.top]++;
+    for (size_t state = self->states; state-- > 0;)
+        if (self->left[state] > 0)
+            room[state - 1] += room[state];
+    for (size_t state = 0; state < self->states; state++)
+        room[state] += self->shelf[state];
+}
+
+static void fill_first_groups(ct_binary_model *model)
+{
+    ct_binary *self = model->binary;
+    uint32_t *rows_in = CT_NEW(model->context, model->arena, uint32_t, self->states);
+    if (!rows_in)
+        return;
+    for (size_t i = 0; i < self->m; i++)
+        rows_in[self->first_state[i]]++;
+    self->first_groups = self->apart;
+    for (uint32_t state = 0, single = 0; state < self->states; state++) {
+        int pooled = model->class[model->class_of[state]].first == CT_NO_ROW;
+        for (uint32_t placed = 0; placed < rows_in[state];) {
+            size_t group = pooled ? self->first_groups++ : single++;
+            self->group_state[group] = state;
+            self->group_count[group] = pooled ? rows_in[state] : 1;
+            placed += self->group_count[group];
+        }
+    }
+}
+
+void ct_furnish(ct_binary_model *model)
+{
+    ctables_context *context = model->context;
+    ct_binary *self = model->binary;
+    ct_arena *kept = &self->base.arena;
+    ct_odds *odds = CT_NEW(context, kept, ct_odds, model->cells);
+    self->left = CT_NEW(context, kept, uint32_t, self->states);
+    self->shelf = CT_NEW(context, kept, size_t, self->states + 1);
+    self->group_state = CT_NEW(context, kept, uint32_t, self->most_groups);
+    self->group_count = CT_NEW(context, kept, uint32_t, self->most_groups);
+    model->class_of = CT_NEW(context, model->arena, uint32_t, self->states);
+    model->tilts = CT_NEW(context, model->arena, double, self->steps + 1);
+    if (context->status)
+        return;
+    for (size_t j = 0; j < self->steps; odds += self->step[j++].states)
+        self->step[j].odds = odds;
+    for (uint32_t a = 0; a < model->classes; a++)
+        for (uint32_t s = 0; s <= model->class[a].top; s++) {
+            self->left[model->class[a].head + s] = s;
+            model->class_of[model->class[a].head + s] = a;
+        }
+    fill_shelves(model);
+    fill_first_groups(model);
+}

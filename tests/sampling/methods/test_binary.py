@@ -1,0 +1,217 @@
+"""The envelope for binary tables: exact probabilities, whole tables, and counts at large sizes."""
+
+from functools import cache, reduce
+from math import comb, factorial, log
+
+import numpy as np
+import pytest
+from kernels import CONVOLVED, draw, kernel_for, log_count, source
+from oracle import all_tables, assert_valid, fit_pvalue, needs_shared, published_values
+from published import FINCHES, MONTANE_MAMMALS
+from scipy import stats
+
+import ctables
+
+PLAIN, BENT = 1, 2
+FALLING, RISING = 1, 2
+APART, POOLED, POOLED_SLOWLY = 1, 2, 3
+NO_CLOSING = -1
+
+# Rows, columns, and whether the diagonal is zero. No cell is forced, and at most half are ones.
+PROBLEMS = {
+    "sparse": ([4, 2, 2, 1, 1], [3, 2, 2, 1, 1, 1], False),
+    "dense": ([4, 3, 2, 2, 1], [4, 3, 2, 2, 1], False),
+    "tall": ([2, 2, 2, 1, 1, 1, 1], [5, 3, 2], False),
+    "digraph": ([3, 2, 2, 1, 1], [1, 2, 3, 1, 2], True),
+    "regular digraph": ([2] * 5, [2] * 5, True),
+    "sources and sinks": ([2, 2, 2, 1, 0, 2], [0, 3, 1, 2, 2, 1], True),
+}
+TUNINGS = {
+    "chosen": {},
+    "shares by class": {"bound": PLAIN, "closing": NO_CLOSING, "order": RISING},
+    "shares by state": {"bound": BENT, "closing": NO_CLOSING, "order": FALLING},
+    "aliased circle": {"bound": PLAIN, "period_sigmas": 0.1},
+    "aliased contour": {"bound": BENT, "period_sigmas": 0.1},
+    "short contour": {"bound": BENT, "period_sigmas": 5, "class_width": 9.0},
+    "closing block": {"closing": 2, "class_width": 9.0},
+}
+
+
+@cache
+def tables_of(problem):
+    rows, cols, hollow = PROBLEMS[problem]
+    return all_tables(rows, cols, upper=1 - hollow * np.eye(len(rows), len(cols), dtype=int))
+
+
+def binary_kernel(rows, cols, hollow=False, **tuning):
+    return kernel_for(rows, cols, upper=1, zero_diagonal=hollow, method="envelope", **tuning)
+
+
+def attempt_probability(kernel, table):
+    """Each step goes on with some chance, and then conditions its cells on their sum."""
+    probability = 1.0
+    for chance, _, values, laws in zip(*kernel.probe(table, 2), strict=True):
+        matching = reduce(np.convolve, laws)[values.sum()]
+        probability *= chance * laws[np.arange(len(values)), values].prod() / matching
+    return probability
+
+
+@pytest.mark.parametrize("orientation", [1, 2])
+@pytest.mark.parametrize("tuning", TUNINGS)
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_an_attempt_gives_every_table_with_probability_one_over_the_bound(problem, tuning, orientation):
+    kernel = binary_kernel(*PROBLEMS[problem], orientation=orientation, **TUNINGS[tuning])
+    chances = np.array([attempt_probability(kernel, table) for table in tables_of(problem)])
+    assert len(chances) >= 10
+    np.testing.assert_allclose(chances * np.exp(kernel.log_bound), 1, rtol=1e-9)
+
+
+def test_the_tunings_reach_different_bounds():
+    bounds = {binary_kernel(*PROBLEMS["dense"], **tuning).log_bound for tuning in TUNINGS.values()}
+    assert len(bounds) == len(TUNINGS)
+
+
+@pytest.mark.parametrize("hollow", [False, True])
+def test_the_quick_estimate_of_a_step_never_decides_wrongly(hollow):
+    """At this size nearly every decision rests on the estimate, and the probe bisects on those decisions."""
+    table = np.random.default_rng(3).random((70, 70)) < np.outer(*[np.linspace(0.15, 0.95, 70)] * 2)
+    table &= ~(hollow * np.eye(70, dtype=bool))
+    kernel = binary_kernel(table.sum(1), table.sum(0), hollow)
+    for drawn in draw(kernel, table.shape, 2)[0]:
+        chances, _, values, laws = kernel.probe(drawn, 2)
+        sums = [reduce(np.convolve, law)[value.sum()] for value, law in zip(values, laws, strict=True)]
+        cells = np.take_along_axis(laws, values[..., None], axis=2)
+        log_probability = np.log(chances).sum() + np.log(cells).sum() - np.log(sums).sum()
+        assert log_probability == pytest.approx(-kernel.log_bound, abs=1e-8)
+
+
+@pytest.mark.parametrize("closing", [NO_CLOSING, 2])
+@pytest.mark.parametrize("pooling", [APART, POOLED, POOLED_SLOWLY])
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_whole_tables_are_uniform(problem, pooling, closing):
+    tables = tables_of(problem)
+    kernel = binary_kernel(*PROBLEMS[problem], pooling=pooling, closing=closing, class_width=1.0)
+    draws, attempts, _ = draw(kernel, tables.shape[1:], 15_000)
+    assert fit_pvalue(draws, tables) > 1e-4
+    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(tables), rel=0.04)
+
+
+def test_a_bias_in_the_picking_of_rows_is_caught():
+    """Rows 1 and 2 are alike, so favouring one of them leaves every count of an attempt as it was."""
+    tables = tables_of("sparse")
+    draws = draw(binary_kernel(*PROBLEMS["sparse"], pooling=POOLED), tables.shape[1:], 15_000)[0]
+    slanted = (draws[:, 1, 0] < draws[:, 2, 0]) & (np.arange(len(draws)) % 4 == 0)
+    draws[slanted, 1:3] = draws[slanted, 2:0:-1]
+    assert fit_pvalue(draws, tables) < 1e-4
+
+
+@pytest.mark.parametrize("ones, twos", [(12, 9), (45, 30), (900, 500)])
+def test_large_groups_follow_the_exact_law(ones, twos):
+    """With three columns, the first one's count among the rows of sum 2 has a law in closed form."""
+    first, second = (ones + 2 * twos) // 2, (ones + 2 * twos) // 3
+    cols = [first, second, ones + 2 * twos - first - second]
+    kernel = binary_kernel([1] * ones + [2] * twos, cols, pooling=POOLED, orientation=1, order=FALLING)
+    draws = np.concatenate(
+        [draw(kernel, (ones + twos, 3), 500, seed)[0][:, ones:, 0].sum(1) for seed in range(8)]
+    )
+    values = [k for k in range(twos + 1) if 0 <= first - k <= ones and twos - k <= second]
+    ways = [
+        comb(twos, k) * comb(ones, first - k) * comb(ones - first + 2 * k, second - twos + k) for k in values
+    ]
+    law = np.array([way / sum(ways) for way in ways])
+    assert fit_pvalue(draws[:, None], np.array(values)[:, None], law) > 1e-4
+
+
+def two_regular_count(n):
+    """OEIS A001499."""
+    terms = ((-2) ** k * factorial(2 * n - 2 * k) * comb(n, k) ** 2 * factorial(k) for k in range(n + 1))
+    return sum(terms) // 4**n
+
+
+COUNTS = {
+    # Miller and Harrison (2013), Annals of Statistics 41.
+    "finches": (FINCHES.sum(1), FINCHES.sum(0), False, 67149106137567626),
+    "mammals": (
+        MONTANE_MAMMALS.sum(1),
+        MONTANE_MAMMALS.sum(0),
+        False,
+        2663296694330271332856672902543209853700,
+    ),
+    "A058527": ([7] * 14, [7] * 14, False, 108738182111446498614705217754614976371200),
+    "A007105": ([3] * 14, [3] * 14, True, 1075595203804151695555622446),
+    "A007107": ([2] * 18, [2] * 18, True, 413153055417968797025496881656),
+    "A001499": ([2] * 200, [2] * 200, False, two_regular_count(200)),
+}
+
+
+@pytest.mark.parametrize("name", COUNTS)
+def test_the_bound_times_the_acceptance_rate_is_the_published_count(name):
+    rows, cols, hollow, count = COUNTS[name]
+    kernel, size = binary_kernel(rows, cols, hollow), 4_000_000 // (1000 + len(rows) * len(cols))
+    attempts = sum(draw(kernel, (len(rows), len(cols)), size, seed)[1] for seed in range(4)) / 4
+    error = np.sqrt((1 - 1 / attempts) / (4 * size))
+    assert abs(kernel.log_bound - log(attempts) - log(count)) < 4 * error + 1e-3
+    estimate, error = log_count(kernel, 400)
+    assert abs(estimate - log(count)) < 4 * error + 1e-9
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["miller_harrison_100x100_binary", "bezakova_240x301"])
+def test_weights_give_large_published_counts(name):
+    entry = published_values()[name]
+    estimate, error = log_count(binary_kernel(entry["rows"], entry["cols"]), 1000)
+    assert abs(estimate - log(int(entry["value"]))) < 4 * error + 1e-7
+
+
+def skewed_margins(m, n, density, seed, hollow=False):
+    rng = np.random.default_rng(seed)
+    odds = density * np.outer(rng.lognormal(-0.7, 1.2, m), rng.lognormal(-0.5, 1, n))
+    table = (rng.random((m, n)) < odds / (1 + odds)) & ~(hollow * np.eye(m, n, dtype=bool))
+    return table.sum(1), table.sum(0)
+
+
+@pytest.mark.parametrize("shape, hollow", [((150, 60), False), ((70, 70), True)])
+def test_the_bounds_agree_with_each_other(shape, hollow):
+    margins = skewed_margins(*shape, 0.2, 1, hollow)
+    general, general_error = log_count(binary_kernel(*margins, hollow, steps=CONVOLVED, draws=1), 600)
+    for tuning in {"bound": PLAIN, "order": RISING}, {"bound": BENT, "order": FALLING}:
+        estimate, error = log_count(binary_kernel(*margins, hollow, draws=100, **tuning), 300)
+        assert abs(estimate - general) < 4 * np.hypot(error, general_error) < 0.6
+
+
+def test_a_thousand_lines_of_sum_ten_take_few_attempts():
+    for hollow in False, True:
+        kernel, weights = binary_kernel([10] * 1000, [10] * 1000, hollow), np.empty(20)
+        kernel.fill_trials(weights, source())
+        assert np.exp(weights).mean() > 0.5
+
+
+def test_a_large_network_needs_nothing_m_by_n():
+    n = 20_000
+    sampler = ctables.Sampler([10] * n, [10] * n, upper=1, zero_diagonal=True, max_memory=40_000_000)
+    table = sampler.sample(sparse=True, rng=1)
+    assert (table.sum(0) == 10).all() and (table.sum(1) == 10).all()
+    assert table.max() == 1 and not table.diagonal().any()
+
+
+def test_too_little_memory_is_refused():
+    with pytest.raises(ctables.BudgetError, match="max_memory"):
+        ctables.Sampler([40] * 3000, [40] * 3000, upper=1, max_memory=1_000_000)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_awkward_margins_give_valid_tables(seed):
+    rng = np.random.default_rng(seed)
+    hollow = seed % 3 == 0
+    m, n = (90, 90) if hollow else rng.choice([3, 8, 40, 400], 2, replace=False)
+    rows, cols = skewed_margins(m, n, 10 ** rng.uniform(-1.5, 1), seed, hollow)
+    tables = ctables.sample(rows, cols, 20, upper=1, zero_diagonal=hollow, method="envelope", rng=seed)
+    assert_valid(tables, rows, cols, upper=1 - hollow * np.eye(m, n, dtype=int))
+
+
+def test_rows_with_equal_sums_are_treated_alike():
+    rows, cols = [3] * 300 + [9] * 40, [180, 160, 140, 120, 110, 100, 90, 90, 80, 70, 60, 60]
+    means = draw(binary_kernel(rows, cols), (340, 12), 1500)[0][:, :300].mean(0)
+    share = means.mean(0)
+    scores = (means - share) / np.sqrt(share * (1 - share) / 1500)
+    assert min(stats.kstest(column, "norm").pvalue for column in scores.T) > 1e-4
