@@ -278,9 +278,13 @@ cdef class Kernel:
         memset(&view, 0, sizeof(view))
         view.cells, view.row, view.col = tables_in(self, cells), part.row, part.col
         ct_context_init(&context, 0)
-        rows = ct_binary_probe(part.method, &context, view, width, &chances[0], &periods[0], &values[0], &laws[0])
+        rows = ct_binary_probe(
+            part.method, &context, view, width, &chances[0], &periods[0], &values[0], &laws[0]
+        )
         if rows == 0:
-            rows = ct_envelope_probe(part.method, &context, view, width, &chances[0], &periods[0], &values[0], &laws[0])
+            rows = ct_envelope_probe(
+                part.method, &context, view, width, &chances[0], &periods[0], &values[0], &laws[0]
+            )
         if rows == 0:
             raise ValueError("the method is not the plain envelope")
         steps = np.count_nonzero(np.asarray(periods) >= 0)
