@@ -40,6 +40,7 @@ from concurrent.futures import CancelledError
 
 import numpy as np
 
+from ._base.advice import more_memory
 from ._base.errors import AUTO, MERGE, WEIGHTED, BudgetError, InfeasibleError, Remedy
 
 
@@ -104,14 +105,14 @@ cdef void open_context(ctables_context *context, PyObject *source) noexcept nogi
 
 cdef list remedies_of(ct_remedies remedies):
     offers = (
-        (CT_USE_AUTO, AUTO),
-        (CT_USE_WEIGHTS, WEIGHTED),
-        (CT_MORE_MEMORY, Remedy("raise", "max_memory", 1.1 * remedies.memory or None)),
-        (CT_MORE_ATTEMPTS, Remedy("raise", "max_attempts", remedies.attempts or None)),
-        (CT_MERGE_LINES, MERGE),
-        (CT_LARGER_UNITS, Remedy("change", "count in larger units")),
+        (CT_USE_AUTO, [AUTO]),
+        (CT_USE_WEIGHTS, [WEIGHTED]),
+        (CT_MORE_MEMORY, more_memory(remedies.memory)),
+        (CT_MORE_ATTEMPTS, [Remedy("raise", "max_attempts", remedies.attempts or None)]),
+        (CT_MERGE_LINES, [MERGE]),
+        (CT_LARGER_UNITS, [Remedy("change", "count in larger units")]),
     )
-    return [remedy for kind, remedy in offers if remedies.kinds & kind]
+    return [remedy for kind, offer in offers if remedies.kinds & kind for remedy in offer]
 
 
 cdef int fail(ctables_context *context, BitSource source) except -1:

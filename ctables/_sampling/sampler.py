@@ -43,7 +43,7 @@ class Sampler:
     ----------
     rows, cols : one-dimensional array-likes
         The row sums and the column sums, with equal totals.
-    law : "uniform", "hypergeometric", or frozen SciPy distributions
+    law : "uniform", "hypergeometric", or SciPy distributions (frozen ones, or the newer objects)
         One distribution whose parameters broadcast to (m, n), or an m by n nested sequence of them, gives
         independent cells conditioned on the margins and on being non-negative.
     lower, upper : scalars or arrays that broadcast to (m, n)
