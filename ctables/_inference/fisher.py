@@ -16,7 +16,7 @@ from . import fisher_kernel
 from .monte_carlo import monte_carlo_test
 
 _SIDES = {"two-sided": 0, "less": -1, "greater": 1}
-_MAX_WORK = 4e9  # nominal nanoseconds
+_MAX_WORK = 2.5e9  # nominal nanoseconds
 _MAX_ITEMS = 2**23  # in each array of the network
 
 

@@ -15,7 +15,7 @@
 #define WORK_CELL 25
 #define WORK_ROW 8
 #define WORK_WEIGHT 2.5
-#define WORK_VALUE 4
+#define WORK_VALUE 3
 #define WORK_HALVING 2.5
 
 /* A cell of a column that is being filled. */
@@ -125,6 +125,7 @@ static range open_values(const column *c, const slot *s, const partial *p, range
         open.low--;
     while (open.high < all.high && full_rise(c, s, p->left, open.high + 1) < p->slack)
         open.high++;
+    fisher_spend(c->search, WORK_VALUE * (double)(open.high - open.low));
     return open;
 }
 
