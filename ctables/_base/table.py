@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from unicodedata import combining, east_asian_width
 
 import numpy as np
 
+from .errors import Remedy
 from .inputs import Array
+from .memory import allocate
 
 Labels = tuple[str, ...] | None
 
@@ -21,7 +23,8 @@ class Table:
     Attributes
     ----------
     values : two-dimensional array
-        int64 if every cell is whole (Python integers beyond its range), or else float64.
+        int64 if every cell is whole (Python integers beyond its range), or else float64. A table from a
+        sparse file is held sparse, and makes this array when it is first asked for.
     row_labels, col_labels : tuple of str, or None
         None where the file has none.
     """
@@ -32,19 +35,83 @@ class Table:
     row_labels: Labels = None
     col_labels: Labels = None
 
+    def __post_init__(self) -> None:
+        if hasattr(self.values, "tocsr"):
+            vars(self)["_sparse"] = vars(self).pop("values")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Array:
+            if name != "values" or not self._is_sparse:
+                raise AttributeError(f"'Table' object has no attribute {name!r}")
+            what = "the {}x{} cells of a dense table".format(*self.shape)
+            values = allocate(self.shape, self._cells.dtype, what, Remedy("use", "Table.tocsr"))
+            return vars(self).setdefault("values", self._cells.toarray(out=values))
+
+    @property
+    def _is_sparse(self) -> bool:
+        return "_sparse" in vars(self)
+
+    @property
+    def _cells(self) -> Any:
+        """A dense array, or a `csr_array`. Entries are put in order on first use, which costs as much as
+        reading them."""
+        if not self._is_sparse:
+            return self.values
+        if vars(self)["_sparse"].format != "csr":
+            vars(self)["_sparse"] = compressed(vars(self)["_sparse"])
+        return vars(self)["_sparse"]
+
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.values.shape
+        return (vars(self)["_sparse"] if self._is_sparse else self.values).shape
+
+    def tocsr(self) -> Any:
+        """The cells as a `scipy.sparse.csr_array`."""
+        from scipy.sparse import csr_array
+
+        if self._cells.dtype == object:
+            raise ValueError("the table has a cell of 2**63 or more, which a sparse array cannot hold")
+        return csr_array(self._cells)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)
 
     def __repr__(self) -> str:
-        if self.values.size > _MOST_CELLS_SHOWN:
+        if self.shape[0] * self.shape[1] > _MOST_CELLS_SHOWN:
             return f"<ctables.Table of {self.shape[0]}x{self.shape[1]} cells>"
         widths = [max(len(str(cell)) for cell in column) for column in self.values.T.tolist()]
         template = text_template(self.row_labels, self.col_labels, self.shape[0], widths, "s")
         return (template % tuple(self.values.ravel().tolist())).rstrip("\n")
+
+
+def compressed(entries: Any) -> Any:
+    """A `csr_array` without stored zeros, in which the entries of one cell are added up."""
+    from scipy.sparse import csr_array
+
+    cells = csr_array(entries.tocsr())
+    cells.eliminate_zeros()
+    return cells
+
+
+def cell_name(labels: tuple[Labels, Labels], i: int, j: int) -> str:
+    """By its labels, or else by its place, counted from 1."""
+    row, col = (repr(side[k]) if side else k + 1 for side, k in zip(labels, (i, j), strict=True))
+    return f"row {row}, column {col}"
+
+
+def first_marked(cells: Any, marks: Array) -> tuple[int, int]:
+    """The place of the first marked cell. For a sparse table, `marks` goes with its stored entries."""
+    at = int(np.argmax(marks))
+    if isinstance(cells, np.ndarray):
+        return divmod(at, cells.shape[1])
+    entries = cells.tocoo(copy=False)
+    return int(entries.row[at]), int(entries.col[at])
+
+
+def stored(cells: Any) -> Array:
+    """All the cells of a dense table, or the entries of a sparse one."""
+    return cells if isinstance(cells, np.ndarray) else cells.data
 
 
 def _width(text: str) -> int:

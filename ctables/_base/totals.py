@@ -2,17 +2,32 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-
-from .inputs import Array
 
 _TOTAL = re.compile(
     r"(?i)(.*[ _.]|sub-?|row|col|grand)?(totals?|totale|totaal|totalt|totaux|total g\w+ral|summe|insgesamt"
     r"|gesamt(summe|ergebnis)?|summa|suma|razem|ogółem|celkem|yhteensä|összesen|toplam|i alt|итого|всего"
     r"|合计|总计|合計|總計|総計|합계|row.?sums?|col(umn)?.?sums?)( ?\(.*\))?[:.*]?"
 )
+_STEMS: tuple[str, ...] = (
+    "tot",
+    "sum",
+    "gesam",
+    "razem",
+    "ogó",
+    "celkem",
+    "yhte",
+    "össz",
+    "toplam",
+    "i alt",
+    "итог",
+    "всег",
+)
+_STEMS += ("计", "計", "합계")
+"""Whatever `_TOTAL` matches has one of these in it."""
 _MAYBE_TOTAL = re.compile(
     r"(?i)n|Σ|∑|計|.*\b(totals?|tot|sums?|all|overall|both|margin(al)?s?|ensemble|somm?[ae])\b.*"
 )
@@ -22,16 +37,29 @@ def is_total(label: str) -> bool:
     return _TOTAL.fullmatch(label) is not None
 
 
+def totals_among(labels: Sequence[str]) -> list[int]:
+    """The places of the labels for which `is_total` holds. It is quick for a million labels."""
+    joined = "\n".join(labels).lower()
+    stems = [stem for stem in _STEMS if stem in joined]
+    return sorted(
+        {k for stem in stems for k, text in enumerate(labels) if stem in text.lower() and is_total(text)}
+    )
+
+
 def may_be_total(label: str) -> bool:
     """Whether totals are often given this label, though a category may have it too."""
     return is_total(label) or _MAYBE_TOTAL.fullmatch(label) is not None
 
 
-def warn_of_totals(table: Any, cells: Array) -> None:
-    """pandas.crosstab(margins=True) adds a row and a column that are not data."""
-    if hasattr(table, "columns") and hasattr(table, "index"):
-        for kind, label, lines in (("row", table.index[-1], cells), ("column", table.columns[-1], cells.T)):
-            if len(lines) > 2 and may_be_total(str(label)) and np.allclose(2 * lines[-1], lines.sum(axis=0)):
+def warn_of_totals(table: Any, cells: Any) -> None:
+    """pandas.crosstab(margins=True) adds a row and a column that are not data. `cells` may be sparse."""
+    if not (hasattr(table, "columns") and hasattr(table, "index")):
+        return
+    for kind, label, lines in (("row", table.index[-1], cells), ("column", table.columns[-1], cells.T)):
+        count = lines.shape[0]
+        if count > 2 and may_be_total(str(label)):
+            last = (np.arange(count) == count - 1).astype(np.float64)
+            if np.allclose(2 * last @ lines, np.ones(count) @ lines):
                 warnings.warn(
                     f"the {kind} {label!r} seems to hold totals, and is tested as data", stacklevel=3
                 )

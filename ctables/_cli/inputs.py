@@ -13,7 +13,7 @@ import numpy as np
 from .._base.bounds import make_bounds
 from .._base.inputs import NO_BOUND
 from .._base.table import Table
-from .._reading.cells import Options
+from .._reading.options import Options
 from .._reading.read import read
 from .parser import number
 
@@ -22,7 +22,7 @@ def _read(path: str, options: Options, arguments: Namespace) -> Table:
     for output in (arguments.output, getattr(arguments, "plot", None)):
         if output and os.path.isfile(output) and os.path.isfile(path) and os.path.samefile(path, output):
             raise ValueError(f"the output would overwrite the input, {path}; choose another name")
-    table, notes = read(path, options)
+    (table, _), notes = read(path, options)
     for note in notes:
         warnings.warn(note, stacklevel=1)
     return table

@@ -9,7 +9,7 @@ from .. import __version__
 from .._base.problem import NAMED_LAWS
 from .._inference.result import ALTERNATIVES
 from .._inference.statistics import NAMES
-from .._reading.totals import CHOICES
+from .._reading.options import TOTALS as CHOICES
 
 FORMATS = ("text", "csv", "json", "npy")
 

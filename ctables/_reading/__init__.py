@@ -1,4 +1,8 @@
-"""The steps of `read_table`: bytes to a grid of strings, its layout, its totals and its numbers.
+"""The steps of `read_table`.
+
+`source` opens a file, and `formats` reads those that declare what they are. Any other becomes a `Grid` of
+strings. `wide` reads it as a table, `lists` as a list, and `guess` says which it is. `fields` converts the
+cells for both, and streams a large file past its first rows.
 
 A fault is a ValueError whose message has no file name. Messages name options through `option`.
 """

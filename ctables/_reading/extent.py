@@ -4,18 +4,18 @@ import re
 from collections import Counter
 from itertools import dropwhile
 
-from .._base.wording import option
-from .grid import Grid, Note, Row, shown
+from .grid import Grid, Row, shown
 from .labels import Verdict, beside_labels, is_corner_name, is_ordered
 from .numbers import is_missing, is_number, is_text
+from .options import Note
 
 _ROWS_EXAMINED = 200
 _CELLS_EXAMINED = 100
-_FOOTNOTE = re.compile(r"(?i)[*†(].*|(source|note)s?\b.*|.*\w: .*|\S+( \S+){3,}")
+FOOTNOTE = re.compile(r"(?i)[*†(].*|(source|note)s?\b.*|.*\w: .*|\S+( \S+){3,}")
 _UNIT = re.compile(r"[(\[].*[)\]]|%|[nN]|[cC]ounts?")
 
 
-def _holds_counts(row: Row) -> bool:
+def holds_counts(row: Row) -> bool:
     """Whether numbers are at least half of what follows the row's labels."""
     cells = [cell for cell in dropwhile(is_text, row.cells[1:_CELLS_EXAMINED]) if not is_missing(cell)]
     return 2 * sum(map(is_number, cells)) >= len(cells) > 0
@@ -25,7 +25,7 @@ def _width(rows: list[Row]) -> int:
     """The length of the rows that hold most of the numbers."""
     weights: Counter[int] = Counter()
     for row in rows[:_ROWS_EXAMINED]:
-        if _holds_counts(row):
+        if holds_counts(row):
             weights[len(row.cells)] += len(row.cells)
         elif len(row.cells) == 1 and is_number(row.cells[0]):
             weights[1] += 1
@@ -45,9 +45,10 @@ def _could_head(row: Row, first: Row, spaced: bool) -> bool:
     width = len(first.cells)
     if lacks_corner(row, first):
         return True
-    if _holds_counts(row) or (spaced and len(row.cells) != width):
+    if holds_counts(row) or (spaced and len(row.cells) != width):
         return False
-    names = row.cells[1:] if width > 1 else row.cells
+    shifted = len(row.cells) == width - 1 > 1 and row.fields == first.fields and all(row.cells)
+    names = row.cells if width == 1 or shifted else row.cells[1:]
     return 2 * sum(map(is_text, names)) > max(width - 1, 1) and not describes_columns(row)
 
 
@@ -82,7 +83,7 @@ def _is_damaged(row: Row, spaced: bool) -> bool:
 
 def _is_numbered_title(rows: list[Row]) -> bool:
     """Whether the rows are a title such as "Table 1 Counts", a header of words, and counts."""
-    if len(rows) < 3 or not is_text(rows[0].cells[-1]) or not _holds_counts(rows[2]):
+    if len(rows) < 3 or not is_text(rows[0].cells[-1]) or not holds_counts(rows[2]):
         return False
     return all(map(is_text, rows[1].cells))
 
@@ -106,9 +107,9 @@ def _start(rows: list[Row], first: int, spaced: bool) -> int:
     # Below a header, a short row or a row of words is a damaged row, to be reported.
     for above in reversed(heads[:-1]):
         worded = (
-            not spaced and rows[start].cells[0] and _is_solid(rows[above]) and not _holds_counts(rows[above])
+            not spaced and rows[start].cells[0] and _is_solid(rows[above]) and not holds_counts(rows[above])
         )
-        short = _holds_counts(rows[start]) and _is_solid(rows[above]) and rows[start].cells[:2] != ["1", "2"]
+        short = holds_counts(rows[start]) and _is_solid(rows[above]) and rows[start].cells[:2] != ["1", "2"]
         if rows[above].line + 1 != rows[start].line or not (worded or short):
             break
         start = above
@@ -119,41 +120,47 @@ def _end(rows: list[Row], first: int, spaced: bool) -> int:
     last = next(
         k
         for k in reversed(range(len(rows)))
-        if k == first or _holds_counts(rows[k]) or is_number(rows[k].cells[-1])
+        if k == first or holds_counts(rows[k]) or is_number(rows[k].cells[-1])
     )
     short = len(rows[last].cells) == 2 < len(rows[first].cells)
-    if spaced and short and _FOOTNOTE.fullmatch(" ".join(rows[last].cells)):
+    if spaced and short and FOOTNOTE.fullmatch(" ".join(rows[last].cells)):
         last -= 1  # "Source: Snee 1974"
     for k in range(last + 1, len(rows)):
         cells = rows[k].cells
         prose = not any(map(is_missing, cells)) if spaced else len(cells) < max(2, len(rows[first].cells))
-        if prose and (rows[k].line > rows[k - 1].line + 1 or _FOOTNOTE.fullmatch(" ".join(cells).strip())):
+        if prose and (rows[k].line > rows[k - 1].line + 1 or FOOTNOTE.fullmatch(" ".join(cells).strip())):
             return k
     return len(rows)
 
 
+def without_footnotes(rows: list[Row], first: int, spaced: bool, note: Note) -> list[Row]:
+    """`rows[first]` is a full row of the table."""
+    end = _end(rows, first, spaced)
+    if end < len(rows):
+        note(f"skipped {shown(' '.join(rows[end].cells).strip())} below the table")
+    return rows[:end]
+
+
+class NoCounts(ValueError):
+    """No row of the file holds numbers."""
+
+
 def table_rows(grid: Grid, note: Note) -> list[Row]:
     """The table's rows, from its header on."""
-    grid.cut_margin()
     rows, spaced = grid.rows, grid.delimiter == " "
-    if not rows:
-        raise ValueError("it is empty")
     width = _width(rows)
     if width == 0:
-        raise ValueError(
-            f"it has no rows of counts; {grid.place(rows[-1], len(rows[-1].cells) - 1)} holds "
-            f"{shown(rows[-1].cells[-1])}. If cells are run together, pass "
-            f"{option('delimiter', 'CHARACTER')}"
+        line, cells = rows[-1].line, rows[-1].cells
+        raise NoCounts(
+            f"it has no rows of counts; {grid.place(line, len(cells) - 1)} holds {shown(cells[-1])}"
         )
     if width == 1:
         first = next(k for k, row in enumerate(rows) if len(row.cells) == 1 and is_number(row.cells[0]))
     else:
-        first = next(k for k, row in enumerate(rows) if len(row.cells) >= width and _holds_counts(row))
+        first = next(k for k, row in enumerate(rows) if len(row.cells) >= width and holds_counts(row))
         if spaced and _is_numbered_title(rows[first:]):
             first += 2
-    start, end = _start(rows, first, spaced), _end(rows, first, spaced)
-    if skipped := [row for row in rows[:start] if _holds_counts(row)]:
+    start = _start(rows, first, spaced)
+    if skipped := [row for row in rows[:start] if holds_counts(row)]:
         note(f"skipped {shown(' '.join(skipped[-1].cells).strip())} above the table")
-    if end < len(rows):
-        note(f"skipped {shown(' '.join(rows[end].cells).strip())} below the table")
-    return rows[start:end]
+    return (rows if grid.rest else without_footnotes(rows, first, spaced, note))[start:]

@@ -1,14 +1,10 @@
-"""A file's cells as strings, with their places in the file, and the limits on their number."""
+"""A file's cells as strings, with their places in the file."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
-MAX_BYTES = 64 * 2**20
-MAX_CELLS = 5_000_000
-
-Note = Callable[[str], None]
-"""Tells the user what was dropped or assumed."""
+from .lines import Lines, Text
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\ufeff]")
 
@@ -25,23 +21,40 @@ class Row:
         return self.cells[column] if column < len(self.cells) else ""
 
 
+def cleaned(cell: str) -> str:
+    return " ".join(_INVISIBLE.sub("", cell).split())
+
+
+def make_row(line: int, cells: list[str]) -> Row:
+    joined, fields = "".join(cells), len(cells)
+    if " " in joined or not joined.isprintable():
+        cells = [cell if cell.isalnum() else cleaned(cell) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(line, cells, fields)
+
+
+@dataclass
+class Rest:
+    """The lines of a large file that follow the first `start`. `split` gives a row, maybe empty, a record."""
+
+    text: Text
+    start: int
+    split: Callable[[Lines], Iterator[Row]]
+
+
 @dataclass
 class Grid:
     """The non-empty rows of a file. `delimiter` is " " for any white space, and "" for a workbook."""
 
     rows: list[Row]
     delimiter: str
+    lines: list[str] = field(default_factory=list)
+    """What the rows were made from, with the comments."""
+    rest: Rest | None = None
+    """What follows, if the rows are only the first of a large file."""
     margin: int = 0
     """How many empty columns were cut off on the left."""
-
-    def add(self, line: int, cells: list[str]) -> None:
-        joined, fields = "".join(cells), len(cells)
-        if " " in joined or not joined.isprintable():
-            cells = [" ".join(_INVISIBLE.sub("", cell).split()) for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            self.rows.append(Row(line, cells, fields))
 
     def cut_margin(self) -> None:
         """Removes the empty columns left of the table. A title alone in its row does not count."""
@@ -50,8 +63,8 @@ class Grid:
         if cut := self.margin:
             self.rows = [Row(r.line, r.cells[cut:], r.fields - cut) for r in self.rows if len(r.cells) > cut]
 
-    def place(self, row: Row, column: int) -> str:
-        return f"{'line' if self.delimiter else 'row'} {row.line}, column {self.margin + column + 1}"
+    def place(self, line: int, column: int) -> str:
+        return f"{'line' if self.delimiter else 'row'} {line}, column {self.margin + column + 1}"
 
 
 def shown(text: str) -> str:
@@ -59,13 +72,6 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def too_large(what: str) -> ValueError:
-    return ValueError(
-        f"{what}; the limit is {MAX_BYTES // 2**20} MiB and {MAX_CELLS:,} cells. "
-        "Load a larger table yourself, and pass the array in Python"
-    )
-
-
-def check_cells(count: int) -> None:
-    if count > MAX_CELLS:
-        raise too_large(f"it has more than {MAX_CELLS:,} cells")
+def listed(texts: list[str], most: int = 8) -> str:
+    """The first of `texts`, as they are quoted in a message."""
+    return ", ".join(map(shown, texts[:most])) + (", ..." if len(texts) > most else "")

@@ -18,6 +18,7 @@ _CORNER_NAMES = re.compile(
     r"|(.*[ _.])?(id|code)|site|plot|sample|station|subject|species|year|age|dose|group|class|category|level"
     r"|status|origin|from|region|zone|.*\w ?\\ ?\w.*|[^\W\d]{3,} ?/ ?[^\W\d]{3,})"
 )
+_COUNT_NAMES = re.compile(r"(?i)(\w+[ _.])?(freq(uency)?|counts?)|n|weights?|wt|number|num|abundance|cases|0")
 _RANGE = re.compile(r"(?i)[<>\u2264\u2265]=? ?\d+|\d+ ?(\+|or \w+|and \w+|(-|\u2013|to) ?\d+)")
 
 
@@ -53,6 +54,11 @@ def _years(values: Sequence[Number]) -> bool:
 
 def is_corner_name(text: str) -> bool:
     return _CORNER_NAMES.fullmatch(text) is not None
+
+
+def is_count_name(text: str) -> bool:
+    """Counts that have no name are called 0 by pandas."""
+    return _COUNT_NAMES.fullmatch(text) is not None
 
 
 def is_ordered(cells: Sequence[str]) -> bool:

@@ -1,14 +1,15 @@
 """Parts a table's labels from its counts."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._base.totals import is_total
 from .._base.wording import Placeholder, option
 from .extent import describes_columns, lacks_corner
-from .grid import Grid, Note, Row, shown
+from .grid import Grid, Row, shown
 from .labels import Verdict, by_words, is_consecutive, is_corner_name, is_ordered, judge
 from .numbers import is_number, is_text
+from .options import Note
 
 
 @dataclass
@@ -19,6 +20,7 @@ class Layout:
     body: list[Row]
     labels: list[int]
     counts: list[int]
+    ignored: list[int] = field(default_factory=list)
 
 
 def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Grid, note: Note) -> bool:
@@ -30,7 +32,7 @@ def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Gri
         word = next((k for k, text in enumerate(texts) if k and is_text(text)), None)
         if word is not None:
             raise ValueError(
-                f"{grid.place(*cells[word])}: {shown(texts[word])} is not a number; "
+                f"{grid.place(cells[word][0].line, cells[word][1])}: {shown(texts[word])} is not a number; "
                 f"if the first {line} holds labels, pass {option(keyword, True)}"
             )
         raise ValueError(
@@ -43,25 +45,29 @@ def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Gri
     return verdict in (Verdict.LABELS, Verdict.LIKELY_LABELS)
 
 
-def _check_lengths(grid: Grid, rows: list[Row]) -> None:
+def wrong_length(grid: Grid, row: Row, usual: int) -> ValueError:
+    cause = (
+        "a cell is missing, or a label has spaces and needs quotation marks"
+        if grid.delimiter == " "
+        else "a cell is missing"
+        if len(row.cells) < usual
+        else f"a cell that contains {grid.delimiter!r} needs quotation marks"
+        if grid.delimiter
+        else "clear the cells beside the table"
+    )
+    return ValueError(
+        f"{grid.place(row.line, min(usual, len(row.cells)))}: this row has {len(row.cells)} cells and the "
+        f"others have {usual}; {cause}. If it is a title, pass {option('skip_rows', Placeholder('NUMBER'))}"
+    )
+
+
+def check_lengths(grid: Grid, rows: list[Row]) -> None:
     """Refuses a row that is longer than most, or where white space parts the cells, of another length."""
     lengths = Counter(len(row.cells) for row in rows)
     usual = max(lengths, key=lambda length: (lengths[length], length == len(rows[0].cells)))
     for row in rows:
-        spaced = grid.delimiter == " "
-        if len(row.cells) != usual if spaced else len(row.cells) > max(usual, rows[0].fields):
-            cause = (
-                "a cell is missing, or a label has spaces and needs quotation marks"
-                if spaced
-                else f"a cell that contains {grid.delimiter!r} needs quotation marks"
-                if grid.delimiter
-                else "clear the cells beside the table"
-            )
-            raise ValueError(
-                f"{grid.place(row, min(usual, len(row.cells)))}: this row has {len(row.cells)} cells and "
-                f"the others have {usual}; {cause}. If it is a title, "
-                f"pass {option('skip_rows', Placeholder('NUMBER'))}"
-            )
+        if len(row.cells) != usual if grid.delimiter == " " else len(row.cells) > max(usual, rows[0].fields):
+            raise wrong_length(grid, row, usual)
 
 
 def _label_columns(body: list[Row], columns: list[int], spaced: bool) -> int:
@@ -109,7 +115,8 @@ def _trim_right(layout: Layout, grid: Grid, note: Note) -> None:
     ):
         words = layout.counts.pop()
         if layout.labels:
-            note(f"skipped the column of words that starts at {grid.place(body[0], words)}")
+            layout.ignored.append(words)
+            note(f"skipped the column of words that starts at {grid.place(body[0].line, words)}")
         else:
             layout.labels.append(words)
     if head and not layout.labels and len(layout.counts) > 2 and is_corner_name(head.cell(layout.counts[-1])):
@@ -135,7 +142,7 @@ def find_layout(
     if cornerless:
         head = Row(head.line, ["", *head.cells], head.fields + 1)
     rows = [head, *rest]
-    _check_lengths(grid, rows)
+    check_lengths(grid, rows)
     width = max(len(row.cells) for row in rows)
     columns = [k for k in range(width) if any(row.cell(k) for row in rows)]
     top, left = [head.cell(k) for k in columns], [row.cell(columns[0]) for row in rows]

@@ -8,7 +8,8 @@ from decimal import Decimal
 from functools import lru_cache
 
 from .._base.wording import option
-from .grid import Note, shown
+from .grid import shown
+from .options import Note
 
 Number = int | float
 
@@ -30,7 +31,7 @@ _PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
 
 def parse(text: str, decimal: str) -> Number | None:
     """The value of `text` if `decimal` is the decimal mark: an exact integer where it is whole."""
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST or text[:1].isalpha():
         return None
     if text.isdecimal():
         return int(text)
@@ -60,7 +61,7 @@ def is_number(text: str) -> bool:
 
 def is_missing(text: str) -> bool:
     """Whether `text` is empty, or is what programs write in place of a number."""
-    return _MISSING.fullmatch(text) is not None
+    return not text.isdecimal() and _MISSING.fullmatch(text) is not None
 
 
 def is_text(text: str) -> bool:

@@ -1,77 +1,153 @@
 """`read_table`: from a file as people save it to a table with labels."""
 
-import os
-import sys
 import warnings
-from typing import IO, Any
+import zipfile
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from .._base.inputs import as_count
+import numpy as np
+
 from .._base.table import Table
-from . import binary, cells, text, totals
-from .cells import Options
-from .grid import MAX_BYTES, Note, too_large
+from .._base.wording import option
+from . import guess, lists, text, wide
+from .extent import NoCounts
+from .formats import arrays, biom, foreign, matrix_market, mothur, networks, workbook
+from .grid import Grid, listed
+from .limits import check_bytes
+from .lines import Text
+from .options import LAYOUTS, Found, Note, Options
+from .source import Source, Stream, is_decoded, name_of, opened, size_of, start_of
 
-Source = str | os.PathLike[str] | IO[Any]
+_MOST_SPLIT_AT_ONCE = 2**18
+"""The layout of a file with more bytes is judged by its first rows."""
 
-
-def _check(options: Options) -> None:
-    for name, choices in (
-        ("header", (True, False)),
-        ("row_labels", (True, False)),
-        ("totals", totals.CHOICES),
-        ("decimal", (".", ",")),
-    ):
-        if (value := getattr(options, name)) is not None and value not in choices:
-            raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-    delimiter = options.delimiter
-    if delimiter is not None and (
-        not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
-    ):
-        raise ValueError(f"delimiter must be one character, such as ';', not {delimiter!r}")
-    as_count("skip_rows", options.skip_rows)
+_MOST_SPLIT_AT_ALL = 2**23
+"""Up to this size, a file whose later rows do not fit that layout is judged again by all its rows."""
 
 
-def _contents(source: Source) -> bytes | str:
-    if isinstance(source, str | os.PathLike):
-        if source != "-":
-            with open(os.path.expanduser(source), "rb") as file:
-                return file.read(MAX_BYTES + 1)
-        if sys.stdin is None:
-            raise ValueError("it is closed")
-        return getattr(sys.stdin, "buffer", sys.stdin).read(MAX_BYTES + 1)
-    if not hasattr(source, "read"):
-        raise TypeError(f"path must be a file name, '-' or an open file, not {source!r}")
-    return source.read(MAX_BYTES + 1)
+def _attempt(reading: Callable[[Note], Found], note: Note) -> Found:
+    """Passes on the notes of a reading only if it succeeds."""
+    notes: list[str] = []
+    found = reading(notes.append)
+    for words in notes:
+        note(words)
+    return found
 
 
-def _parse(data: bytes | str, options: Options, note: Note) -> Table:
-    if len(data) > MAX_BYTES:
-        raise too_large("it is too large")
-    if isinstance(data, bytes):
-        if data.startswith(b"\x93NUMPY"):
-            return cells.from_array(binary.load_array(data), options, note)
-        if data.startswith(b"PK\x03\x04"):
-            grid = binary.load_workbook(data, options.sheet, options.skip_rows, note)
-            return cells.from_grid(grid, options, note)
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ValueError("it is an old xls workbook, or one with a password; save it as xlsx or CSV")
-        data = text.decode(data, options.encoding, note)
-    return cells.from_grid(text.split(data, options.delimiter, options.skip_rows), options, note)
+def _as_table(grid: Grid, options: Options, note: Note) -> Found:
+    layout = wide.locate(grid, options, note)
+    if listing := guess.within_table(layout, options, note):
+        return lists.read(grid, listing, options, note)
+    table = wide.read(grid, layout, options, note)
+    if options.layout is None:
+        guess.doubt(layout, note)
+    return Found(table, f"wide, {LAYOUTS['wide']}")
 
 
-def read(source: Source, options: Options) -> tuple[Table, list[str]]:
-    """The table, and notes on what was dropped or assumed. Notes and errors start with the file's name."""
-    _check(options)
-    if isinstance(source, str | os.PathLike):
-        name = "standard input" if source == "-" else os.fspath(source)
-    else:
-        name = getattr(source, "name", "the file")
+def _from_grid(grid: Grid, options: Options, note: Note) -> Found:
+    grid.cut_margin()
+    if not grid.rows:
+        raise ValueError("it is empty")
+    if options.listed:
+        return lists.read(grid, guess.requested(grid, options, note), options, note)
+    if options.layout is None and mothur.matches(grid):
+        return mothur.read(grid, options, note)
+    if options.layout is None and (listing := guess.mutations(grid, note)):
+        return lists.read(grid, listing, options, note)
+    try:
+        return _attempt(lambda note: _as_table(grid, options, note), note)
+    except ValueError as error:
+        refusal, no_counts = str(error), isinstance(error, NoCounts)
+    if options.layout is None and (listing := guess.instead_of_table(grid, options, note)):
+        return lists.read(grid, listing, options, note)
+    if no_counts and (cause := guess.why_no_counts(grid)):
+        raise ValueError(cause)
+    advised = options.layout is not None or option("columns") in refusal.partition("; ")[2]
+    raise ValueError(refusal if advised else refusal + guess.advice(grid))
+
+
+def _from_lines(contents: Text, whole: bool, options: Options, note: Note) -> Found:
+    lines = text.read_lines(contents, whole, options.skip_rows)
+    if options.layout != "wide" and (network := networks.declared(lines)):
+        return networks.read(network, contents, lines, options, note)
+    return _from_grid(text.split(contents, lines, options), options, note)
+
+
+def _from_text(stream: Stream, options: Options, note: Note) -> Found:
+    size, contents = size_of(stream), Text(stream, options.encoding, note)
+    if size > _MOST_SPLIT_AT_ONCE:
+        try:
+            return _attempt(lambda note: _from_lines(contents, False, options, note), note)
+        except ValueError:
+            if size > _MOST_SPLIT_AT_ALL:
+                raise
+    return _from_lines(contents, True, options, note)
+
+
+def _from_zip(stream: Stream, options: Options, note: Note) -> Found:
+    try:
+        archive = zipfile.ZipFile(stream)
+    except (zipfile.BadZipFile, NotImplementedError):
+        raise ValueError("it is a damaged or incomplete xlsx, npz or zip file") from None
+    check_bytes(sum(member.file_size for member in archive.infolist()), packed=True)
+    names = archive.namelist()
+    if any(name.endswith("workbook.xml") for name in names):
+        return _from_grid(workbook.load(stream, options.sheet, options.skip_rows, note), options, note)
+    if names and all(name.endswith(".npy") for name in names):
+        return _unlisted(arrays.read_npz(stream, archive, options, note), options)
+    raise ValueError(
+        f"it is a zip archive of {listed(names, 3)}, but not an xlsx workbook or an npz file; unpack it, or "
+        "save the table as xlsx or CSV"
+    )
+
+
+def _unlisted(found: Found, options: Options) -> Found:
+    if options.listed:
+        raise ValueError(
+            f"it holds a whole table ({found.layout}), so {option('layout')} and {option('columns')} do not "
+            "apply"
+        )
+    return found
+
+
+def _parse(stream: Stream, options: Options, note: Note) -> Found:
+    start = start_of(stream, 1000)
+    if start.startswith(b"PK\x03\x04"):
+        return _from_zip(stream, options, note)
+    if start.startswith(arrays.NPY):
+        return _unlisted(arrays.read_npy(stream, options, note), options)
+    if start.startswith(biom.HDF5):
+        return _unlisted(biom.read_hdf5(stream, options), options)
+    if biom.JSON.match(start):
+        return _unlisted(biom.read_json(stream, options), options)
+    if matrix_market.BANNER.match(start):
+        return _unlisted(matrix_market.read(stream, options, note), options)
+    foreign.refuse(start)
+    return _from_text(stream, options, note)
+
+
+def _reshaped(table: Table, options: Options) -> Table:
+    if not (options.binary or options.transpose):
+        return table
+    cells, rows, cols = table._cells, table.row_labels, table.col_labels
+    if options.binary:
+        cells = (cells != 0).astype(np.int64)
+    if options.transpose:
+        cells, rows, cols = cells.T.tocsr() if table._is_sparse else cells.T, cols, rows
+    return Table(cells, rows, cols)
+
+
+def read(source: Source, options: Options) -> tuple[Found, list[str]]:
+    """The table, and notes on what was dropped or assumed. Errors start with the file's name."""
     notes: list[str] = []
     try:
-        table = _parse(_contents(source), options, notes.append)
+        if is_decoded(source):
+            options = replace(options, encoding=None)
+        with opened(source) as stream:
+            table, layout = _parse(stream, options, notes.append)
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-    return table, [f"{name}: {note}" for note in notes]
+        raise ValueError(f"{name_of(source)}: {error}") from None
+    return Found(_reshaped(table, options), layout), notes
 
 
 def read_table(
@@ -85,11 +161,18 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     skip_rows: int = 0,
+    layout: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    blank: int | None = None,
+    transpose: bool = False,
+    binary: bool = False,
 ) -> Table:
-    """Read a table from CSV, TSV, plain text, xlsx or .npy, of up to 64 MiB and 5 million cells.
+    """Read a table, or a list that makes one, from a file of up to 1 GiB and 200 million cells or entries.
 
-    The format, the encoding, the labels and any totals are detected. A `UserWarning` says what was dropped or
-    assumed. The keywords are needed only where an error or a warning names them.
+    It may be CSV, TSV, plain text, xlsx, .npy, .npz, Matrix Market, BIOM, a mothur shared file, or an edge
+    list of SNAP or KONECT, and may be packed with gzip. The format, the encoding, the layout, the labels and
+    any totals are detected. A `UserWarning` says what was dropped or assumed, and names the keyword that
+    overrules it.
 
     Parameters
     ----------
@@ -108,20 +191,35 @@ def read_table(
         The name of a workbook's sheet. By default, the first that holds numbers.
     skip_rows : int
         How many lines to ignore at the top.
+    layout : "wide", "long", "records" or "edges", optional
+        A table of rows and columns; a list of row, column and count; a list of one case a line; or a list of
+        edges, whose two fields name the same nodes.
+    columns : sequence of two or three str, optional
+        A list's fields for the rows, the columns and the count: by name, or by number from 1. The lines of
+        one cell are added up.
+    blank : 0, optional
+        Reads an empty cell as 0.
+    transpose : bool
+        Swaps rows and columns.
+    binary : bool
+        Turns counts into presence and absence.
 
     Returns
     -------
     Table
-        With `.values`, `.row_labels` and `.col_labels`. `numpy.asarray` and every `table` argument accept it.
+        With `.values`, `.row_labels`, `.col_labels` and `.tocsr()`. `numpy.asarray` and every `table`
+        argument accept it.
 
     Raises
     ------
     ValueError
         For an empty, negative or non-numeric cell, with its position, and for an ambiguous file.
     """
-    table, notes = read(
-        path, Options(header, row_labels, totals, delimiter, decimal, encoding, sheet, skip_rows)
-    )
+    options = Options(
+        header, row_labels, totals, delimiter, decimal, encoding, sheet, skip_rows,
+        layout, columns, blank, transpose, binary,
+    )  # fmt: skip
+    found, notes = read(path, options)
     for note in notes:
-        warnings.warn(note, stacklevel=2)
-    return table
+        warnings.warn(f"{name_of(path)}: {note}", stacklevel=2)
+    return found.table

@@ -1,115 +1,63 @@
-"""Decodes a text file and splits it into cells."""
+"""Splits a text file into cells: all of a small one, and the first rows of a large one."""
 
-import codecs
 import csv
-import io
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 
-from .._base.wording import option
-from .grid import Grid, Note, check_cells
+from .grid import Grid, Rest, Row, make_row
+from .limits import check_cells
+from .lines import Lines, Text
 from .numbers import is_missing, is_number, is_text
+from .options import Options
+from .spaces import Splitter, choose_splitter, one_label, words
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DELIMITERS = "\t;|, "
 _SNIFFED_LINES = 100
-_SNIFFED_CHARACTERS = 200_000
+_SNIFFED_CHARACTERS = 2000  # of each line
+_FIRST_LINES = 5000
+_FIRST_CHARACTERS = 2**17
+_LONG_LINES = 4  # how many more are taken, since the header alone may be that long
 
-_WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?![^ \t])|([^ \t]+)')
 _DECORATION = re.compile(r"```\w*|(?=.*(---|===))[-=+|: ]+")  # code fences and rules
 _COMMENT = re.compile(r"\s*#(?: (?![,;\t\d])|#|$)")
 
 
-def decode(data: bytes, encoding: str | None, note: Note) -> str:
-    if encoding is None:
-        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None:
-        even, odd = data[:2000:2], data[1:2000:2]
-        if 2 * odd.count(0) > len(odd) > 4 * even.count(0):
-            encoding = "utf-16-le"
-        elif 2 * even.count(0) > len(even) > 4 * odd.count(0):
-            encoding = "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"there is no text encoding named {encoding!r}") from None
-    except UnicodeError as error:
-        if encoding is not None:
-            raise ValueError(
-                f"it is not {encoding} text ({error}); pass {option('encoding', 'NAME')}"
-            ) from None
-    if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", data[:4000])) > len(data[:4000]) / 25:
-        raise ValueError("it is not text, xlsx or npy; save the table as CSV")
-    # Digits and delimiters are the same in every legacy code page, so only labels can come out wrong.
-    note(
-        f"it is not UTF-8, so labels were read as Windows-1252; if they look wrong, pass "
-        f"{option('encoding', 'NAME')}"
-    )
-    return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
+def _is_decoration(line: str) -> bool:
+    return bool(_COMMENT.match(line) or _DECORATION.fullmatch(line.strip()))
 
 
-def _words(line: str) -> list[str]:
-    """Splits at white space. Words before a row's first number are one label."""
-    if '"' in line:
-        words = [bare or re.sub(r'\\"|""', '"', quoted) for quoted, bare in _WORD.findall(line)]
-    else:
-        words = re.findall(r"[^ \t]+", line)
-    if line.lstrip().startswith('"') or not (words and is_number(words[-1])):
-        return words
-    first = next(
-        k for k, word in enumerate(words) if is_number(word) or (k and word.isupper() and is_missing(word))
-    )
-    return [" ".join(words[:first]), *words[first:]] if first > 1 else words
-
-
-def _spaced(lines: list[str]) -> list[list[str]]:
-    """Columns aligned with two or more spaces may have single spaces inside their labels."""
-    words = [_words(line) for line in lines]
-    if not any(re.search(r"\S {2,}\S", line) for line in lines[:_SNIFFED_LINES]):
-        return words
-    columns = [re.split(r" {2,}|\t", line.strip()) for line in lines]
-    body = [k for k, cells in enumerate(columns) if len(cells) > 1 and all(map(is_number, cells[1:]))]
-    widths, word_widths = ({len(split[k]) for k in body} for split in (columns, words))
-    if len(body) < 2 or len(widths) != 1 or (len(word_widths) == 1 and word_widths != widths):
-        return words
-    (width,) = widths
-    return [
-        c if '"' not in c[0] and width - 1 <= len(c) <= width else w
-        for w, c in zip(words, columns, strict=True)
-    ]
-
-
-def _records(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record, with the number of lines before it."""
+def _records(lines: Iterable[str], delimiter: str, splitter: Splitter, before: int = 0) -> Iterator[Row]:
+    """A row for each record, even an empty one. `before` is the number of lines before the first."""
     if delimiter == " ":
-        yield from enumerate(_spaced([line.rstrip("\n") for line in lines]))
+        for number, line in enumerate(lines, before + 1):
+            yield make_row(number, splitter(line.rstrip("\n")))
         return
-    reader, before = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+    reader, done = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
     try:
         for cells in reader:
-            if reader.line_num - before > 1 and any(cell.count(delimiter) > 1 for cell in cells):
+            if reader.line_num - done > 1 and any(cell.count(delimiter) > 1 for cell in cells):
                 raise csv.Error("a quotation mark is not closed")
-            yield before, cells
-            before = reader.line_num
+            yield make_row(before + done + 1, cells)
+            done = reader.line_num
     except csv.Error as error:
-        raise ValueError(f"line {before + 1} is not valid CSV: {error}") from None
+        raise ValueError(f"line {before + done + 1} is not valid CSV: {error}") from None
 
 
-def _fit(lines: list[str], delimiter: str) -> float:
+def _fields(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = one_label(line.rstrip("\n")) if delimiter == " " else None
+        cells = cells or next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _fit(rows: list[list[str]], delimiter: str) -> float:
     """About how many of the lines this delimiter makes into rows of numbers."""
     fit = 0.0
-    for line in lines:
-        try:
-            cells = [cell.strip() for _, record in _records([line], delimiter) for cell in record]
-        except ValueError:
-            continue
+    for cells in rows:
         if len(cells) < 2 or (delimiter == "," and re.search(r"\d \d+$", cells[0]) and len(cells) == 2):
             continue
         rest = [cell for cell in cells[1:] if not is_missing(cell)]
@@ -119,39 +67,69 @@ def _fit(lines: list[str], delimiter: str) -> float:
     return fit
 
 
+def _even_delimiter(lines: list[str], spaces: bool) -> str | None:
+    """One that gives every line the same number of fields, or else all but a title or two."""
+    for marks, start in ((_DELIMITERS if spaces else _DELIMITERS[:-1], 0), (_DELIMITERS[:-1], 2)):
+        for mark in marks:
+            rest = lines[min(start, len(lines) // 5) :]
+            lengths = {len(words(line.strip()) if mark == " " else _fields(line, mark)) for line in rest}
+            if len(lengths) == 1 < min(lengths):
+                return mark
+    return None
+
+
 def _sniff(lines: Iterable[str]) -> str:
-    """The first delimiter that fits nearly as well as the best one."""
-    sample: list[str] = []
-    room = _SNIFFED_CHARACTERS
-    for line in islice(filter(str.strip, lines), _SNIFFED_LINES):
-        sample.append(line[:_SNIFFED_CHARACTERS])
-        room -= len(line)
-        if room < 0 and len(sample) > 3:
-            break
-    fits = {delimiter: _fit(sample, delimiter) for delimiter in _DELIMITERS}
+    """The first delimiter that makes rows of numbers nearly as well as the best one.
+
+    A list may have few numbers or none, so where that evidence is weak, even lengths decide.
+    """
+    sample = list(islice(filter(str.strip, lines), _SNIFFED_LINES))
+    split = {mark: [_fields(line[:_SNIFFED_CHARACTERS], mark) for line in sample] for mark in _DELIMITERS}
+    fits = {mark: _fit(rows, mark) for mark, rows in split.items()}
     best = max(fits.values())
-    if best == 0:
-        present = (
-            mark for mark in _DELIMITERS if any(mark in line and is_text(line.strip()) for line in sample)
-        )
-        return next(present, " ")
-    return next(delimiter for delimiter, fit in fits.items() if fit >= 0.4 * best)
+    chosen = next(mark for mark, fit in fits.items() if fit >= 0.4 * best)
+    ends_labels = chosen == " " and all(len(cells) < 3 or is_text(cells[-1]) for cells in split[" "])
+    if 2 * best < len(sample) or ends_labels:
+        chosen = _even_delimiter(sample, chosen == " " or not best) or (chosen if best else "")
+    present = (mark for mark in _DELIMITERS if any(mark in line and is_text(line.strip()) for line in sample))
+    return chosen or next(present, " ")
 
 
-def split(text: str, delimiter: str | None, skip_rows: int) -> Grid:
-    check_cells(max(map(text.count, "\n\r")))
-    lines = io.StringIO(text.lstrip("\ufeff").rstrip("\x1a\0"), newline=None).readlines()
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*\n', lines[0], re.IGNORECASE)):
-        delimiter, skip_rows = delimiter or declared[1], max(skip_rows, 1)
-    for k, line in enumerate(lines):  # blanked and not removed, to keep the line numbers
-        if k < skip_rows or _COMMENT.match(line) or _DECORATION.fullmatch(line.strip()):
-            lines[k] = "\n"
-    delimiter = delimiter or _sniff(lines)
-    if delimiter == " ":
-        check_cells(sum(len(line.split()) for line in lines))
-    else:
-        check_cells(text.count(delimiter))
-    grid = Grid([], delimiter)
-    for before, cells in _records(lines, delimiter):
-        grid.add(before + 1, cells)
+def _first_lines(lines: Lines, skip_rows: int) -> list[str]:
+    """Enough to judge the layout by. They end outside quotation marks, if the file lets them."""
+    first = list(islice(lines, skip_rows))
+    count = size = quotes = beyond = 0
+    for line in lines:
+        first.append(line)
+        if line.strip() and not _is_decoration(line):
+            count, size, quotes = count + 1, size + len(line), quotes + line.count('"')
+            beyond += count > _FIRST_LINES or size > _FIRST_CHARACTERS
+        if beyond >= _LONG_LINES and (quotes % 2 == 0 or beyond > _SNIFFED_LINES):
+            break
+    return first
+
+
+def read_lines(text: Text, whole: bool, skip_rows: int) -> list[str]:
+    """Those skipped are blanked and not removed, to keep the line numbers."""
+    lines = list(Lines(text)) if whole else _first_lines(Lines(text), min(skip_rows, text.count))
+    return [line if k >= skip_rows else "\n" for k, line in enumerate(lines)]
+
+
+def split(text: Text, lines: list[str], options: Options, comment: str | None = None) -> Grid:
+    """`lines` are the first of `text`. `comment` starts the comments of a format that has a rule for them."""
+
+    def visible(line: str) -> str:
+        return "\n" if (line.lstrip().startswith(comment) if comment else _is_decoration(line)) else line
+
+    delimiter, shown = options.delimiter, list(map(visible, lines))
+    if shown and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*\n', shown[0], re.IGNORECASE)):
+        delimiter, shown[0] = delimiter or declared[1], "\n"
+    delimiter = delimiter or _sniff(shown)
+    if delimiter != " ":
+        check_cells(sum(line.count(delimiter) for line in shown))
+    splitter = choose_splitter(shown, options.listed) if delimiter == " " else one_label
+    records = partial(_records, delimiter=delimiter, splitter=splitter)
+    grid = Grid([row for row in records(shown) if row.cells], delimiter, lines)
+    if len(lines) < text.count:
+        grid.rest = Rest(text, len(lines), lambda rest: records(map(visible, rest), before=rest.number))
     return grid

@@ -1,20 +1,26 @@
 """Finds rows and columns of totals, by their labels and by their sums."""
 
+from typing import Any
+
 import numpy as np
 
 from .._base.inputs import NO_BOUND, Array
-from .._base.table import Labels
-from .._base.totals import is_total, may_be_total
+from .._base.table import Labels, Table
+from .._base.totals import may_be_total, totals_among
 from .._base.wording import option
-from .grid import Note, shown
+from .grid import shown
+from .options import Note
 
-CHOICES = ("none", "row", "column", "both")
 
-
-def _sums_the_others(lines: Array, blank: Array, k: int) -> bool:
+def _adds_up(lines: Array, k: int) -> Array:
+    """Where line k is the sum of the others."""
     twice, sums = 2 * lines[k], lines.sum(axis=0)
-    equal = np.isclose(twice, sums, rtol=1e-9, atol=0) if lines.dtype.kind == "f" else twice == sums
-    return bool((equal | blank.any(axis=0)).all())
+    return np.isclose(twice, sums, rtol=1e-9, atol=0) if lines.dtype.kind == "f" else twice == sums
+
+
+def _sums_the_others(lines: Array, blank: Array | None, k: int) -> bool:
+    """Sums are not checked where `blank` marks an empty cell."""
+    return bool((_adds_up(lines, k) | (blank is not None and blank.any(axis=0))).all())
 
 
 def _proportional(lines: Array) -> bool:
@@ -22,11 +28,11 @@ def _proportional(lines: Array) -> bool:
     return bool(np.allclose(values * values.sum(), np.outer(values.sum(axis=1), values.sum(axis=0))))
 
 
-def _labelled(lines: Array, blank: Array, labels: Labels) -> list[int]:
+def _labelled(lines: Array, blank: Array | None, labels: Labels) -> list[int]:
     """The lines whose labels say that they are totals, if only together with their sums."""
     if labels is None or len(lines) < 2:
         return []
-    if sure := [k for k, label in enumerate(labels) if is_total(label)]:
+    if sure := totals_among(labels):
         return sure
     ends = (
         k for k in (len(lines) - 1, 0) if may_be_total(labels[k]) or (not labels[k] and all(labels[1:-1]))
@@ -34,7 +40,7 @@ def _labelled(lines: Array, blank: Array, labels: Labels) -> list[int]:
     return [k for k in ends if len(lines) > 2 and _sums_the_others(lines, blank, k)][:1]
 
 
-def _detect(lines: Array, blank: Array, labels: Labels, kind: str, note: Note) -> list[int]:
+def _detect(lines: Array, blank: Array | None, labels: Labels, kind: str, note: Note) -> list[int]:
     def name(k: int) -> str:
         return (
             f"the {kind} {shown(labels[k])}"
@@ -54,7 +60,12 @@ def _detect(lines: Array, blank: Array, labels: Labels, kind: str, note: Note) -
                 )
     else:
         last = len(lines) - 1
-        if last < 2 or blank.any() or lines[last].max() <= 1 or not _sums_the_others(lines, blank, last):
+        if (
+            last < 2
+            or blank is not None
+            or lines[last].max() <= 1
+            or not _sums_the_others(lines, blank, last)
+        ):
             return []
         # About how unlikely it is that counts add up so by chance, in powers of ten.
         surprise = np.log10(1 + lines[last].astype(np.float64)).sum()
@@ -72,21 +83,56 @@ def _detect(lines: Array, blank: Array, labels: Labels, kind: str, note: Note) -
     return found
 
 
+def _summable(values: Array) -> Array:
+    """In a type that holds twice the sum of any line."""
+    overflows = values.dtype.kind == "i" and int(values.max()) * 2 * max(values.shape) > NO_BOUND
+    return values.astype(object) if overflows else values
+
+
 def find_totals(
-    values: Array, blank: Array, labels: tuple[Labels, Labels], choice: str | None, note: Note
+    cells: Any, blank: Array | None, labels: tuple[Labels, Labels], choice: str | None, note: Note
 ) -> tuple[list[int], list[int]]:
-    """The rows and the columns to drop. `blank` marks empty cells, where sums are not checked."""
-    if values.dtype.kind in "iu":
-        values = values.astype(np.int64 if int(values.max()) * 2 * max(values.shape) <= NO_BOUND else object)
+    """The rows and the columns to drop. Those of a sparse table are told by their labels and `choice`."""
+    dense = isinstance(cells, np.ndarray)
+    values = _summable(cells) if dense and choice != "none" else cells
     found = []
     for kind, lines, gaps, names in (
         ("row", values, blank, labels[0]),
-        ("column", values.T, blank.T, labels[1]),
+        ("column", values.T, None if blank is None else blank.T, labels[1]),
     ):
         if choice is None:
             found.append(_detect(lines, gaps, names, kind, note))
+        elif choice in (kind, "both"):
+            labelled = _labelled(lines, gaps, names) if dense else totals_among(names or ())
+            found.append(labelled or [lines.shape[0] - 1])
         else:
-            found.append(
-                (_labelled(lines, gaps, names) or [len(lines) - 1]) if choice in (kind, "both") else []
-            )
+            found.append([])
     return found[0], found[1]
+
+
+def unconfirmed(values: Array, blank: Array, rows: list[int], cols: list[int]) -> Array:
+    """The empty cells that no total shows to be 0. Those among the totals themselves do not count."""
+    doubtful, values = blank.copy(), _summable(values)
+    for lines, marks, totals in ((values, doubtful, rows), (values.T, doubtful.T, cols)):
+        marks[totals] = False
+        if len(totals) == 1:
+            marks[:, _adds_up(lines, totals[0]) & (lines[totals[0]] > 0)] = False
+    return doubtful
+
+
+def drop(cells: Any, labels: tuple[Labels, Labels], rows: list[int], cols: list[int]) -> Table:
+    if not (rows or cols):
+        return Table(cells, *labels)
+    kept = [np.delete(np.arange(size), lines) for size, lines in zip(cells.shape, (rows, cols), strict=True)]
+    if not all(map(len, kept)):
+        raise ValueError(f"nothing is left without the totals; pass {option('totals', 'none')} to keep them")
+    names = (
+        side and tuple(side[k] for k in lines.tolist()) for side, lines in zip(labels, kept, strict=True)
+    )
+    return Table(
+        cells[np.ix_(*kept)] if isinstance(cells, np.ndarray) else cells.tocsr()[kept[0]][:, kept[1]], *names
+    )
+
+
+def without_totals(cells: Any, labels: tuple[Labels, Labels], choice: str | None, note: Note) -> Table:
+    return drop(cells, labels, *find_totals(cells, None, labels, choice, note))

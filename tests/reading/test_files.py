@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from oracle import SHARED, needs_shared, observed_table
 
-from ctables._reading import grid
 from ctables._reading.read import read_table
 
 COUNTS = np.array([[68, 1119, 26, 7], [20, 84, 17, 94], [15, 54, 14, 2010]])
@@ -252,15 +251,6 @@ def test_sheets():
     assert read(contents, sheet="S2")[0].values.tolist() == [[1, 0], [3, 7]]
     with pytest.raises(ValueError, match=r"no sheet 'x'.*'S1'"):
         read(contents, sheet="x")
-
-
-def test_size_limits(tmp_path):
-    with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(100 * grid.MAX_BYTES)
-    with pytest.raises(ValueError, match=r"huge\.csv.*limit is 64 MiB"):
-        read_table(tmp_path / "huge.csv")
-    with pytest.raises(ValueError, match="more than 5,000,000 cells"):
-        read(("0," * 2500 + "\n") * 2500)
 
 
 def test_a_table_prints_with_its_labels_and_reads_back():

@@ -1,0 +1,1 @@
+"""One module for each format that can be told by its own marks."""
