@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from chains import chain_costs
 from common import LARGE, Case, Record, in_new_process, our_seconds, scipy_seconds
 from scipy import stats
 
@@ -85,6 +86,28 @@ def measure(cases: list[Case]) -> Iterator[Record]:
                 yield _summary(kind, size, of_size)
         if of_kind:
             yield _summary(kind, "all", of_kind)
+
+
+def beside_chains(cases: list[Case]) -> Iterator[Record]:
+    """For binary tables: the time of each chain for an effectively independent table, and of ours."""
+    for case in filter(lambda case: case.binary, cases):
+        ours = (in_new_process(SERVED_SECONDS / 2, _time_tables, case) or {}).get("µs a table")
+        costs = chain_costs(case.name, case.rows, case.cols, case.options.get("zero_diagonal", False))
+        timed = {name: cost for name, cost in costs.items() if cost.seconds}
+        best = min(timed.values(), key=lambda cost: cost.seconds, default=None)
+        yield {
+            "margins": case.name,
+            "shape": case.shape,
+            "cells": case.cells,
+            "filled": float(case.rows.sum() / case.cells),
+            "ctables µs": ours,
+            **{
+                f"{name} µs": 1e6 * cost.seconds if cost.seconds else cost.note
+                for name, cost in costs.items()
+            },
+            "speed-up over the best": 1e6 * best.seconds / ours if best and ours else None,
+            "that is a floor": best.at_least if best else None,
+        }
 
 
 def plot(records: list[Record], path: Path) -> None:

@@ -1,7 +1,6 @@
 """Compares the time for one independent table with other samplers' time for one effective sample.
 
     pip install sequential-importance-sampling hopsy    # optional, and for this benchmark only
-    apt-get install r-cran-vegan                        # likewise
 
 Times are CPU seconds of one thread. Each peer is tried in several settings and its best one is reported. Its
 compilation, rounding and burn-in are left out. So is the set-up of ctables, which has a column of its own: it
@@ -9,17 +8,13 @@ decides who wins when only a few tables are wanted. A speed-up below 1 means tha
 """
 
 import importlib.metadata
-import os
-import shutil
-import subprocess
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Case, Record, our_seconds, published, read_cases, regular, seconds, seconds_each
+from common import Case, Record, our_seconds, read_cases, regular, seconds, seconds_each
 from scipy import fft, linalg
 
 _IMPORTANCE_SECONDS = 1.5  # for each table and orientation
@@ -81,32 +76,6 @@ def importance_trials(case: Case) -> Iterator[Trial]:
             yield trial
 
 
-def rscript(*arguments: Any, text: str = "") -> str:
-    return subprocess.run(
-        ["Rscript", *map(str, arguments)],
-        input=text,
-        env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        stdout=subprocess.PIPE,
-        text=True,
-        check=True,
-    ).stdout
-
-
-def curveball_trials(case: Case) -> Iterator[Trial]:
-    """The statistic is the number of checkerboards, which is the C-score up to a factor."""
-    start = case.sampler().sample(rng=0)
-    sides = {"rows": start} if np.array_equal(case.rows, case.cols) else {"rows": start, "columns": start.T}
-    for side, table in sides.items():
-        thinnings = [len(table) * quarters // 4 for quarters in (1, 2, 4, 8, 16)]
-        steps = len(table) * (1500 if case.cells > 1000 else 12000)
-        text = "".join(" ".join(map(str, row)) + "\n" for row in table)
-        lines = rscript(Path(__file__).with_name("curveball.R"), steps, *thinnings, text=text).splitlines()
-        for thin, line in zip(thinnings, lines, strict=True):
-            each, *series = map(float, line.split())
-            draws = autocorrelation_time(np.array(series) - np.mean(series))
-            yield Trial(f"trades {side}, thinning {thin}", each, draws)
-
-
 def hopsy_trial(side: int, name: str, proposal: Any, thinning: int, draws: int) -> Trial:
     """The statistic is a cell. All cells have one law, so their autocorrelations are pooled.
 
@@ -153,13 +122,6 @@ def python_version(package: str) -> str | None:
         return None
 
 
-def vegan_version() -> str | None:
-    if not shutil.which("Rscript"):
-        return None
-    program = 'if (nzchar(system.file(package = "vegan"))) cat(format(packageVersion("vegan")))'
-    return rscript("-e", program) or None
-
-
 def record(peer: str, case: Case | None = None, trial: Trial | None = None, note: str = "") -> Record:
     set_up = ours = None
     if case:
@@ -194,10 +156,8 @@ def measure() -> list[Record]:
     """One record for each peer and case, or a single one for a peer that is not installed."""
     importance = "sequential-importance-sampling"
     integer = [case for case in read_cases() if not case.options and case.cells < 200]
-    binary = [published("darwin_finches"), published("montane_mammals"), regular(100, 10, upper=1)]
     stochastic = [regular(side, 1, real=True) for side in (5, 10, 20)]
     return [
         *compare(importance, python_version(importance), importance_trials, integer),
-        *compare("vegan curveball", vegan_version(), curveball_trials, binary),
         *compare("hopsy", python_version("hopsy"), hopsy_trials, stochastic),
     ]

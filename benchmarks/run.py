@@ -25,6 +25,8 @@ SECTIONS = {  # name: module, function
     "calls": ("sampling", "calls"),
     "peers": ("peers", "measure"),
     "counting": ("counting", "measure"),
+    "fisher": ("fisher", "measure"),
+    "reading": ("reading", "measure"),
     "laws": ("laws", "measure"),
 }
 ON_MARGINS = ("observed", "chooser", "chains")
