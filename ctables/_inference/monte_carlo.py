@@ -1,104 +1,102 @@
-"""Monte Carlo tests of an observed table against tables with its margins."""
+"""Monte Carlo tests of an observed table against tables with its margins: validate, resample, summarise."""
 
-import warnings
-from collections.abc import Callable, Generator
-from contextlib import closing
-from dataclasses import replace
-from functools import partial
-from threading import Event
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._base import inputs
-from .._base.bounds import Bounds
-from .._base.errors import WEIGHTED, BudgetError, Remedy
-from .._base.inputs import Array
-from .._base.memory import allocate
-from .._base.problem import Problem, make_budget, make_problem
-from .._base.progress import progress_bar
-from .._base.streams import Key, draw_key
-from .._base.totals import warn_of_totals
+from .._base.problem import make_budget
+from .._base.streams import draw_key
+from .._base.warn import warn
 from .._base.wording import option
-from .._base.workers.parallel import ordered_map, thread_count
-from .._sampling.drawer import Drawer
+from .._base.workers.parallel import thread_count
 from .._sampling.methods import METHODS
-from . import statistics
-from .result import ALTERNATIVES, MonteCarloResult, effective_size, pvalue_and_interval
-from .statistics import Statistic
+from .observed import Observed, observe, without_empty_lines
+from .pvalues import ALTERNATIVES, pvalue_and_interval
+from .resampling import TEST_METHODS, Null, Plan, resample
+from .result import MonteCarloResult
+from .statistics import ARRAYS, BUILT_IN, Custom, Statistic
+from .tallies import check_size
 
 _FEW_EFFECTIVE = 100
 
 
-def _observed(table: Any, law: Any, lower: Any, upper: Any, real: bool) -> tuple[Array, Problem]:
-    """The table in the type of the null tables, and the problem that its margins pose."""
-    numbers = inputs.as_numbers("table", table)
-    fractional = not isinstance(law, str) and numbers.dtype.kind == "f"  # a continuous law implies real
-    cells = inputs.as_table("table", numbers, real=bool(real) or fractional)
-    problem = make_problem(cells.sum(axis=1), cells.sum(axis=0), law, lower, upper, real)
-    cells = np.ascontiguousarray(inputs.as_table("table", numbers, real=problem.real))
-    for name, bound, breaks in (("lower", problem.lower, np.less), ("upper", problem.upper, np.greater)):
-        if bound is not None and breaks(cells, bound).any():
-            i, j = np.argwhere(breaks(cells, bound))[0]
-            raise ValueError(
-                f"table[{i}, {j}] is {cells[i, j]}, which breaks its {name} bound of {bound[i, j]}"
-            )
-    return cells, problem
+def _validate(
+    observed: Observed, statistic: Any, alternative: str, vectorized: bool | None, sparse: bool
+) -> tuple[Observed, Statistic]:
+    """The statistic, with the table as it takes it."""
+    if callable(statistic):
+        return observed, Custom(statistic, vectorized, sparse, observed)
+    if statistic not in ARRAYS:
+        observed = without_empty_lines(observed)
+    built_in = BUILT_IN[statistic](observed)
+    check_size(built_in)
+    if statistic == "fisher":
+        _warn_unless_fishers_test(observed, alternative)
+    return observed, built_in
 
 
-def _without_empty_lines(cells: Array, problem: Problem) -> tuple[Array, Problem]:
-    """So that an empty line does not even change which tables a seed gives."""
-    rows, cols = problem.rows > 0, problem.cols > 0
-    if not isinstance(problem.law, str) or not rows.any() or (rows.all() and cols.all()):
-        return cells, problem
-    kept = np.ix_(rows, cols)
-    lower, upper = (None if bound is None else bound[kept] for bound in (problem.lower, problem.upper))
-    return cells[kept], replace(
-        problem, rows=problem.rows[rows], cols=problem.cols[cols], bounds=Bounds(lower, upper)
-    )
-
-
-def _law_in_words(problem: Problem) -> str:
-    binary = not problem.real and problem.upper is not None and problem.upper.max() <= 1
-    kind = "real" if problem.real else "binary" if binary else "integer"
-    bounded = problem.lower is not None or (
-        problem.upper is not None and not (binary and problem.upper.all())
-    )
-    tables = f"{kind} tables with the observed margins{' and the given bounds' if bounded else ''}"
-    if not isinstance(problem.law, str):
-        return f"custom (independent cells with the given laws), on {tables}"
-    if problem.law == "uniform":
-        return f"uniform (every table equally likely), on {tables}"
-    return f"hypergeometric (independent rows and columns, as in Fisher's test), on {tables}"
-
-
-def _weighted_run(drawer: Drawer, statistic: Statistic, key: Key, span: range, stop: Event | None) -> Array:
-    """The statistics and the log weights of the tables numbered `span`, as two columns."""
-    tables, log_weights = drawer.weighted(key, span, stop)
-    out = np.zeros((len(span), 2))
-    valid = log_weights > -np.inf
-    out[valid, 0], out[:, 1] = statistic(tables if valid.all() else tables[valid]), log_weights
-    return out
-
-
-def _collect(runs: Generator[Array, None, None], out: Array, progress: bool) -> None:
-    done = 0
-    with closing(runs), progress_bar(len(out), progress) as advance:
-        for run in runs:
-            out[done : done + len(run)] = run
-            done += len(run)
-            advance(len(run))
-
-
-def _normalised(log_weights: Array) -> Array:
-    if log_weights.max() == -np.inf:
-        raise BudgetError(
-            f"all {len(log_weights)} weighted tables have weight 0", remedies=[Remedy("raise", "n_resamples")]
+def _warn_unless_fishers_test(observed: Observed, alternative: str) -> None:
+    causes = []
+    if observed.problem.law == "uniform":
+        causes.append(f"the null law is uniform, and Fisher's is {option('law', 'hypergeometric')}")
+    if alternative != "greater":
+        causes.append(
+            f"{option('alternative', alternative)} asks whether the table is unusually probable, while "
+            f"{option('alternative', 'greater')} already counts departures in every direction"
         )
-    log_weights -= log_weights.max()
-    weights = np.exp(log_weights, out=log_weights)
-    weights /= weights.sum()
-    return weights
+    if causes:
+        warn(f"this is not Fisher's exact test: {', and '.join(causes)}; use {option('fisher_test')}")
+
+
+def _warn_of_little_evidence(plan: Plan, null: Null) -> None:
+    m, n = plan.observed.given_shape
+    if min(m, n) == 1:
+        warn(
+            f"the table has one {'row' if m == 1 else 'column'}, so no other table has its margins and "
+            "there is nothing to test"
+        )
+    elif plan.count > 1 and np.all(null.summary.std == 0):
+        stuck = ", or the chain did not move" if null.method == "chain" else ""
+        warn(
+            f"the statistic is the same on all {plan.count:,} null tables, so it has no effect size: the "
+            f"margins and bounds may fix it{stuck}"
+        )
+    elif null.effective_size < min(_FEW_EFFECTIVE, plan.count / 2):
+        other = f", or use {option('method', 'chain')}" if null.method == "weighted" else ""
+        warn(
+            f"the effective sample size is only {null.effective_size:.3g}: the p-value is valid but has "
+            f"little power, and its interval and the effect size are unreliable; "
+            f"raise {option('n_resamples')}{other}"
+        )
+
+
+def _summarise(plan: Plan, null: Null, alternative: str, law: str) -> MonteCarloResult:
+    summary, statistic = null.summary, plan.statistic
+    pvalue, low, high = pvalue_and_interval(null, alternative)
+    with np.errstate(all="ignore"):
+        effect_size = (plan.value - summary.mean) / summary.std
+    plain: Callable[[Any], Any] = np.asarray if statistic.shape else float
+    return MonteCarloResult(
+        statistic=plain(plan.value),
+        pvalue=plain(pvalue),
+        pvalue_interval=(plain(low), plain(high)),
+        null_distribution=summary.values,
+        weights=summary.weights,
+        effective_sample_size=null.effective_size,
+        null_mean=plain(summary.mean),
+        null_std=plain(summary.std),
+        effect_size=plain(effect_size),
+        method=null.method,
+        _title=statistic.title,
+        _alternative=alternative,
+        _law=law,
+        _how=null.how,
+        _labels=statistic.labels,
+        _of_pairs=statistic.of_pairs,
+        _tolerance=0.0 if summary.values is None else float(statistic.tolerance(plan.value, summary.values)),
+    )
 
 
 def monte_carlo_test(
@@ -108,18 +106,20 @@ def monte_carlo_test(
     law: Any = "uniform",
     lower: Any = None,
     upper: Any = None,
+    zero_diagonal: bool = False,
     real: bool = False,
     alternative: str = "greater",
     n_resamples: int = 9999,
     method: str = "auto",
     vectorized: bool | None = None,
+    sparse: bool = False,
     rng: Any = None,
     workers: Any = 1,
     progress: bool = False,
     max_attempts: int | None = None,
     max_memory: int | None = None,
 ) -> MonteCarloResult:
-    """Compare a statistic of `table` with its values on independent random tables with the same margins.
+    """Compare a statistic of `table` with its values on random tables with the same margins.
 
     As in SciPy, the p-value is (1 + the null values that are at least as extreme) / (1 + n_resamples), and
     values that tie within rounding count as extreme. The default law is uniform: for the usual test of
@@ -127,84 +127,46 @@ def monte_carlo_test(
 
     Parameters
     ----------
-    table : two-dimensional array-like, DataFrame, sparse matrix, or the result of `read_table`
+    table : array-like, DataFrame, sparse matrix, or the result of `read_table`
+        Of shape (m, n); or k strata, each with its own margins, as shape (k, m, n) or a list of tables.
     statistic : str or callable
         "chi2" (Pearson's), "g" (the likelihood ratio), "fisher" (minus the log of the table's hypergeometric
-        probability), or for binary tables with species in rows "c_score" and "cooccurrence" (the mean
-        squared co-occurrence). A callable takes an array of shape (m, n) and gives a number.
+        probability) or "cmh" (Cochran-Mantel-Haenszel). For binary tables with species in rows, "c_score",
+        "cooccurrence" (the mean squared co-occurrence) and "nodf" (nestedness). "cells" (the table itself)
+        and "pairs" (`x @ x.T`) give one result for each entry. All but "cmh" are summed over strata.
+        A callable takes an array of the table's shape, and gives a number or an array.
     alternative : "greater", "less" or "two-sided"
         Which values are extreme. "two-sided" doubles the smaller of the other two p-values.
     n_resamples : int
-        The number of null tables. Only their statistics are kept in memory.
+        The number of null tables. Only their statistics are kept, and of an array statistic only sums.
     method : str
-        A method of `Sampler`, or "weighted" for importance sampling where exact tables cost too much.
+        A method of `Sampler`, "weighted" for importance sampling, or "chain" for an exchangeable Markov
+        chain. "auto" uses exact tables; where the default limits refuse them, it warns and takes one of the
+        other two. The p-value is valid with all of them but "approximate".
     vectorized : bool, optional
-        Whether a callable takes a stack of shape (k, m, n) and gives k numbers. By default it does if it has
-        a parameter `axis`, which is passed as (-2, -1).
+        Whether a callable takes a stack of tables, and gives a value for each. By default it does if it has
+        a parameter `axis`, which is passed as (-2, -1), or with strata as (-3, -2, -1).
+    sparse : bool
+        Whether a callable gets each table as a `scipy.sparse.csr_array`, and strata as a list of them.
 
     Returns
     -------
     MonteCarloResult
-        With `.statistic`, `.pvalue`, `.pvalue_interval`, `.null_distribution` and `.plot()`.
+        With `.statistic`, `.pvalue`, `.pvalue_interval`, `.effect_size`, `.null_distribution` and `.plot()`.
     """
     if not callable(statistic):
-        inputs.check_choice("statistic", statistic, statistics.NAMES, "a function or ")
+        inputs.check_choice("statistic", statistic, BUILT_IN, "a function or ")
     inputs.check_choice("alternative", alternative, ALTERNATIVES)
-    inputs.check_choice("method", method, (*METHODS, "weighted"))
-    count = inputs.as_count("n_resamples", n_resamples, 1)
+    inputs.check_choice("method", method, (*METHODS, *TEST_METHODS))
     thread_count(workers)
-    budget, key, weighted = make_budget(count, max_attempts, max_memory), draw_key(rng), method == "weighted"
-    cells, problem = _observed(table, law, lower, upper, real)
-    warn_of_totals(table, cells)
-    if callable(statistic):
-        function: Statistic = statistics.Custom(statistic, vectorized)
-    else:
-        rows = len(cells)
-        cells, problem = _without_empty_lines(cells, problem)
-        function = statistics.built_in(statistic, cells, problem.upper, rows)
-    observed = float(function(cells[np.newaxis].copy())[0])
-    what, fewer = f"the statistics of {count} tables", Remedy("lower", "n_resamples")
-    out = allocate((2, count) if weighted else (count,), np.float64, what, fewer).T
-
-    with progress_bar(None, progress, "setting up"):
-        drawer = Drawer(problem, "auto" if weighted else method, budget)
-    if weighted:
-        job = partial(_weighted_run, drawer, function, key)
-        _collect(ordered_map(job, drawer.spans(count), workers), out, progress)
-        null, weights = out[:, 0], _normalised(out[:, 1])
-        size = effective_size(weights)
-        how = f"importance sampling, {count:,} weighted tables with an effective sample size of {size:,.0f}"
-        if size < min(_FEW_EFFECTIVE, count / 2):
-            warnings.warn(
-                f"the effective sample size is only {size:.3g}, so the p-value and its interval are "
-                f"unreliable; raise {option('n_resamples')}",
-                stacklevel=2,
-            )
-    else:
-        try:
-            _collect(drawer.map(function, count, key, workers), out, progress)
-        except BudgetError as error:
-            by_weights = Remedy("pass", "method", "weighted")
-            error.remedies = tuple(by_weights if remedy == WEIGHTED else remedy for remedy in error.remedies)
-            raise
-        null, weights, size = out, None, float(count)
-        kind = "exact" if drawer.method.exact else "approximate (biased)"
-        how = f"{count:,} independent {kind} tables, drawn by the {drawer.method.name} method"
-    pvalue, interval = pvalue_and_interval(
-        observed, null, weights, function.tolerance(observed, null), alternative
-    )
-    return MonteCarloResult(
-        observed,
-        pvalue,
-        interval,
-        null,
-        weights,
-        size,
-        function.title,
-        alternative,
-        _law_in_words(problem),
-        how,
-    )
+    count, sparse = inputs.as_size("n_resamples", n_resamples, 1), inputs.as_flag("sparse", sparse)
+    budget, key = make_budget(count, max_attempts, max_memory), draw_key(rng)
+    given = observe(table, law, lower, upper, zero_diagonal, real, budget)
+    observed, function = _validate(given, statistic, alternative, vectorized, sparse)
+    plan = Plan(observed, function, function.of(observed), count, method, budget, key, workers, progress)
+    null = resample(plan)
+    _warn_of_little_evidence(plan, null)
+    return _summarise(plan, null, alternative, given.law_in_words())
 
 
 def volume_test(
@@ -212,6 +174,7 @@ def volume_test(
     *,
     lower: Any = None,
     upper: Any = None,
+    zero_diagonal: bool = False,
     real: bool = False,
     alternative: str = "less",
     n_resamples: int = 9999,
@@ -232,6 +195,7 @@ def volume_test(
         "chi2",
         lower=lower,
         upper=upper,
+        zero_diagonal=zero_diagonal,
         real=real,
         alternative=alternative,
         n_resamples=n_resamples,

@@ -1,105 +1,129 @@
-"""The loops behind the built-in statistics. Each takes a stack of tables, and gives one number for each."""
+"""Binds the loops of the built-in statistics. Arguments are as extensions/statistics/statistics.h says."""
 
-from libc.math cimport log, log1p
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t
+
+from .._calls cimport begin_call, ctables_context, end_call
+from .._core cimport BitSource
 
 import numpy as np
 
 
-cdef extern from "base/special.h" nogil:
-    const double CT_PI
-    double ct_log_factorial(double x)
-    double ct_stirling_error(double x)
+cdef extern from "extensions/statistics/statistics.h" nogil:
+    ctypedef struct ct_stack:
+        size_t count, m, n
+        const int64_t *starts
+        const int32_t *columns
+        const int64_t *whole
+        const double *real
+    ctypedef struct ct_line_numbers:
+        size_t strata
+        const double *rows
+        const double *cols
+    ctypedef enum ct_divergence:
+        CT_PEARSON, CT_DEVIANCE, CT_FACTORIAL
+    ctypedef struct ct_tails:
+        double centre, low, high, seen, sum, squares, at_least, at_most
+    double ct_stirling_rest(double x)
+    void ct_sum_divergence(const ct_stack *stack, ct_divergence kind, ct_line_numbers margins,
+                           const double *totals, double *out)
+    void ct_sum_terms(const ct_stack *stack, const double *terms, double *out)
+    void ct_sum_bilinear(const ct_stack *stack, ct_line_numbers factors, double *out)
+    void ct_squared_overlaps(ctables_context *context, const ct_stack *stack, int transposed, int by_bits,
+                             double *out)
+    void ct_nested_overlaps(ctables_context *context, const ct_stack *stack, size_t strata,
+                            const int64_t *orders, double *out)
+    double ct_add_to_tails(const ct_stack *stack, const double *weights, double total, ct_tails *tails)
 
 
-ctypedef fused cell_t:
-    int64_t
-    double
+PEARSON, DEVIANCE, FACTORIAL = CT_PEARSON, CT_DEVIANCE, CT_FACTORIAL
+TAILS = np.dtype([(name, float) for name in "centre low high seen sum squares at_least at_most".split()])
 
 
-def pearson(const cell_t[:, ::1] tables, const double[::1] expected, const double[::1] inverse):
-    """The sum of (cell - expected)^2 * inverse, for flattened tables."""
-    cdef double[::1] out = np.empty(tables.shape[0])
-    cdef Py_ssize_t k, c
-    cdef double total, gap
+cdef ct_stack stack_of(tables) except *:
+    """Points into a SparseStack or a contiguous array, which the caller keeps alive. Neither is empty."""
+    cdef ct_stack stack = ct_stack(tables.shape[0], tables.shape[1], tables.shape[2], NULL, NULL, NULL, NULL)
+    cdef const int64_t[::1] starts, whole
+    cdef const int32_t[::1] columns
+    cdef const double[::1] real
+    if isinstance(tables, np.ndarray):
+        if not tables.flags.c_contiguous:
+            raise ValueError("expected a contiguous stack")
+        values = tables.reshape(-1)
+    else:
+        starts, columns, values = tables.starts, tables.columns, tables.values
+        stack.starts = &starts[0]
+        if not len(values):
+            return stack
+        stack.columns = &columns[0]
+    if values.dtype.kind == "f":
+        real = values
+        stack.real = &real[0]
+    else:
+        whole = values
+        stack.whole = &whole[0]
+    return stack
+
+
+cdef ct_line_numbers numbers_of(const double[:, ::1] rows, const double[:, ::1] cols) except *:
+    return ct_line_numbers(rows.shape[0], &rows[0, 0], &cols[0, 0])
+
+
+def stirling_rest(double x):
+    return ct_stirling_rest(x)
+
+
+def divergence(tables, ct_divergence kind, rows, cols, const double[::1] totals):
+    cdef ct_stack stack = stack_of(tables)
+    cdef ct_line_numbers margins = numbers_of(rows, cols)
+    cdef double[::1] out = np.empty(stack.count)
     with nogil:
-        for k in range(tables.shape[0]):
-            total = 0
-            for c in range(tables.shape[1]):
-                gap = tables[k, c] - expected[c]
-                total += gap * gap * inverse[c]
-            out[k] = total
+        ct_sum_divergence(&stack, kind, margins, &totals[0], &out[0])
     return out.base
 
 
-def lookup_sum(const int64_t[:, ::1] tables, const double[::1] terms):
-    """The sum of terms[cell]. Every cell must be an index of `terms`."""
-    cdef double[::1] out = np.empty(tables.shape[0])
-    cdef Py_ssize_t k, c
-    cdef double total
+def sum_terms(tables, const double[::1] terms):
+    cdef ct_stack stack = stack_of(tables)
+    cdef double[::1] out = np.empty(stack.count)
     with nogil:
-        for k in range(tables.shape[0]):
-            total = 0
-            for c in range(tables.shape[1]):
-                total += terms[tables[k, c]]
-            out[k] = total
+        ct_sum_terms(&stack, &terms[0], &out[0])
     return out.base
 
 
-cpdef double stirling_rest(double x) noexcept nogil:
-    """log x! - (x log x - x)."""
-    if x >= 15:
-        return 0.5 * log(2 * CT_PI * x) + ct_stirling_error(x)
-    return ct_log_factorial(x) - x * log(x) + x if x > 0 else 0
-
-
-def half_deviance(const cell_t[:, ::1] tables, const double[::1] expected, bint add_rest):
-    """The sum of x log(x / e) - (x - e), which stays accurate for huge x, plus stirling_rest(x) if asked."""
-    cdef double[::1] out = np.empty(tables.shape[0])
-    cdef Py_ssize_t k, c
-    cdef double total, x, e
+def bilinear(tables, rows, cols):
+    cdef ct_stack stack = stack_of(tables)
+    cdef ct_line_numbers factors = numbers_of(rows, cols)
+    cdef double[::1] out = np.empty(stack.count)
     with nogil:
-        for k in range(tables.shape[0]):
-            total = 0
-            for c in range(tables.shape[1]):
-                x, e = tables[k, c], expected[c]
-                if x == 0:
-                    total += e
-                    continue
-                total += x * (log1p((x - e) / e) if 2 * x > e else log(x / e)) - (x - e)
-                if add_rest:
-                    total += stirling_rest(x)
-            out[k] = total
+        ct_sum_bilinear(&stack, factors, &out[0])
     return out.base
 
 
-cdef inline int64_t ones(uint64_t word) noexcept nogil:
-    word -= (word >> 1) & 0x5555555555555555ULL
-    word = (word & 0x3333333333333333ULL) + ((word >> 2) & 0x3333333333333333ULL)
-    return <int64_t>((((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fULL) * 0x0101010101010101ULL) >> 56)
-
-
-def squared_overlaps(const int64_t[:, :, :] tables):
-    """For binary tables A, the sum of the squares of the entries of A A^T."""
-    cdef Py_ssize_t m = tables.shape[1], n = tables.shape[2], words = (n + 63) // 64
-    cdef int64_t[::1] out = np.empty(tables.shape[0], np.int64)
-    cdef uint64_t[:, ::1] bits = np.empty((m, words), np.uint64)
-    cdef Py_ssize_t k, i, j, w
-    cdef uint64_t word
-    cdef int64_t total, shared
+def squared_overlaps(tables, bint transposed, bint by_bits):
+    cdef ctables_context context
+    cdef ct_stack stack = stack_of(tables)
+    cdef double[::1] out = np.empty(stack.count)
+    call = begin_call(&context, BitSource((0, 0, 0, 0), 0))
     with nogil:
-        for k in range(tables.shape[0]):
-            total = 0
-            for i in range(m):
-                for w in range(words):
-                    word = 0
-                    for j in range(64 * w, min(n, 64 * w + 64)):
-                        word = word << 1 | <uint64_t>tables[k, i, j]
-                    bits[i, w] = word
-                for j in range(i + 1):
-                    shared = 0
-                    for w in range(words):
-                        shared += ones(bits[i, w] & bits[j, w])
-                    total += shared * shared * (1 + (j < i))
-            out[k] = total
+        ct_squared_overlaps(&context, &stack, transposed, by_bits, &out[0])
+    end_call(&context, call)
     return out.base
+
+
+def nested_overlaps(tables, const int64_t[:, ::1] orders):
+    cdef ctables_context context
+    cdef ct_stack stack = stack_of(tables)
+    cdef double[::1] out = np.empty(stack.count)
+    call = begin_call(&context, BitSource((0, 0, 0, 0), 0))
+    with nogil:
+        ct_nested_overlaps(&context, &stack, orders.shape[0], &orders[0, 0], &out[0])
+    end_call(&context, call)
+    return out.base
+
+
+def add_to_tails(arrays, const double[::1] weights, double total, ct_tails[::1] tails):
+    cdef ct_stack stack = stack_of(arrays)
+    if <size_t>weights.shape[0] != stack.count or <size_t>tails.shape[0] != stack.m * stack.n:
+        raise ValueError("expected a weight for each array, and tails for each entry")
+    with nogil:
+        total = ct_add_to_tails(&stack, &weights[0], total, &tails[0])
+    return total

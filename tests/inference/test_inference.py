@@ -14,7 +14,9 @@ from scipy import sparse, stats
 
 import ctables
 from ctables import monte_carlo_test, volume_test
+from ctables._base.problem import Budget
 from ctables._inference import statistics
+from ctables._inference.observed import observe
 
 FIVE_BY_THREE = [[50, 5, 7], [2, 30, 7], [3, 4, 6], [5, 3, 3], [5, 3, 2]]
 UNEVEN = np.array([[1, 5, 1], [0, 3, 0], [1, 1, 0], [0, 0, 1]])
@@ -23,6 +25,10 @@ UNEVEN = np.array([[1, 5, 1], [0, 3, 0], [1, 1, 0], [0, 0, 1]])
 def assert_near(result, truth, error=0.0):
     size = result.effective_sample_size
     assert abs(result.pvalue - truth) <= 4 * math.sqrt(truth * (1 - truth) / size + error**2) + 1 / size
+
+
+def built_in(name, table, upper=None):
+    return statistics.BUILT_IN[name](observe(table, "uniform", None, upper, False, False, Budget()))
 
 
 def exact_order(name, table):
@@ -63,7 +69,7 @@ def test_binary_statistics_agree_with_their_definitions(shape):
         "c_score": np.mean([(sums[i] - shared[i, j]) * (sums[j] - shared[i, j]) for i, j in pairs]),
     }
     for name, value in expected.items():
-        statistic = statistics.built_in(name, table, np.ones(shape, int), len(table))
+        statistic = built_in(name, table, upper=1)
         assert statistic(np.stack([table, table])).tolist() == pytest.approx([value, value])
 
 
@@ -109,9 +115,9 @@ def test_fishers_test(table):
 @pytest.mark.parametrize("margins", [((3, 3, 3), (3, 3, 3)), ((7, 3, 2, 1), (2, 9, 2))])
 def test_the_tolerance_finds_every_tie_and_no_other(name, lookups, margins, monkeypatch):
     if not lookups:
-        monkeypatch.setattr(statistics, "_LOOKUP_TOTAL", 0)
+        monkeypatch.setattr(statistics.divergences, "_LOOKUP_TOTAL", 0)
     tables = all_tables(*margins)
-    statistic = statistics.built_in(name, tables[0], None, len(margins[0]))
+    statistic = built_in(name, tables[0])
     values, exact = statistic(tables), [exact_order(name, table) for table in tables]
     for value, own in zip(values, exact, strict=True):
         found = values >= value - statistic.tolerance(value, values)
@@ -214,7 +220,7 @@ def test_memory_is_for_the_statistics_alone():
 
 
 def test_a_hopeless_method_gets_advice_in_the_terms_of_a_test():
-    with pytest.raises(ctables.BudgetError, match=r"use method='auto'$"):
+    with pytest.raises(ctables.BudgetError, match=r"use method='auto', or use method='chain'$"):
         monte_carlo_test(np.full((30, 30), 5), method="columnwise", rng=0)
 
 
@@ -244,7 +250,7 @@ def test_weighted_is_offered_but_never_chosen():
         (GALTON_A, {"upper": 50}, r"table\[1, 1\] is 51"),
         (GALTON_A, {"statistic": "c_score"}, "binary"),
         (FINCHES, {"statistic": "c_score"}, "upper=1"),
-        (GALTON_A, {"statistic": lambda t: t[0]}, "one number"),
+        (GALTON_A, {"statistic": lambda t: t.sum(), "vectorized": True}, "one number"),
         (GALTON_A, {"statistic": lambda t: 1.0 if t[0, 0] == 12 else math.nan}, "NaN"),
     ],
 )

@@ -1,0 +1,148 @@
+"""Chooses how a test gets its null tables, and runs it."""
+
+import math
+from collections.abc import Generator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from .._base.errors import WEIGHTED, BudgetError, Remedy
+from .._base.inputs import Array
+from .._base.problem import TABLE_NANOSECONDS, Budget
+from .._base.progress import progress_bar
+from .._base.streams import Key
+from .._base.warn import warn
+from .._base.wording import option
+from .._base.workers.executors import core_count
+from .._base.workers.parallel import thread_count
+from .chain import Chain
+from .independent import Independent
+from .observed import Observed
+from .stacks import Run
+from .statistics import Statistic
+from .tallies import Summary, Tally, make_tally
+
+TEST_METHODS = {
+    "weighted": "importance sampling, where exact tables cost too much but weighted ones do not",
+    "chain": "an exchangeable Markov chain, which needs no set-up and serves every table",
+}
+
+_LONG_SECONDS = 60
+_LARGEST_LOG = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A validated test. `value` is the observed statistic."""
+
+    observed: Observed
+    statistic: Statistic
+    value: Array
+    count: int
+    method: str
+    budget: Budget
+    key: Key
+    workers: Any
+    progress: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Null:
+    summary: Summary
+    method: str
+    how: str
+    effective_size: float
+    own_weight: float = 1.0
+    """Of the observed table, in the summary's units."""
+
+
+def _collect(plan: Plan, tally: Tally, runs: Generator[Run, None, None]) -> Summary:
+    tally.clear()
+    with closing(runs), progress_bar(plan.count, plan.progress) as advance:
+        for values, log_weights in runs:
+            tally.add(values, log_weights)
+            advance(len(values))
+    return tally.summary()
+
+
+def _by_plain_tables(plan: Plan, tally: Tally, tables: Independent) -> Null:
+    summary = _collect(plan, tally, tables.runs(plan.statistic, plan.count, plan.key, plan.workers, False))
+    kind = "exact" if tables.exact else "approximate (biased)"
+    how = f"{plan.count:,} independent {kind} tables, drawn by the {tables.name} method"
+    return Null(summary, kind.split()[0], how, summary.size)
+
+
+def _by_weights(plan: Plan, tally: Tally, tables: Independent) -> Null:
+    summary = _collect(plan, tally, tables.runs(plan.statistic, plan.count, plan.key, plan.workers, True))
+    own = tables.log_weight(plan.observed, plan.observed.tables, plan.key)
+    if math.isnan(own):  # no weight is above 1, and the p-value rises with this one
+        own = 0.0
+        warn(
+            f"the {tables.name} method cannot weigh the observed table, so the p-value is an upper bound; "
+            f"{option('method', 'chain')} has more power"
+        )
+    size = summary.size
+    how = f"importance sampling, {plan.count:,} weighted tables with an effective sample size of {size:,.0f}"
+    return Null(summary, "weighted", how, size, math.exp(min(own - summary.log_unit, _LARGEST_LOG)))
+
+
+def _by_chain(plan: Plan, tally: Tally) -> Null:
+    chain = Chain(plan.observed)
+    summary = _collect(plan, tally, chain.runs(plan.statistic, plan.count, plan.key, plan.workers))
+    size = chain.effective_size
+    how = f"exchangeable Markov chain, {plan.count:,} tables with an effective sample size of {size:,.0f}"
+    return Null(summary, "chain", how, size)
+
+
+def _duration(seconds: float) -> str:
+    units = (("days", 86400), ("hours", 3600), ("minutes", 60))
+    unit, length = next((own for own in units if seconds >= 2 * own[1]), ("seconds", 1))
+    return f"about {float(f'{seconds / length:.2g}'):,g} {unit}"
+
+
+def _warn_if_long(plan: Plan, tables: Independent) -> None:
+    seconds = plan.count * 1e-9 / min(thread_count(plan.workers) or core_count(), core_count())
+    refused = tables.table_costs.max() > TABLE_NANOSECONDS and plan.budget.max_attempts is None
+    if seconds * tables.cost <= _LONG_SECONDS or refused or not tables.exact:
+        return
+    if (chain_cost := Chain(plan.observed).cost) < tables.cost:
+        advice = f"{option('method', 'chain')} is as valid, and would take {_duration(seconds * chain_cost)}"
+    else:
+        advice = f"no other method is quicker, so lower {option('n_resamples')} or raise {option('workers')}"
+    warn(f"{plan.count:,} exact tables will take {_duration(seconds * tables.cost)}; {advice}")
+
+
+def _fall_back(plan: Plan, tally: Tally, tables: Independent | None, cause: str) -> Null:
+    def announce(method: str, words: str) -> None:
+        warn(
+            f"exact tables cost too much here, so the test uses {words} ({option('method', method)}), whose "
+            f"p-value is still valid: {cause}"
+        )
+
+    with suppress(BudgetError):
+        if tables and tables.has_even_weights(plan.observed):
+            announce("weighted", "importance sampling")
+            return _by_weights(plan, tally, tables)
+    announce("chain", "a Markov chain")
+    return _by_chain(plan, tally)
+
+
+def resample(plan: Plan) -> Null:
+    tally = make_tally(plan.statistic, plan.value, plan.count)
+    if plan.method == "chain":
+        return _by_chain(plan, tally)
+    tables, weighted = None, plan.method == "weighted"
+    try:
+        with progress_bar(None, plan.progress, "setting up"):
+            tables = Independent(plan.observed, "auto" if weighted else plan.method, plan.budget)
+        if weighted:
+            return _by_weights(plan, tally, tables)
+        _warn_if_long(plan, tables)
+        return _by_plain_tables(plan, tally, tables)
+    except BudgetError as error:
+        if plan.method != "auto" or plan.budget != Budget(plan.count):
+            own = [Remedy("pass", "method", "weighted") if r == WEIGHTED else r for r in error.remedies]
+            error.remedies = (*own, Remedy("pass", "method", "chain"))
+            raise
+        cause = error.cause
+    return _fall_back(plan, tally, tables, cause)
