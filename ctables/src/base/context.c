@@ -46,6 +46,8 @@ void ct_poll(ctables_context *context)
     context->next_poll = context->work + CT_POLL_EVERY;
     if (context->status == CTABLES_OK && context->cancel && context->cancel(context->cancel_state))
         ct_fail(context, CTABLES_CANCELLED, "cancelled");
+    if (context->deadline > 0 && context->work > context->deadline)
+        ct_fail(context, CTABLES_BUDGET, "the set-up took far longer than its forecast");
 }
 
 void *ct_allocate(ctables_context *context, ct_arena *arena, size_t count, size_t size)
