@@ -11,7 +11,9 @@ from typing import Any
 import gmpy2
 import numpy as np
 
+from .._base.advice import more_memory
 from .._base.errors import BudgetError
+from .._base.wording import option
 from .dynamic import binary_plans, dense_plans, sorted_plans
 from .series import cycle_plans, two_row_plans
 from .tables import Limits, Plan, Tables, as_float, describe_time, split
@@ -78,15 +80,15 @@ def _exclude(plain: Tables, pairs: Counter[tuple[int, int]], limits: Limits) -> 
     return total
 
 
-AUTO: tuple[Planner, ...] = (
+FORESEEABLE: tuple[Planner, ...] = (
     two_row_plans,
     dense_plans,
     sorted_plans,
     cycle_plans,
     vertex_plans,
     exclusion_plans,
-    binary_plans,
 )
+AUTO = (*FORESEEABLE, binary_plans)
 
 METHODS: dict[str, tuple[Planner, ...]] = {
     "auto": AUTO,
@@ -109,16 +111,25 @@ def _offers(tables: Tables, limits: Limits, planners: Sequence[Planner]) -> list
 
 
 def _refusal(tables: Tables, plans: list[Plan], limits: Limits) -> BudgetError:
-    """Says what the work would cost; the caller adds what to try instead."""
+    """Says what the work would cost; the caller adds which function to try instead."""
     known = [plan for plan in plans if not plan.gamble and not plan.fits(limits)]
     shape = "{}x{}".format(*tables.shape)
     if quick := [plan.memory for plan in known if plan.time <= limits.time]:
-        cost = f"need about {min(quick):.2g} bytes, but max_memory is {limits.memory:.3g}"
-    elif known and (time := min(plan.time for plan in known)) < math.inf:
+        cost = f"need about {min(quick):.2g} bytes, but {option('max_memory')} is {limits.memory:.3g}"
+        return BudgetError(f"these {shape} margins would {cost}", remedies=more_memory(min(quick)))
+    if known and (time := min(plan.time for plan in known)) < math.inf:
         cost = f"take {describe_time(time)} or longer, but the limit is {describe_time(limits.time)}"
     else:
         cost = f"take more than {describe_time(limits.time)} or {limits.memory:.3g} bytes"
     return BudgetError(f"these {shape} margins would {cost}")
+
+
+def is_in_reach(parts: Sequence[Tables], limits: Limits, planners: Sequence[Planner] = AUTO) -> bool:
+    """Whether `run_cheapest` can be relied on to answer."""
+    return all(
+        any(plan.fits(limits) and not plan.gamble for plan in _offers(part, limits, planners))
+        for part in parts
+    )
 
 
 def run_cheapest(parts: Sequence[Tables], limits: Limits, planners: Sequence[Planner]) -> Any:
@@ -148,6 +159,11 @@ def count_tables(tables: Tables, limits: Limits, planners: Sequence[Planner] = A
         limits.check()
     parts = split(tables)
     return gmpy2.mpz(0) if parts is None else run_cheapest(parts, limits, planners)
+
+
+def log_count(tables: Tables, limits: Limits, planners: Sequence[Planner] = AUTO) -> float:
+    count = count_tables(tables, limits, planners)
+    return math.log(int(count)) if count else -math.inf
 
 
 def predicted_time(tables: Tables, limits: Limits) -> float:

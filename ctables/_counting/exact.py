@@ -3,56 +3,30 @@
 import math
 import numbers
 import sys
-from decimal import Decimal
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base import inputs
+from .._base.bounds import Labels, aligned, check_diagonal, margin_labels
 from .._base.errors import AUTO, BudgetError, Remedy
 from .._base.inputs import Array
 from .._base.problem import DEFAULT_MEMORY
 from .._base.wording import option
-from .tables import Limits, Tables, integer_array, split, subtract_lower
-
-_PRINTABLE = 10**4300
-"""Python by default refuses to turn an int of this size into text."""
-
-
-class LongCount(int):
-    """A count that prints, though it has more digits than Python will convert."""
-
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        import gmpy2
-
-        return str(gmpy2.mpz(int(self)).digits())
-
-    def __format__(self, spec: str) -> str:
-        if spec[-1:] in ("b", "o", "x", "X"):
-            return super().__format__(spec)
-        if "_" in spec:
-            return self.__format__(spec.replace("_", ",")).replace(",", "_")
-        return format(Decimal(repr(self)), spec.removesuffix("d"))
-
-
-def _printable(value: Any) -> int:
-    value = int(value)
-    return value if value < _PRINTABLE else LongCount(value)
+from .constraints import constrained
+from .printable import printable_count, printable_volume
+from .tables import Limits, integer_array, split
 
 
 def _limits(max_memory: Any) -> Limits:
     return Limits(memory=inputs.as_limit("max_memory", max_memory) or DEFAULT_MEMORY)
 
 
-def _exact_bound(name: str, bound: Any, shape: tuple[int, int], total: int) -> Array | None:
-    """A bound of any size, cut off just above the total, with the shape (m, n) or (1, 1)."""
-    if bound is None:
+def _exact_bound(name: str, bound: Any, shape: tuple[int, int], labels: Labels, total: int) -> Array | None:
+    """A bound of any size, cut off just above the total. It has the shape (1, 1) if its cells are equal."""
+    if (array := aligned(name, bound, labels, shape)) is None:
         return None
-    array = inputs.as_numbers(name, bound, infinite=name == "upper")
     inputs.broadcast(name, array, shape)
     infinite = np.asarray(array == math.inf)
     array = inputs.as_whole(name, np.where(infinite, np.zeros_like(array), array))
@@ -63,17 +37,16 @@ def _exact_bound(name: str, bound: Any, shape: tuple[int, int], total: int) -> A
     array = integer_array(array, total)
     if (array == array.flat[0]).all():
         return array[:1, :1] if name == "upper" or array.flat[0] else None
-    return np.broadcast_to(array, shape)
+    return array
 
 
-def _mask(even: Any, shape: tuple[int, int]) -> Array | None:
-    if even is None:
+def _mask(even: Any, shape: tuple[int, int], labels: Labels) -> Array | None:
+    if (array := aligned("even", even, labels, shape)) is None:
         return None
-    array = inputs.as_numbers("even", even)
     if (wrong := np.asarray((array != 0) & (array != 1))).any():
         raise ValueError(f"even must hold True and False, not {array[wrong].flat[0]}")
-    mask = inputs.broadcast("even", array.astype(bool), shape)
-    return mask if array.any() else None
+    inputs.broadcast("even", array, shape)
+    return np.atleast_2d(array).astype(bool) if array.any() else None
 
 
 def count(
@@ -83,6 +56,7 @@ def count(
     even: Any = None,
     lower: Any = None,
     upper: Any = None,
+    zero_diagonal: bool = False,
     method: str = "auto",
     max_memory: int | None = None,
 ) -> int:
@@ -96,6 +70,9 @@ def count(
         The cells that must be even.
     lower, upper : scalars or arrays that broadcast to (m, n)
         Bounds on the cells. `upper=1` gives binary tables, 0 is a structural zero, `numpy.inf` is no bound.
+        Bounds and masks with labels are matched to those of the margins.
+    zero_diagonal : bool
+        Structural zeros on the diagonal of a square table, on top of any bounds.
     method : "auto", "vertex", "dynamic" or "cycles"
         "auto" picks by predicted cost. All give the same number.
     max_memory : int, optional
@@ -111,32 +88,41 @@ def count(
     >>> count([220, 215, 93, 64], [108, 286, 71, 127])
     1225914276768514
     """
-    from .choice import METHODS, run_cheapest
+    from .choice import METHODS, is_in_reach, run_cheapest
 
     inputs.check_choice("method", method, METHODS)
-    limits = _limits(max_memory)
+    limits, labels = _limits(max_memory), margin_labels(rows, cols)
     rows, cols, total = inputs.whole_margins(rows, cols)
-    shape = len(rows), len(cols)
-    bounds = _exact_bound("lower", lower, shape, total), _exact_bound("upper", upper, shape, total)
-    parts = split(subtract_lower(rows.tolist(), cols.tolist(), *bounds, _mask(even, shape)))
-    if parts is None:
-        return 0
-    if method == "cycles" and not all(part.alike for part in parts):
-        raise ValueError(
-            f"{option('method', 'cycles')} needs the same range in every cell; use {option('method', 'auto')}"
-        )
+    shape, parts = (len(rows), len(cols)), None
+    constraints = (
+        _exact_bound("lower", lower, shape, labels, total),
+        _exact_bound("upper", upper, shape, labels, total),
+        _mask(even, shape, labels),
+        check_diagonal(zero_diagonal, shape, labels),
+    )
     try:
-        return _printable(run_cheapest(parts, limits, METHODS[method]))
+        memory = max(limits.memory, DEFAULT_MEMORY)  # a lower limit is for the methods' own tables
+        parts = split(constrained(rows.tolist(), cols.tolist(), *constraints, memory))
+        if parts is None:
+            return 0
+        if method == "cycles" and not all(part.alike for part in parts):
+            raise ValueError(
+                f"{option('method', 'cycles')} needs the same range in every cell; "
+                f"use {option('method', 'auto')}"
+            )
+        return printable_count(run_cheapest(parts, limits, METHODS[method]))
     except BudgetError as error:
-        note = "" if even is None else " without `even`"
+        note = "" if constraints[2] is None else f" without {option('even')}"
         note += "" if total <= inputs.MAX_TOTAL else " on a total of at most 2**62"
         estimate = Remedy("change", f"use estimate_count{note}") if note else Remedy("use", "estimate_count")
-        remedies = [estimate] if method == "auto" else [AUTO, estimate]
-        raise BudgetError(f"an exact count for {error.cause}", remedies=remedies) from None
+        auto = [AUTO] if method != "auto" and parts and is_in_reach(parts, limits) else []
+        raise BudgetError(
+            f"an exact count for {error.cause}", remedies=[*auto, *error.remedies, estimate]
+        ) from None
 
 
-def _fractions(name: str, values: Any) -> tuple[list[Fraction], bool]:
-    """A margin as exact fractions, and whether any entry was a float with a fractional part."""
+def _fractions(name: str, values: Any) -> tuple[list[Fraction], list[Any]]:
+    """A margin as exact fractions, and those of its entries that were floats."""
     items = inputs.as_margin(name, values).tolist()
     exact = [
         Fraction(int(item.numerator), int(item.denominator))
@@ -144,44 +130,38 @@ def _fractions(name: str, values: Any) -> tuple[list[Fraction], bool]:
         else Fraction(*map(int, item.as_integer_ratio()))
         for item in items
     ]
-    return exact, any(isinstance(item, float | np.floating) and item % 1 != 0 for item in items)
+    return exact, [item for item in items if isinstance(item, float | np.floating)]
 
 
 def volume(rows: Any, cols: Any, *, max_memory: int | None = None) -> Fraction | float:
     """The volume of the non-negative real tables with these margins, in their (m-1)(n-1) free cells.
 
-    It is an exact `Fraction` for margins that are whole numbers, fractions or decimals. Other floats give a
-    float, unless the volume is out of a float's range. An empty line makes it 0, and a table of one line has
-    volume 1. Raises `BudgetError` where `estimate_volume` is needed.
+    It is an exact `Fraction` for margins that are whole numbers, fractions or decimals. Other floats, and
+    floats whose totals differ by rounding, give a float, unless the volume is out of a float's range. An
+    empty line makes it 0, and a table of one line has volume 1. Raises `BudgetError` where `estimate_volume`
+    is needed.
 
     >>> volume([1, 1, 1], [1, 1, 1])
     Fraction(1, 8)
     """
-    from .choice import run_cheapest
-    from .series import two_row_plans
-    from .vertex import vertex_plans
+    from .volumes import exact_volume
 
     limits = _limits(max_memory)
-    (r, r_rounded), (c, c_rounded) = _fractions("rows", rows), _fractions("cols", cols)
-    if r_rounded or c_rounded:
+    (r, r_floats), (c, c_floats) = _fractions("rows", rows), _fractions("cols", cols)
+    floats = r_floats + c_floats
+    rounded = any(item % 1 for item in floats) or (bool(floats) and sum(r) != sum(c))
+    if rounded:
         inputs.real_margins(rows, cols)
-        c[c.index(max(c))] += sum(r) - sum(c)
     else:
         inputs.check_totals(sum(r), sum(c))
-    dimension = (len(r) - 1) * (len(c) - 1)
-    if dimension == 0 or 0 in r + c:
-        result = Fraction(dimension == 0)
+    if (is_line := min(len(r), len(c)) == 1) or 0 in r + c:
+        result = Fraction(is_line)
     else:
-        unit = Fraction(math.gcd(*(x.numerator for x in r + c)), math.lcm(*(x.denominator for x in r + c)))
-        tables = Tables(tuple(int(x / unit) for x in r), tuple(int(x / unit) for x in c))
-        planners = partial(two_row_plans, volume=True), partial(vertex_plans, volume=True)
         try:
-            simplices = int(run_cheapest([tables], limits, planners))
+            result = exact_volume(r, c, limits)
         except BudgetError as error:
-            raise BudgetError(
-                f"an exact volume for {error.cause}", remedies=[Remedy("use", "estimate_volume")]
-            ) from None
-        result = Fraction(simplices, math.factorial(dimension)) * unit**dimension
-    if (r_rounded or c_rounded) and (result == 0 or sys.float_info.min < result < sys.float_info.max):
+            remedies = [*error.remedies, Remedy("use", "estimate_volume")]
+            raise BudgetError(f"an exact volume for {error.cause}", remedies=remedies) from None
+    if rounded and (result == 0 or sys.float_info.min < result < sys.float_info.max):
         return float(result)
-    return result
+    return printable_volume(result)

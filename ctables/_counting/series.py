@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -14,11 +14,16 @@ import numpy as np
 from .tables import Limits, Plan, Tables, as_float, groups, log_binomial
 
 Polynomial = dict[int, Any]
-"""Coefficients by exponent. Several variables share one exponent, in fields of bits."""
+"""Coefficients by exponent. Several variables share one exponent, as its digits."""
 
 _TERM_NANOSECONDS = 150
 _TERM_BYTES = 350
 _LONGEST_CYCLE = 40
+_CYCLE_NANOSECONDS = 600  # for a product of two terms, in a dictionary that outgrows the caches
+_POWER_PRODUCTS = 1.2  # what a product in `_power` counts for
+_QUICK_PRODUCTS = 1e5
+_STAGES = 6
+_MOST_TYPES = 1e15
 _MOST_UNITS = 2**21
 """The factorial of a larger total is one call that would keep Ctrl-C waiting."""
 
@@ -30,8 +35,9 @@ def _polled(items: Iterable[Any], limits: Limits, every: int = 256) -> Iterator[
         yield item
 
 
-def _multiply(a: Polynomial, b: Polynomial, limits: Limits, degree: float = math.inf) -> Polynomial:
+def _multiply(a: Polynomial, b: Polynomial, limits: Limits, degree: int | None = None) -> Polynomial:
     """The product, up to this degree."""
+    degree = max(a) + max(b) if degree is None else degree
     product: Polynomial = {}
     held = product.get
     for shift, factor in _polled(b.items(), limits, 1):
@@ -42,7 +48,10 @@ def _multiply(a: Polynomial, b: Polynomial, limits: Limits, degree: float = math
 
 
 def _power(base: Polynomial, power: int, limits: Limits) -> Polynomial:
-    """base^power, for a base with the constant term 1, from base * result' = power * base' * result."""
+    """base^power, for a base with the constant term 1, from base * result' = power * base' * result.
+
+    Its pending sums are as many as the terms of base^(power + 1), so it only suits a high power.
+    """
     rest = [term for term in base.items() if term[0]]
     result: Polynomial = {}
     sums, waiting = {0: gmpy2.mpz(1)}, [0]
@@ -178,8 +187,8 @@ def _partitions(size: int, longest: int) -> int:
     return 1 if size == 0 else sum(_partitions(size - k, k) for k in range(1, min(size, longest) + 1))
 
 
-def _cycle_types(sums: tuple[int, ...], longest: int) -> float:
-    """About how many cycle types, with no cycle above `longest`, fit within the sums."""
+def _cycle_types(sums: Sequence[int], longest: int) -> float:
+    """At least as many as the cycle types that fit within the sums, with no cycle above `longest`."""
     sizes = np.array(sums)
     ways = np.zeros(int(sizes[sizes > 1].sum()) + 1)  # by the total length of the cycles so far
     ways[0] = 1
@@ -188,7 +197,35 @@ def _cycle_types(sums: tuple[int, ...], longest: int) -> float:
         ways[beyond:] -= ways[:-beyond].copy()
         ways = np.resize(ways, (len(ways) // k + 1, k)).cumsum(axis=0).ravel()[: len(ways)]
         ways[int(sizes[sizes >= k].sum()) + 1 :] = 0
+        if ways.sum() > _MOST_TYPES:
+            return math.inf
     return float(ways.sum())
+
+
+def _is_high_power(size: int, repeats: int, longest: int) -> bool:
+    return repeats > 2 * min(size, longest)
+
+
+def _expansion(side: tuple[int, ...], longest: int, rival: float) -> tuple[float, float]:
+    """For one side of the cycle sum: the products of two terms that it takes, and the terms in the end."""
+    sizes = sorted((size for size in side if size > 1), reverse=True)
+    if not sizes or longest == 1:
+        return 0.0, 1.0
+    counts = {
+        size: _partitions(size, longest) if size <= 100 else size ** (longest - 1) for size in set(sizes)
+    }
+    types, repeats = np.array([as_float(counts[size]) for size in sizes]), sizes.count(sizes[0])
+    done = repeats if _is_high_power(sizes[0], repeats, longest) else 1
+    if (types[0] + types[done:].sum()) * _TERM_NANOSECONDS > rival:
+        return math.inf, math.inf
+    if (last := _cycle_types(sizes, longest)) == math.inf:
+        return math.inf, math.inf
+    # The terms before each line come in. A few stages stand for all.
+    is_quick = last * types.sum() < _QUICK_PRODUCTS
+    stages = np.unique(np.linspace(done, len(sizes), 2 if is_quick else _STAGES).astype(int))
+    terms = [*(_cycle_types(sizes[:stage], longest) for stage in stages[:-1]), last]
+    products = np.interp(np.arange(done, len(sizes)), stages, terms) @ types[done:]
+    return products + terms[0] * (_POWER_PRODUCTS * types[0] if done > 1 else longest), last
 
 
 def cycle_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
@@ -197,47 +234,46 @@ def cycle_plans(tables: Tables, limits: Limits, rival: float) -> Iterator[Plan]:
     if not tables.alike or longest > _LONGEST_CYCLE or tables.total > _MOST_UNITS:
         return
     words = 1 + math.lgamma(tables.total + 1) / 44
-    time, terms = 200 * words**1.2, []
+    time, memory, terms = 200 * words**1.2, 64 * words, []
     for side in {tuple(sorted(tables.rows)), tuple(sorted(tables.cols))}:
-        line_words = 1 + sum(math.lgamma(size + 1) for size in side) / 44
-        lines = [
-            (repeats, _partitions(size, longest) if size <= 100 else as_float(size ** (longest - 1)))
-            for size, repeats in groups(side)
-            if size > 1
-        ]
-        products = sum(min(repeats, 4) * types for repeats, types in lines[:1])  # the first power is direct
-        products += sum(repeats * types for repeats, types in lines[1:])
-        terms.append(_cycle_types(side, longest) if products * 50 < rival else math.inf)
-        if longest > 1:
-            time += 0.35 * terms[-1] * products * (_TERM_NANOSECONDS + 4 * line_words)
+        products, last = _expansion(side, longest, rival)
+        side_words = 1 + sum(math.lgamma(size + 1) for size in side) / 44
+        line_words = math.lgamma(side[-1] + 1) / 44
+        time += products * (_CYCLE_NANOSECONDS + side_words * (1 + line_words**0.6))
+        memory += last * (_TERM_BYTES + 8 * words)
+        terms.append(last)
     time += min(terms) * (500 * longest + 8 * words**1.4)
-    memory = sum(terms) * (_TERM_BYTES + 8 * words) + 64 * words
     yield Plan(time, memory, partial(_cycle_sum, tables, longest, limits))
 
 
-def _permutations(size: int, longest: int, field: int) -> Polynomial:
-    """The permutations of `size` units by cycle type: field k - 2 of an exponent holds the k-cycles."""
-    types = [(0, size, gmpy2.mpz(1))]
-    for k in range(2, min(size, longest) + 1):
+def _permutations(size: int, bases: dict[int, int]) -> Polynomial:
+    """The permutations of `size` units by cycle type. The k-cycles are a digit, of base `bases[k]`."""
+    types, place = [(0, size, gmpy2.mpz(1))], 1
+    for k, base in bases.items():
         grown = []
         for exponent, left, ways in types:
             for cycles in range(left // k + 1):
                 rest = left - k * cycles
-                grown.append((exponent + (cycles << field * (k - 2)), rest, ways))
+                grown.append((exponent + cycles * place, rest, ways))
                 ways = ways * math.perm(rest, k) // (k * (cycles + 1))
-        types = grown
+        types, place = grown, place * base
     return {exponent: ways for exponent, _, ways in types}
 
 
 def _cycle_sum(tables: Tables, longest: int, limits: Limits) -> Any:
     """Sums over the cycle types of the permutations that keep each unit within its row, or its column."""
-    field, beyond = tables.total.bit_length(), tables.common_cap + 1
+    beyond = tables.common_cap + 1
+    bases = {k: (tables.total // k + 1) | 1 for k in range(2, longest + 1)}  # odd ones hash well
     sides: dict[tuple[tuple[int, int], ...], Polynomial] = {}
     keys = [tuple(groups(side)) for side in (tables.rows, tables.cols)]
     for key in set(keys):
-        product = _power(_permutations(key[0][0], longest, field), key[0][1], limits)
-        for size, repeats in key[1:]:
-            if len(line := _permutations(size, longest, field)) > 1:
+        (size, repeats), *rest = key
+        if _is_high_power(size, repeats, longest):
+            product = _power(_permutations(size, bases), repeats, limits)
+        else:
+            product, rest = {0: 1}, list(key)
+        for size, repeats in rest:
+            if len(line := _permutations(size, bases)) > 1:
                 for _ in range(repeats):
                     product = _multiply(product, line, limits)
         sides[key] = product
@@ -250,8 +286,8 @@ def _cycle_sum(tables: Tables, longest: int, limits: Limits) -> Any:
     for exponent, ways in _polled(sides[keys[0]].items(), limits):
         if ways := ways * sides[keys[1]].get(exponent, 0):
             length = 0
-            for k in range(2, longest + 1):
-                exponent, cycles = divmod(exponent, 1 << field)
+            for k, base in bases.items():
+                exponent, cycles = divmod(exponent, base)
                 ways *= weight(k, cycles)
                 length += k * cycles
             by_length[length] += ways

@@ -1,10 +1,12 @@
 """A set of tables to count, the ways to shrink it, and what a counting method offers for it."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,6 @@ from .._base.problem import DEFAULT_MEMORY
 from .._core import find_table
 
 DEFAULT_NANOSECONDS = 6e10
-
-_FLOW_CELLS = 2**22
-"""Past this size, a scalar cap is not spread into an array to look for forced cells."""
 
 
 @dataclass(frozen=True)
@@ -181,26 +180,55 @@ def split(tables: Tables) -> list[Tables] | None:
         return [] if tidy else None
     if tidy.caps is None:
         return [_trim(tidy)]
-    if tidy.total >= MAX_TOTAL or (tidy.alike and math.prod(tidy.shape) > _FLOW_CELLS):
+    if tidy.total >= MAX_TOTAL and not tidy.alike:
         return [_complement(tidy)]
-    caps = np.ascontiguousarray(tidy.all_caps())
-    try:
-        table, labels = find_table(np.array(tidy.rows), np.array(tidy.cols), None, caps)
-    except InfeasibleError:
-        return None
-    if tidy.even is not None and (table[(labels < 0) & tidy.even] % 2).any():
+    if (blocks := (_blocks_under_one_cap if tidy.alike else _blocks_by_flow)(tidy)) is None:
         return None
     parts = []
-    for label in np.unique(labels[labels >= 0]):
-        inside = labels == label
-        share = np.where(inside, table, 0)
-        margins = (tuple(share.sum(axis=axis).tolist()) for axis in (1, 0))
-        part = _tidy(Tables(next(margins), next(margins), np.where(inside, caps, 0), tidy.even))
-        if isinstance(part, Tables):
-            parts.append(_trim(part) if part.caps is None else _complement(part))
-        elif not part:
+    for block in map(_tidy, blocks):
+        if isinstance(block, Tables):
+            parts.append(_trim(block) if block.caps is None else _complement(block))
+        elif not block:
             return None
     return parts
+
+
+def _blocks_by_flow(tables: Tables) -> list[Tables] | None:
+    """The independent blocks of the cells that are not forced, or None if there is no table."""
+    caps = np.ascontiguousarray(tables.all_caps())
+    try:
+        table, labels = find_table(np.array(tables.rows), np.array(tables.cols), None, caps)
+    except InfeasibleError:
+        return None
+    if tables.even is not None and (table[(labels < 0) & tables.even] % 2).any():
+        return None
+    blocks, of_rows, of_cols = [], labels.max(axis=1), labels.max(axis=0)
+    for label in np.unique(of_rows[of_rows >= 0]):
+        cells = np.ix_(of_rows == label, of_cols == label)
+        inside = labels[cells] == label
+        rows, cols = (tuple((table[cells] * inside).sum(axis=axis).tolist()) for axis in (1, 0))
+        even = None if tables.even is None else tables.even[cells]
+        blocks.append(Tables(rows, cols, caps[cells] * inside, even))
+    return blocks
+
+
+def _blocks_under_one_cap(tables: Tables) -> list[Tables] | None:
+    """Likewise, by the Gale-Ryser test: the k largest rows can hold at most min(c, k cap) of a column c.
+
+    Where they need just that, every column gives them all it can, and the later rows are a problem apart.
+    """
+    rows, cols, cap = sorted(tables.rows, reverse=True), sorted(tables.cols), tables.common_cap
+    sums, blocks, first = [0, *accumulate(cols)], [], 0
+    for k, need in enumerate(accumulate(rows), 1):
+        short = bisect_left(cols, k * cap)
+        full = len(cols) - short
+        if need > (room := sums[short] + full * k * cap):
+            return None
+        if need == room:
+            left = tuple(c - first * cap for c in cols[bisect_right(cols, first * cap) : short])
+            blocks.append(Tables(tuple(r - full * cap for r in rows[first:k]), left, tables.caps))
+            first = k
+    return [block for block in blocks if min(block.shape) > 1]
 
 
 def _tidy(tables: Tables) -> Tables | bool:

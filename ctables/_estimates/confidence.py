@@ -105,11 +105,16 @@ class MeanTracker:
         middle, radius = min(self._winnings / self._bets, 1.0), (self._threshold + self._penalty) / self._bets
         return _log(middle - radius), _log(middle), _log(min(middle + radius, 1.0))
 
+    @property
+    def has_spread(self) -> bool:
+        """Whether the weights have varied more than those still unseen might."""
+        return self.moments.size * self.moments.relative_variance > self._threshold
+
     def normal(self) -> Interval:
         middle = self.moments.log_mean
         if not self.moments.first:
             return middle, middle, 0.0
-        radius = self._quantile * math.sqrt(self.moments.relative_variance / max(self.moments.size - 1, 1))
+        radius = self._normal_radius(max(self.moments.size - 1, 1))
         return middle + _log(1 - radius), middle, min(middle + math.log1p(radius), 0.0)
 
     def guaranteed_size(self) -> float:
@@ -121,7 +126,17 @@ class MeanTracker:
     def normal_size(self) -> float:
         """About how many weights in all the normal interval needs."""
         ratio = self._quantile / self._target
-        return self.moments.relative_variance * ratio * ratio
+        return self.moments.relative_variance * ratio * ratio + self._threshold / self._target
+
+    def normal_rtol(self, size: float) -> float:
+        """About the tolerance that the normal interval would reach with this many weights."""
+        radius = self._normal_radius(size)
+        return radius / (1 - radius) if radius < 1 else math.inf
+
+    def _normal_radius(self, size: float) -> float:
+        """Widened as Wilson's interval is: n weights easily miss an event of chance log(2 / alpha) / n."""
+        unseen = self._threshold / (2 * size)
+        return unseen + math.hypot(unseen, self._quantile * math.sqrt(self.moments.relative_variance / size))
 
 
 def _psi(bet: float) -> float:

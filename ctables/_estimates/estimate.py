@@ -16,9 +16,11 @@ import numpy as np
 from .._base.errors import MERGE, BudgetError, InfeasibleError, Remedy
 from .._base.problem import DEFAULT_MEMORY, Budget, Problem, make_budget, make_problem
 from .._base.streams import Key, draw_key
+from .._base.wording import option
 from .._base.workers.parallel import ordered_map, thread_count
 from .._core import BitSource
-from .._counting.tables import Limits, describe_time, subtract_lower
+from .._counting.constraints import tables_of
+from .._counting.tables import Limits, describe_time, split
 from .._sampling.drawer import Drawer
 from .._sampling.methods.compiled import Compiled
 from .confidence import Interval, MeanTracker, Moments, is_within
@@ -32,12 +34,15 @@ _GUARANTEE_FACTOR = 3
 """It is also worth this many times the cost of a normal interval."""
 _MAX_TIME = 6e11
 _EXACT_TIME = 2e9
+_EXACT_CELL_BYTES = 2**26  # for bounds on each cell, in an exact count that is only a short cut
 _MANY_CELLS = 2**15
 """From this size on, trials are so slow that a quick exact count is tried first."""
 
 _MIN_EFFECTIVE_SIZE = 200
 _MIN_PILOT_SIZE = 8
+_LOOSEST_RTOL = 0.35  # that is worth advising
 _PILOT_STREAM = 2**62
+_GRID_SHARE = 0.01  # of rtol, that the grid may cost
 _GRID_STEPS = 2.0**60
 """The least total of the integer margins that stand for real ones."""
 
@@ -157,38 +162,51 @@ def _choose_drawer(problem: Problem, budget: Budget, rtol: float, key: Key) -> D
     return envelope if _GUARANTEE_FACTOR * variance * time < effort else drawer
 
 
-def _exact(problem: Problem, budget: Budget, confidence: float) -> Estimate | None:
-    """The count itself, if that comes quickly."""
-    from .._counting.choice import count_tables
+def _exact(problem: Problem, budget: Budget, confidence: float, gamble: bool = True) -> Estimate | None:
+    """The count or volume itself, if that comes quickly. `gamble` admits methods of unknown cost."""
+    from .._counting import choice, volumes
 
-    if problem.real:
-        return None
-    tables = subtract_lower(problem.rows.tolist(), problem.cols.tolist(), problem.lower, problem.upper, None)
+    limits = Limits(_EXACT_TIME, budget.max_memory or DEFAULT_MEMORY)
     try:
-        count = count_tables(tables, Limits(_EXACT_TIME, budget.max_memory or DEFAULT_MEMORY))
+        if problem.real:
+            return _known(volumes.log_volume(problem.rows, problem.cols, limits), confidence)
+        planners = choice.AUTO if gamble else choice.FORESEEABLE
+        return _known(choice.log_count(tables_of(problem, _EXACT_CELL_BYTES), limits, planners), confidence)
     except BudgetError:
         return None
-    return _known(math.log(int(count)) if count else -math.inf, confidence)
 
 
-def _refusal(tracker: MeanTracker, trial_time: float, rtol: float) -> BudgetError:
+def _remedies(problem: Problem, rtol: float) -> list[Remedy]:
+    """A tolerance that is in reach, if it is of any use, and the exact function, if that would answer."""
+    from .._counting import choice, volumes
+
+    remedies = [Remedy("pass", "rtol", float(f"{1.5 * rtol:.1g}"))] if rtol < _LOOSEST_RTOL else []
+    if problem.real:
+        exact = volumes.volume_is_in_reach(problem.rows, problem.cols, Limits())
+    else:
+        try:
+            exact = choice.is_in_reach(split(tables_of(problem, _EXACT_CELL_BYTES)) or [], Limits())
+        except BudgetError:
+            exact = False
+    return remedies + [Remedy("use", "volume" if problem.real else "count")] * exact or [MERGE]
+
+
+def _refusal(problem: Problem, tracker: MeanTracker, trial_time: float, rtol: float) -> BudgetError:
     if not tracker.moments.first:
         return BudgetError(
             f"none of {tracker.moments.size} trials gave a table, so these margins are too hard to estimate",
-            remedies=[Remedy("use", "count"), MERGE],
+            remedies=_remedies(problem, math.inf),
         )
-    time = tracker.normal_size() * trial_time
-    reachable = 1.5 * rtol * math.sqrt(time / _MAX_TIME)
-    looser = Remedy("pass", "rtol", float(f"{reachable:.1g}"))
+    time = max(tracker.normal_size(), _MIN_EFFECTIVE_SIZE) * trial_time
     return BudgetError(
-        f"an estimate to rtol={rtol:g} would take {describe_time(time)} of one core, but the limit is "
-        f"{describe_time(_MAX_TIME)}",
-        remedies=[looser] if reachable < 0.5 else [Remedy("use", "count"), MERGE],
+        f"an estimate to {option('rtol', rtol)} would take {describe_time(time)} of one core, but the limit "
+        f"is {describe_time(_MAX_TIME)}",
+        remedies=_remedies(problem, tracker.normal_rtol(_MAX_TIME / trial_time)),
     )
 
 
 def _follow(
-    tracker: MeanTracker, batches: Iterator[Moments], trial_time: float, rtol: float
+    problem: Problem, tracker: MeanTracker, batches: Iterator[Moments], trial_time: float, rtol: float
 ) -> Iterator[None]:
     """Feeds the tracker until the guaranteed interval is narrow enough, or a normal one must do.
 
@@ -210,32 +228,34 @@ def _follow(
                 doubted = True
                 yield
             if normal_time > _MAX_TIME and not piloted:
-                raise _refusal(tracker, trial_time, rtol)
+                raise _refusal(problem, tracker, trial_time, rtol)
             settled = enough or spent > _GUARANTEE_FACTOR * _GUARANTEE_TIME
             if (settled and is_within(tracker.normal(), rtol)) or spent > _MAX_TIME:
                 return
-        piloted = True
+        piloted = piloted or tracker.has_spread
 
 
 def _estimate(
     problem: Problem, rtol: float, confidence: float, key: Key, workers: Any, budget: Budget, slack: float = 0
 ) -> Estimate:
-    counted = math.prod(problem.shape) >= _MANY_CELLS
-    if counted and (exact := _exact(problem, budget, confidence)):
-        return exact
+    exact = partial(_exact, problem, budget, confidence)
+    if not problem.real and math.prod(problem.shape) >= _MANY_CELLS and (known := exact(gamble=False)):
+        return known
     try:
         drawer = _choose_drawer(problem, budget, rtol, key)
     except InfeasibleError:
         return _known(-math.inf, confidence)
-    except BudgetError:
-        if not counted and (exact := _exact(problem, budget, confidence)):
-            return exact
-        raise
+    except BudgetError as error:
+        if known := exact():
+            return known
+        remedies = [remedy for remedy in error.remedies if remedy.subject == "max_memory"]
+        raise BudgetError(error.cause, remedies=remedies + _remedies(problem, math.inf)) from None
     tracker, trial_time = MeanTracker(rtol, confidence), _trial_time(drawer)
     with closing(ordered_map(partial(_run_trials, drawer, key), _tasks(trial_time), workers)) as batches:
-        for _ in _follow(tracker, batches, trial_time, rtol):
-            if not counted and (exact := _exact(problem, budget, confidence)):
-                return exact
+        for _ in _follow(problem, tracker, batches, trial_time, rtol):
+            # Weights that do not vary give a volume's normal interval nothing to go on.
+            if not (problem.real and tracker.has_spread) and (known := exact()):
+                return known
     moments, guaranteed = tracker.moments, is_within(tracker.guaranteed(), rtol)
     interval = tracker.guaranteed() if guaranteed else tracker.normal()
     if not guaranteed and moments.effective_size < _MIN_EFFECTIVE_SIZE:
@@ -271,13 +291,14 @@ def estimate_count(
     *,
     lower: Any = None,
     upper: Any = None,
+    zero_diagonal: bool = False,
     rtol: float = 0.01,
     confidence: float = 0.95,
     rng: Any = None,
     workers: Any = 1,
     max_memory: int | None = None,
 ) -> Estimate:
-    """An estimate of `count(rows, cols, lower=lower, upper=upper)`, for tables of any shape.
+    """An estimate of `count` with the same margins and bounds, for tables of any shape.
 
     It draws until both ends of the interval are within a factor 1 + `rtol` of the estimate. The interval has
     a proven level of `confidence` where that is affordable, and is otherwise a normal one, with
@@ -291,7 +312,7 @@ def estimate_count(
     >>> round(estimate.log, 1), estimate.guaranteed
     (34.7, True)
     """
-    problem = make_problem(rows, cols, "uniform", lower, upper, False)
+    problem = make_problem(rows, cols, "uniform", lower, upper, False, zero_diagonal)
     return _estimate(problem, *_settings(rtol, confidence, rng, workers, max_memory))
 
 
@@ -313,10 +334,11 @@ def estimate_volume(
         return _known(0.0 if min(m, n) == 1 else -math.inf, settings[1])
     # The sampler counts points of a fine grid. A line of r steps has about n^2 / 2r too many.
     smallest = float(sums.min()) / math.fsum(problem.rows)
-    if (m + n) ** 3 > 0.01 * settings[0] * smallest * _GRID_STEPS:
+    slack = (m + n) ** 3 / max(smallest * _GRID_STEPS, 1)
+    if slack > _GRID_SHARE * settings[0]:
         raise BudgetError(
             f"the smallest sum is {smallest:.3g} of the total, too little to estimate the volume to "
-            f"rtol={rtol:g}",
-            remedies=[Remedy("use", "volume")],
+            f"{option('rtol', settings[0])}",
+            remedies=_remedies(problem, slack / _GRID_SHARE),
         )
-    return _estimate(problem, *settings, slack=(m + n) ** 3 / (smallest * _GRID_STEPS))
+    return _estimate(problem, *settings, slack=slack)

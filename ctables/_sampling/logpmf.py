@@ -1,17 +1,18 @@
 """The log probability of a table, behind `Sampler.logpmf`."""
 
 import math
-from fractions import Fraction
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._base.errors import BudgetError
-from .._base.inputs import MAX_TOTAL, NO_BOUND, Array
-from .._base.problem import Problem
+from .._base.errors import BudgetError, Remedy
+from .._base.inputs import NO_BOUND, Array
+from .._base.problem import DEFAULT_MEMORY, Problem
 from .._base.wording import option
-from .._counting import exact
+from .._counting.constraints import tables_of
+from .._counting.tables import Limits
+from .membership import Entries, entries_of, is_member
 
 _MAX_STATES = 2e7
 _MAX_STEPS = 3e8  # a few seconds
@@ -20,43 +21,15 @@ _normalisers: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
 
 
 def logpmf(problem: Problem, table: Any) -> Any:
-    """A float for one table, or an array for a stack. For real tables it is a density in the free cells."""
-    tables, valid = _checked(problem, table)
-    if problem not in _normalisers:
-        _normalisers[problem] = _log_normaliser(problem)
-    logs = np.full(valid.shape, -np.inf)
-    logs[valid] = _log_weights(problem, tables[valid]) - _normalisers[problem]
-    return logs if logs.ndim else float(logs)
-
-
-def _checked(problem: Problem, table: Any) -> tuple[Array, Array]:
-    """The tables in the problem's dtype, and which of them meet its margins and bounds."""
-    given = np.asarray(table.toarray() if hasattr(table, "toarray") else table)
-    if given.dtype.kind not in "biuf":
-        try:
-            given = given.astype(np.float64 if given.dtype == object else "no number")
-        except (TypeError, ValueError):
-            raise TypeError(f"table must hold real numbers, not {given.dtype}") from None
-    if given.shape[-2:] != problem.shape:
-        raise ValueError(f"table must have shape {problem.shape}, or be a stack of such, not {given.shape}")
-    if (given != given).any():
-        raise ValueError("table must be free of NaN")
-    slack: float = 0
-    if problem.real:
-        slack = max(1e-9, 4 * float(np.finfo(np.result_type(given, np.float32)).eps)) * problem.rows.sum()
-    possible = (given >= 0) & (given <= np.minimum.outer(problem.rows, problem.cols) + slack)
-    tables: Array = np.where(possible, given, 0).astype(problem.dtype)
-    possible &= tables == given
-    if problem.lower is not None:
-        possible &= tables >= problem.lower - slack
-    if problem.upper is not None:
-        possible &= tables <= problem.upper + slack
-    valid = possible.all(axis=(-2, -1))
-    if not problem.real:
-        valid &= tables.sum(axis=(-2, -1), dtype=np.float64) < 1.5 * MAX_TOTAL  # so no sum below overflows
-    for axis, sums in ((-1, problem.rows), (-2, problem.cols)):
-        valid &= (abs(tables.sum(axis=axis) - sums) <= slack).all(axis=-1)
-    return tables, np.asarray(valid)
+    """A float for one table, or an array for several. For real tables it is a density in the free cells."""
+    shape, runs = entries_of(problem, table)
+    logs = [np.empty(0)]
+    for entries in runs:
+        if problem not in _normalisers:
+            _normalisers[problem] = _log_normaliser(problem)
+        valid = is_member(problem, entries)
+        logs.append(np.where(valid, _log_weights(problem, entries, valid) - _normalisers[problem], -np.inf))
+    return np.concatenate(logs).reshape(shape) if shape else float(logs[1][0])
 
 
 def _log_poisson(x: Array, mean: Array) -> Array:
@@ -72,61 +45,89 @@ def _log_poisson(x: Array, mean: Array) -> Array:
     return (x - mean) - special.xlog1py(x, (x - mean) / np.maximum(mean, 1e-280)) - remainder
 
 
-def _cell_logs(problem: Problem, values: Array, cells: Any = ...) -> Array:
+def _cell_logs(problem: Problem, values: Array, rows: Any, cols: Any) -> Array:
     """The log masses of independent cells that give a law other than the uniform one."""
     if problem.law == "hypergeometric":
-        return _log_poisson(values, np.outer(problem.rows / max(problem.rows.sum(), 1), problem.cols)[cells])
-    return problem.law.log_density(problem.law.kinds[cells], values)
+        return _log_poisson(values, problem.rows[rows] / max(problem.rows.sum(), 1) * problem.cols[cols])
+    return problem.law.log_density(problem.law.kinds[rows, cols], values)
 
 
-def _log_weights(problem: Problem, tables: Array) -> Any:
-    return 0.0 if problem.law == "uniform" else _cell_logs(problem, tables).sum(axis=(-2, -1))
+def _log_weights(problem: Problem, entries: Entries, valid: Array) -> Any:
+    """Right for the tables that are `valid`."""
+    if problem.law == "uniform":
+        return 0.0
+    count, (m, n) = entries.count, problem.shape
+    tables, rows, cols, values = (array[valid[entries.tables]] for array in entries.arrays)
+    if problem.law != "hypergeometric":
+        cells = np.zeros((count, m, n), np.int64)
+        cells[tables, rows, cols] = values
+        return _cell_logs(problem, cells, *np.indices((m, n))).sum(axis=(1, 2))
+    total = problem.rows.sum()
+    unused = np.full(count * m, total)  # a row's zeros have means in proportion to their columns' sums
+    np.subtract.at(unused, tables * m + rows, problem.cols[cols])
+    zeros = unused.reshape(count, m) @ (problem.rows / max(total, 1))
+    return np.bincount(tables, _cell_logs(problem, values, rows, cols), count) - zeros
+
+
+def _is_capped(problem: Problem) -> bool:
+    """Whether an upper bound is below what the margins allow."""
+    rows, cols, upper = problem.rows, problem.cols, problem.bounds.upper
+    if problem.bounds.zero_diagonal and np.minimum(rows, cols).any():
+        return True
+    if upper is None:
+        return False
+    return bool(np.any(upper < (np.minimum.outer(rows, cols) if upper.ndim else min(rows.max(), cols.max()))))
 
 
 def _log_normaliser(problem: Problem) -> float:
-    rows, cols, lower, upper = problem.rows, problem.cols, problem.lower, problem.upper
-    if upper is not None and (upper >= np.minimum.outer(rows, cols)).all():
-        upper = None
-    if problem.real:
-        if problem.law != "uniform" or upper is not None:
-            raise ValueError(f"logpmf of real tables needs {option('law', 'uniform')} and no upper bounds")
-        return _log_volume(rows, cols, lower)
+    if problem.real and (problem.law != "uniform" or _is_capped(problem)):
+        raise ValueError(f"logpmf of real tables needs {option('law', 'uniform')} and no upper bounds")
     if problem.law == "uniform":
-        return math.log(exact.count(rows, cols, lower=lower, upper=upper))
-    if problem.law == "hypergeometric" and lower is None and upper is None:
-        lines, total = np.concatenate([rows, cols]), rows.sum(keepdims=True)
+        return _log_size(problem)
+    if problem.law == "hypergeometric" and problem.bounds.lower is None and not _is_capped(problem):
+        lines, total = np.concatenate([problem.rows, problem.cols]), problem.rows.sum(keepdims=True)
         return float(_log_poisson(lines, lines).sum() - _log_poisson(total, total)[0])
     return _log_total_weight(problem)
 
 
-def _log_volume(rows: Array, cols: Array, lower: Array | None) -> float:
-    """Empty lines have no free cells."""
-    if lower is not None:
-        sides = [(rows, rows - lower.sum(axis=1)), (cols, cols - lower.sum(axis=0))]
-        rows, cols = (np.where(left > 1e-14 * whole, left, 0) for whole, left in sides)
-    rows, cols = rows[rows > 0], cols[cols > 0]
-    if min(len(rows), len(cols)) < 2:
-        return 0.0
-    exact_rows, exact_cols = [Fraction(x) for x in rows], sorted(Fraction(x) for x in cols)
-    exact_cols[-1] += sum(exact_rows) - sum(exact_cols)
-    volume = Fraction(exact.volume(exact_rows, exact_cols))
-    return math.log(volume.numerator) - math.log(volume.denominator)
+def _log_size(problem: Problem) -> float:
+    """Of the count, or of the volume in the lines that are not empty."""
+    from .._counting.choice import log_count
+    from .._counting.volumes import log_volume
+
+    try:
+        if not problem.real:
+            return log_count(tables_of(problem, DEFAULT_MEMORY), Limits())
+        rows, cols = problem.rows, problem.cols
+        if (lower := problem.lower) is not None:
+            sides = [(rows, rows - lower.sum(axis=1)), (cols, cols - lower.sum(axis=0))]
+            rows, cols = (np.where(left > 1e-14 * whole, left, 0) for whole, left in sides)
+        rows, cols = rows[rows > 0], cols[cols > 0]
+        return log_volume(rows, cols, Limits()) if min(len(rows), len(cols)) > 1 else 0.0
+    except BudgetError as error:
+        size = "volume" if problem.real else "count"
+        estimate = Remedy(
+            "change", f"use minus the log of estimate_{size}, which is the same for every table"
+        )
+        raise BudgetError(f"logpmf needs an exact {size}, and {error.cause}", remedies=[estimate]) from None
 
 
 def _log_total_weight(problem: Problem) -> float:
     """Sums the weights of all tables, one cell at a time, over what the lines of one side have used."""
-    low = np.zeros(problem.shape, np.int64) if problem.lower is None else problem.lower
-    high = np.minimum.outer(problem.rows, problem.cols)
-    high = np.minimum(high, NO_BOUND if problem.upper is None else problem.upper)
     margins = problem.rows, problem.cols
     side = int(np.log1p(problem.cols).sum() < np.log1p(problem.rows).sum())
     log_states = float(np.log1p(margins[side]).sum())
-    steps = math.exp(min(log_states, 100)) * (high - low + 1).sum(dtype=np.float64)
-    if log_states > math.log(_MAX_STATES) or steps > _MAX_STEPS:
-        raise BudgetError(
-            f"logpmf under this law and bounds sums over 10^{log_states / math.log(10):.1f} "
-            "partial margins, which is too many; only the unbounded hypergeometric law has a formula"
-        )
+    refusal = BudgetError(
+        f"logpmf under this law and bounds sums over 10^{log_states / math.log(10):.1f} "
+        "partial margins, which is too many; only the unbounded hypergeometric law has a formula"
+    )
+    if log_states > math.log(_MAX_STATES):
+        raise refusal
+    low = np.zeros(problem.shape, np.int64) if problem.lower is None else problem.lower
+    high = np.minimum.outer(problem.rows, problem.cols)
+    high = np.minimum(high, NO_BOUND if problem.upper is None else problem.upper)
+    if math.exp(log_states) * (high - low + 1).sum(dtype=np.float64) > _MAX_STEPS:
+        raise refusal
     kept = np.flatnonzero(margins[side])
     used = sum(np.ix_(*(np.arange(size + 1) for size in margins[side][kept])), np.zeros((), np.int64))
     weights = np.where(used == 0, 0.0, -np.inf)
@@ -134,7 +135,7 @@ def _log_total_weight(problem: Problem) -> float:
         for line in range(len(margins[side])):
             cell = (step, line) if side else (line, step)
             values = np.arange(low[cell], high[cell] + 1)
-            logs = _cell_logs(problem, values, cell)
+            logs = _cell_logs(problem, values, *cell)
             if not margins[side][line]:
                 weights = weights + logs[0]
                 continue

@@ -1,6 +1,7 @@
 """`count` and `volume`: each method against enumeration, against the others, and against published values."""
 
 import math
+import pickle
 import signal
 import subprocess
 import sys
@@ -15,7 +16,8 @@ from hypothesis import strategies as st
 from oracle import all_tables, needs_shared, published_values
 
 from ctables import BudgetError, _count, count, volume
-from ctables._counting import choice
+from ctables._counting import choice, series
+from ctables._counting import tables as shrinking
 from ctables._counting.tables import Limits, Tables, split
 
 HAIR_EYE = [220, 215, 93, 64], [108, 286, 71, 127]
@@ -240,6 +242,93 @@ def test_a_long_count_prints():
     assert limit is None or sys.get_int_max_str_digits() == limit
 
 
+def test_a_long_volume_prints():
+    result = volume([1000, 1000], [1] * 2000)
+    above, below = (str(Decimal(part)) for part in result.as_integer_ratio())
+    assert isinstance(result, Fraction)
+    assert len(below) > 4300
+    assert str(result) == f"{result}" == f"{result.numerator}/{result.denominator}" == f"{above}/{below}"
+    assert repr(result) == f"Fraction({above}, {below})"
+    assert f"{result:.3e}" == "3.090e-2"
+    assert pickle.loads(pickle.dumps(result)) == result == result * 1
+
+
+def test_zero_diagonal():
+    assert count([1] * 10, [1] * 10, zero_diagonal=True) == 1334961  # OEIS A000166
+    assert count([3], [3], zero_diagonal=True) == count([2] * 3, [2] * 3, zero_diagonal=True, lower=1) == 0
+    assert count([10**30] * 3, [10**30] * 3, zero_diagonal=True) == 10**30 + 1
+    rows, cols = [6, 4, 2, 4], [4, 4, 6, 2]
+    for upper, even in (2, False), ([3, 9, 2, 1], False), (5, True), (9, np.eye(4, k=1, dtype=bool)):
+        expected = brute_force(rows, cols, even, upper=upper * (1 - np.eye(4)))
+        assert count(rows, cols, upper=upper, even=even, zero_diagonal=True) == expected > 0
+    with pytest.raises(ValueError, match="square"):
+        count([2, 2], [4], zero_diagonal=True)
+
+
+def test_labels_are_aligned():
+    pd = pytest.importorskip("pandas")
+    rows, cols = pd.Series([5, 2, 3], list("abc")), pd.Series([1, 3, 6], list("xyz"))
+    upper = pd.DataFrame([[1, 1, 4], [0, 2, 2], [1, 3, 1]], rows.index, cols.index)
+    expected = brute_force(rows, cols, upper=upper.to_numpy())
+    assert count(rows, cols, upper=upper.iloc[::-1, [1, 2, 0]]) == expected
+    by_row = pd.Series([2, 4, 1], list("cab"))
+    assert count(rows, cols, upper=by_row) == brute_force(rows, cols, upper=[[4], [1], [2]])
+    assert count(rows, cols, even=by_row == 1) == brute_force(rows, cols, even=[[0], [1], [0]])
+    with pytest.raises(ValueError, match="labels"):
+        count(rows, cols, upper=upper.rename(index={"a": "q"}))
+
+
+def test_one_cap_splits_as_the_flow_does():
+    rng = np.random.default_rng(4)
+    for _ in range(300):
+        m, n, cap = *rng.integers(2, 7, 2), int(rng.integers(1, 4))
+        nested = np.add.outer(rng.random(m), rng.random(n)) + 0.15 * rng.random((m, n))
+        table = np.clip(np.rint(4 * cap * (nested - 1)), 0, cap + (rng.random() < 0.2)).astype(int)
+        rows, cols = (tuple(table.sum(axis=axis).tolist()) for axis in (1, 0))
+        found = [
+            None if blocks is None else sorted((sorted(b.rows), sorted(b.cols)) for b in blocks)
+            for split_up in (shrinking._blocks_under_one_cap, shrinking._blocks_by_flow)
+            for blocks in [split_up(Tables(rows, cols, np.array([[cap]])))]
+        ]
+        assert found[0] == found[1]
+
+
+def test_many_lines_need_nothing_m_by_n():
+    n = 10**5
+    tracemalloc.start()
+    try:
+        for options in {"even": True}, {"even": np.arange(n) % 2}, {"zero_diagonal": True}:
+            with pytest.raises(BudgetError, match="estimate_count") as refusal:
+                count(np.full(n, 50), np.full(n, 50), **options)
+            assert "raise max_memory" not in str(refusal.value)
+        assert tracemalloc.get_traced_memory()[1] < 10**8
+    finally:
+        tracemalloc.stop()
+    assert count([2] * 20_000, [2] * 20_000, even=True) == math.factorial(20_000)
+    assert count(range(20_000), range(20_000), upper=1) == 1
+
+
+@pytest.mark.parametrize(("rows", "cols"), [([18, 5, 2, 4, 3], [14, 18]), ([5, 4, 4, 3] * 3, [6] * 8)])
+def test_the_cycle_sum_keeps_to_its_prediction(rows, cols, monkeypatch):
+    products, multiply, longest = [], series._multiply, min(max(rows), max(cols))
+    monkeypatch.setattr(
+        series, "_multiply", lambda a, b, *rest: products.append(len(a) * len(b)) or multiply(a, b, *rest)
+    )
+    plan = next(series.cycle_plans(Tables(tuple(rows), tuple(cols)), Limits(), math.inf))
+    tracemalloc.start()
+    try:
+        result = plan.run()
+        assert tracemalloc.get_traced_memory()[1] < plan.memory
+    finally:
+        tracemalloc.stop()
+    assert (
+        0.5
+        < sum(products) / sum(series._expansion(side, longest, math.inf)[0] for side in (rows, cols))
+        < 1.3
+    )
+    assert result == count(rows, cols, method="dynamic")
+
+
 def test_primes_cover_the_bound():
     for bits, width in (1, 62), (61.995, 62), (62, 62), (5000, 38):
         primes = _count.primes_for(bits, width)
@@ -270,8 +359,9 @@ def test_hopeless_requests_point_to_the_estimate(rows, cols, options):
 
 def test_max_memory():
     margins = [10] * 10, [10] * 10
-    with pytest.raises(BudgetError, match="max_memory"):
+    with pytest.raises(BudgetError, match="raise max_memory") as refusal:
         count(*margins, max_memory=10**6)
+    assert count(*margins, max_memory=refusal.value.remedies[0].value) == count(*margins)
     assert count(*margins, max_memory=1.6e6) == count(*margins)  # one prime at a time
     tracemalloc.start()
     try:
@@ -360,6 +450,7 @@ def test_volume_of_other_numbers():
     assert rounded == pytest.approx(0.02, rel=1e-14)
     assert volume([1e-100] * 3, [1e-100] * 3) == Fraction(1e-100) ** 4 / 8  # too small for a float
     assert volume([0.1, 0.2], [0.3]) == 1
+    assert volume([1e22, 1e23], [5.5e22] * 2) == 1e22
     assert volume([0, 2, 2], [2, 2]) == 0
     with pytest.raises(ValueError, match="same total"):
         volume([1, 2], [Fraction(3, 2), 1])

@@ -152,6 +152,41 @@ def test_a_hopeless_tolerance_is_refused_with_one_that_works():
         estimate_volume([1e-20, 1, 1], [1, 1], rng=0)
 
 
+def test_weights_that_do_not_vary_prove_nothing():
+    rows, cols = [1, 1, 5.9], [1.9, 3, 3]
+    assert volume(rows, cols) == pytest.approx(0.24999583, abs=1e-8)
+    assert covers(estimate_volume(rows, cols, rtol=1e-8, rng=0), volume(rows, cols))
+    tracker = MeanTracker(1e-6, 0.95)
+    tracker.add(Moments.of(np.full(1000, -1.0)))
+    assert tracker.normal()[0] < -1 + math.log(0.025) / 1000  # as for 1000 successes in 1000
+    assert tracker.normal_size() > 3e6
+
+
+def test_the_normal_interval_covers_rare_failures():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(400):
+        tracker = MeanTracker(0.01, 0.95)
+        tracker.add(Moments.of(np.where(rng.random(1000) < 0.002, -np.inf, 0)))
+        low, _, high = tracker.normal()
+        covered += low <= math.log(0.998) <= high
+    assert covered >= 380
+
+
+def test_a_refusal_names_the_exact_function_only_where_it_answers():
+    with pytest.raises(BudgetError, match=r"or use volume$"):
+        estimate_volume([1] * 4, [1] * 4, rtol=1e-7, rng=0)
+    with pytest.raises(BudgetError, match=r"; merge rows or columns$"):
+        estimate_volume([1e-20] + [1] * 10, [1] * 10, rng=0)
+    with pytest.raises(BudgetError, match=r"; use rtol=[-.e\d]+$"):
+        estimate_count([30] * 10, [30] * 10, rtol=1e-7, rng=0)
+
+
+def test_zero_diagonal():
+    rows, cols = [9, 4, 7, 2, 5], [3, 8, 6, 6, 4]
+    estimate = estimate_count(rows, cols, zero_diagonal=True, upper=4, rtol=0.05, rng=0)
+    assert covers(estimate, count(rows, cols, upper=4 - 4 * np.eye(5)))
+
+
 def test_the_result_depends_on_the_seed_alone():
     estimate = estimate_count(*BIRTH_DEATH, rng=3)
     assert estimate == estimate_count(*BIRTH_DEATH, rng=3, workers=3) != estimate_count(*BIRTH_DEATH, rng=4)

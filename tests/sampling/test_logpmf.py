@@ -6,7 +6,7 @@ import gmpy2
 import numpy as np
 import pytest
 from oracle import all_tables
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 import ctables
 
@@ -70,7 +70,65 @@ def test_real_tables_have_a_density():
     ) == pytest.approx(math.log(2))
 
 
+def test_each_real_line_is_judged_on_its_own_scale():
+    sampler = ctables.Sampler([1e10, 1], [5e9, 5e9 + 1], real=True)
+    assert sampler.logpmf([[5e9 - 0.5, 5e9 + 0.5], [0.5, 0.5]]) == 0
+    for table in [[5e9 - 3, 5e9 - 3], [3, 4]], [[5e9 - 1, 5e9 + 1], [0.5, 0.5]], [[5e9, 5e9], [0.001, 1]]:
+        assert sampler.logpmf(table) == -np.inf
+    assert of([1e10, 1], [5e9, 5e9 + 1], [[5e9, 5e9], [0, 1]], real=True, lower=0.25) == -np.inf
+
+
+@pytest.mark.parametrize("method", ["auto", "cellwise", "approximate"])
+@pytest.mark.parametrize(
+    ("rows", "cols", "lower"),
+    [
+        ([1e10, 1], [5e9, 5e9 + 1], None),
+        ([1e-3, 1, 1e3], [1e3, 1, 1e-3], 1e-5),
+        (np.float32([0.1, 0.2, 0.7]), np.float32([0.3, 0.3, 0.4]), None),
+    ],
+)
+def test_real_draws_are_members(rows, cols, lower, method):
+    sampler = ctables.Sampler(rows, cols, real=True, lower=lower, method=method)
+    assert np.isfinite(sampler.logpmf(sampler.sample(100, rng=1))).all()
+
+
+def test_large_integers_keep_their_digits():
+    big = 2**60 + 1
+    sampler = ctables.Sampler([big, 1], [big, 1])
+    assert sampler.logpmf([[big, 0.0], [0, 1]]) == sampler.logpmf([[big, 0], [0, 1]]) == -math.log(2)
+    assert sampler.logpmf([[big + 1, 0.0], [0, 1]]) == sampler.logpmf([[10**400, 0], [0, 1]]) == -np.inf
+    assert sampler.logpmf(np.array([[big, 0], [0, 1]], np.uint64)) == -math.log(2)
+    assert of([4], [1] * 4, [[2**62, 2**62, 2**62, 2**62]]) == -np.inf
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame([[big, 0], [0, 1]])
+    for table in frame.astype("Int64"), frame.astype({1: float}), [frame.astype("Int64")]:
+        assert sampler.logpmf(table) == -math.log(2)
+    assert sampler.logpmf(pd.DataFrame([[big + 1, 0], [0, 1]], dtype="Int64")) == -np.inf
+
+
+@pytest.mark.parametrize("bounds", [{}, {"zero_diagonal": True}, {"lower": np.eye(3)[::-1], "upper": 2}])
+@pytest.mark.parametrize("law", ["uniform", "hypergeometric", stats.poisson([[1], [2], [3]])])
+def test_sparse_tables(law, bounds):
+    rows, cols = (3, 2, 3), (2, 3, 3)
+    sampler, tables = ctables.Sampler(rows, cols, law=law, **bounds), all_tables(rows, cols)
+    logs = sampler.logpmf([sparse.csr_array(table) for table in tables])
+    assert np.exp(logs).sum() == pytest.approx(1)
+    assert logs == pytest.approx(sampler.logpmf(tables))
+    assert sampler.logpmf(sparse.coo_matrix(tables[5])) == logs[5]
+    assert sampler.logpmf(sampler.sample(0, sparse=True)).shape == (0,)
+
+
+@pytest.mark.parametrize("law", ["uniform", "hypergeometric"])
+def test_a_large_sparse_table_is_not_made_dense(law):
+    n = 10**5
+    sampler = ctables.Sampler([1] * n, [1] * n, law=law, upper=1)
+    table = sparse.identity(n, np.int8, "csr")
+    assert sampler.logpmf([table, 2 * table]) == pytest.approx([-math.lgamma(n + 1), -np.inf], rel=1e-11)
+
+
 def test_errors():
+    with pytest.raises(ValueError, match="masked"):
+        of([2, 2], [2, 2], np.ma.masked_equal([[2, 0], [0, 2]], 0))
     with pytest.raises(ValueError, match=r"shape \(2, 2\)"):
         of([2, 2], [2, 2], [1, 1, 1, 1])
     with pytest.raises(ValueError, match="NaN"):

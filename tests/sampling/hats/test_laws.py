@@ -2,6 +2,7 @@
 
 import pickle
 import signal
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -243,5 +244,21 @@ def test_errors(options, error, message):
 
 
 def test_a_hopeless_table_is_refused():
-    with pytest.raises(ctables.BudgetError, match="roughly"):
+    with pytest.raises(ctables.BudgetError, match=r"roughly .*; merge rows or columns$"):
         ctables.sample([20] * 25, [20] * 25, law=stats.gamma(2))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"law": law} for law in (stats.poisson(2), stats.gamma(2), stats.nbinom(np.arange(1, 10**5 + 1), 0.5))]
+    + [{"method": method, "lower": 1e-9, "real": True} for method in ("cellwise", "approximate")],
+)
+def test_many_lines_are_refused_in_little_memory(options):
+    sums = np.full(10**5, 2)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ctables.BudgetError, match=r"100000x100000 cells.*; merge rows or columns$"):
+            ctables.Sampler(sums, sums, **options)
+        assert tracemalloc.get_traced_memory()[1] < 10**8
+    finally:
+        tracemalloc.stop()
