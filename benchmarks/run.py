@@ -19,6 +19,8 @@ SECTIONS = {  # name: module, function
     "observed": ("observed", "measure"),
     "chooser": ("chooser", "measure"),
     "chains": ("observed", "beside_chains"),
+    "tests": ("inference", "measure"),
+    "statistics": ("inference", "statistics"),
     "synthetic": ("sampling", "synthetic"),
     "scaling": ("sampling", "scaling"),
     "two-rows": ("sampling", "two_rows"),
@@ -29,7 +31,7 @@ SECTIONS = {  # name: module, function
     "reading": ("reading", "measure"),
     "laws": ("laws", "measure"),
 }
-ON_MARGINS = ("observed", "chooser", "chains")
+ON_MARGINS = ("observed", "chooser", "chains", "tests")
 
 
 def main() -> None:

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "weigh.h"
+
 static int draw_part(const ct_part *part, ctables_context *context, char *scratch, ct_view view, int once)
 {
     const ct_method *method = part->method;
@@ -110,6 +112,7 @@ ct_assembly *ct_assembly_new(ctables_context *context, const ct_request *request
     ct_assembly *self = ct_method_new(context, sizeof *self, name, draw);
     if (self) {
         self->base.release = release;
+        self->base.weigh = ct_weigh_assembly;
         self->m = request->m;
         self->n = request->n;
         self->table_cost = ct_writing_cost(request);
