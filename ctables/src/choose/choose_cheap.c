@@ -11,11 +11,14 @@
 
 #define PILOT_SHARE 0.3  /* of what its rival would cost, which a pilot may spend on avoiding that */
 #define PILOTED_DRAWS 50 /* the most tables that count towards that share */
-#define VERY_SPARSE 64 /* cells for each unit, from which no method that visits every cell can match cycles  \
-                        */
+#define VERY_SPARSE                                                                                          \
+    64 /* cells for each unit, from which no method that visits every cell can match cycles                  \
+        */
 #define COLUMNWISE_BYTES 24.0 /* for each cell */
 #define SMALL_LINES 64    /* rows and columns, up to which peeling and a grid for the vector kernel may pay */
+#define TINY_CELLS 49     /* up to here, the tilted method is always quick */
 #define LANE_ATTEMPTS 1e4 /* from here, such a grid is not enough */
+#define LANE_GAIN 3       /* the log of the most by which that kernel is quicker */
 #define LANE_STEPS 1000   /* that every line must span on it */
 
 /* Nominal nanoseconds. */
@@ -28,6 +31,20 @@
 #define GRIDDED_UNITS 3e4          /* up to so many */
 #define ENVELOPE_TABLE 100.0       /* the least for one of its tables, */
 #define ENVELOPE_TABLE_CELL 10.0   /* and for each cell */
+
+/* Huge margins on a grid that fits the vector kernel of "columnwise", or NULL. Hardly anything is lost unless
+ * some line is tiny. */
+static ct_method *in_lanes(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
+{
+    ct_grid grid = {.step = problem->total / (CT_LANE_TOTAL / 2)};
+    if (problem->total < CT_LANE_TOTAL ||
+        CT_MIN(problem->rows[0], problem->cols[0]) / grid.step <= LANE_STEPS)
+        return NULL;
+    context->deadline = ct_rival_deadline(context, LANE_GRID_SET_UP, 0);
+    ct_method *method = ct_choose_coarse(context, problem, budget, &grid, "columnwise");
+    context->deadline = 0;
+    return method;
+}
 
 /* The best of the methods that need little or no set-up. */
 static ct_method *cheap_method(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
@@ -44,19 +61,16 @@ static ct_method *cheap_method(ctables_context *context, const ct_problem *probl
     ct_method *best = ct_columnwise_new(context, problem);
     if (!best)
         return NULL;
-    double attempts = exp(CT_MIN(best->log_bound - ct_guess_log_count(problem), CT_MOST_LOG_ATTEMPTS));
+    double columnwise_bound = best->log_bound;
+    double attempts = exp(CT_MIN(columnwise_bound - ct_guess_log_count(problem), CT_MOST_LOG_ATTEMPTS));
     double work = budget->draws * attempts * best->attempt_cost;
     if (is_small && (is_bounded || work > PEELING_SET_UP * cells))
         best = ct_cheaper(best, ct_peeling_new(context, problem));
     if (ct_cycles_promising(problem) && (is_bounded || work > CYCLES_SET_UP * (double)problem->total))
         best = ct_cheaper(best, ct_cycles_new(context, problem, budget));
-    else if (problem->total >= CT_LANE_TOTAL && !is_bounded && is_small && work > LANE_GRID_SET_UP &&
-             attempts < LANE_ATTEMPTS) {
-        /* On a grid that fits the vector kernel, hardly anything is lost unless some line is tiny. */
-        ct_grid grid = {.step = problem->total / (CT_LANE_TOTAL / 2)};
-        if (CT_MIN(problem->rows[0], problem->cols[0]) / grid.step > LANE_STEPS)
-            best = ct_cheaper(best, ct_choose_coarse(context, problem, budget, &grid, "columnwise"));
-    }
+    else if (is_small && !is_bounded && work > LANE_GRID_SET_UP && attempts < LANE_ATTEMPTS &&
+             columnwise_bound < best->log_bound + LANE_GAIN)
+        best = ct_cheaper(best, in_lanes(context, problem, budget));
     ct_forgive(context);
     return ct_method_finish(context, best);
 }
@@ -97,7 +111,7 @@ static ct_method *envelope_or(ctables_context *context, const ct_problem *proble
         ct_method_free(cheap); /* where both are too dear, only the envelope can give weighted tables */
         return envelope;
     }
-    if (ct_forgive(context) && cheap->is_guess)
+    if (ct_forgive(context) && cheap->is_guess && !context->deadline)
         ct_predict(context, problem, cheap, CT_LONG_PILOT, 1);
     if (context->status == CTABLES_OK && cheap->is_guess && ct_table_cost(cheap) > CT_TABLE_LIMIT)
         context->status = CTABLES_BUDGET; /* with the envelope's reason, which is the one to act on */
@@ -112,13 +126,47 @@ static double envelope_cost(const ct_problem *problem, const ct_budget *budget, 
     return plan->grid.forecast.set_up / budget->draws + attempts * plan->grid.forecast.attempt;
 }
 
-/* Keeps whichever was measured as cheaper, and frees the other. Either may be NULL; if `other` is, because it
- * was refused, `tilted` lifts the refusal. */
-static ct_method *tilted_or(ctables_context *context, ct_method *tilted, ct_method *other)
+/* Weighs `cheap` against the methods that have a set-up, and frees it if it loses. The envelope's forecast
+ * can be far off under bounds or on a grid, so it is built only against a measured method where one is at
+ * hand. */
+static ct_method *with_set_up(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                              ct_method *cheap)
 {
-    int is_tilted = tilted && ct_forgive(context) && (!other || ct_table_cost(tilted) < ct_table_cost(other));
-    ct_method_free(is_tilted ? other : tilted);
-    return ct_method_finish(context, is_tilted ? tilted : other);
+    ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
+    double draws = budget->draws, set_up = plan.grid.forecast.set_up;
+    double forecast = envelope_cost(problem, budget, &plan);
+    int is_doubtful = problem->m * problem->n <= TINY_CELLS && (plan.grid.step > 1 || problem->upper);
+    double rival =
+        CT_MIN(is_doubtful ? INFINITY : forecast, cheap->is_guess ? INFINITY : ct_table_cost(cheap));
+    ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, rival);
+    double felt = forecast + (ct_felt_set_up(set_up) - set_up) / draws;
+    int is_settled = tilted && ct_table_cost(tilted) < felt;
+    if (beats(context, problem, cheap, is_settled ? ct_table_cost(tilted) : forecast, draws)) {
+        ct_method_free(tilted);
+        return ct_method_finish(context, cheap);
+    }
+    if (is_settled) {
+        ct_method_free(cheap);
+        return tilted;
+    }
+
+    double in_hand =
+        CT_MIN(tilted ? ct_table_cost(tilted) : INFINITY, cheap->is_guess ? INFINITY : ct_table_cost(cheap));
+    context->deadline = isfinite(in_hand) ? ct_rival_deadline(context, set_up, draws * in_hand) : 0;
+    ct_method *best = envelope_or(context, problem, budget, &plan, cheap);
+    context->deadline = 0;
+    ctables_status outcome = context->status;
+    double measured = best ? ct_table_cost(best) : INFINITY;
+    if (ct_forgive(context) && !tilted && measured > CT_FAR_DEARER * rival)
+        tilted = ct_try_tilted(context, problem, NULL, budget, measured);
+    if (tilted && ct_table_cost(tilted) < measured) {
+        ct_method_free(best);
+        return ct_method_finish(context, tilted);
+    }
+    ct_method_free(tilted);
+    if (context->status == CTABLES_OK)
+        context->status = outcome;
+    return ct_method_finish(context, best);
 }
 
 ct_method *ct_choose_uniform(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
@@ -137,27 +185,5 @@ ct_method *ct_choose_uniform(ctables_context *context, const ct_problem *problem
               draws))
         return ct_method_finish(context, cheap);
 
-    ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
-    double forecast = envelope_cost(problem, budget, &plan);
-    double rival = cheap->is_guess ? forecast : CT_MIN(forecast, ct_table_cost(cheap));
-    ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, draws * rival);
-    double even = tilted ? CT_MIN(forecast, ct_table_cost(tilted)) : forecast;
-    if (beats(context, problem, cheap, even, draws)) {
-        ct_method_free(tilted);
-        return ct_method_finish(context, cheap);
-    }
-    if (even < forecast) {
-        ct_method_free(cheap);
-        return tilted;
-    }
-
-    ct_method *best = envelope_or(context, problem, budget, &plan, cheap);
-    double measured = best ? ct_table_cost(best) : INFINITY;
-    if (!tilted && measured > CT_FAR_DEARER * rival) {
-        ctables_status refusal = context->status;
-        tilted = ct_forgive(context) ? ct_try_tilted(context, problem, NULL, budget, draws * measured) : NULL;
-        if (context->status == CTABLES_OK)
-            context->status = refusal;
-    }
-    return tilted_or(context, tilted, best);
+    return with_set_up(context, problem, budget, cheap);
 }

@@ -156,11 +156,11 @@ void ct_choose_tilted_fisher(ctables_context *context, const ct_request *request
 
 /* ---- The choice ---- */
 
-static double cost_of_draws(const ct_reduction *reduction, const ct_budget *budget)
+static double table_cost(const ct_reduction *reduction)
 {
     double cost = 0;
     for (size_t k = 0; k < reduction->part_count; k++)
-        cost += budget->draws * ct_table_cost(reduction->parts[k].method);
+        cost += ct_table_cost(reduction->parts[k].method);
     return cost;
 }
 
@@ -173,11 +173,11 @@ static size_t count_positive(const int64_t *sums, size_t count)
 }
 
 /* The envelope's own forecast needs every weight tabulated, which is itself too dear at large totals. */
-static double guess_envelope_cost(size_t m, size_t n, double total, const ct_budget *budget)
+static ct_forecast guess_envelope(size_t m, size_t n, double total)
 {
     double cells = (double)(m * n), sigma = sqrt(total / cells);
     double set_up = total * (double)CT_MIN(m, n) * (STATE_COST + STATE_COST_PER_SIGMA * sigma);
-    return set_up + budget->draws * cells * (CELL_COST + CELL_COST_PER_SIGMA * sigma);
+    return (ct_forecast){.set_up = set_up, .attempt = cells * (CELL_COST + CELL_COST_PER_SIGMA * sigma)};
 }
 
 /* Fills the reduction by the envelope or by the tilted method. Each is set up only if it may be the cheaper.
@@ -186,28 +186,34 @@ static void choose_without_filter(ctables_context *context, const ct_request *re
                                   const ct_budget *budget, ct_assembly *assembly)
 {
     size_t m = count_positive(request->rows, request->m), n = count_positive(request->cols, request->n);
-    double rival = guess_envelope_cost(m, n, (double)request->total, budget);
+    ct_forecast guess = guess_envelope(m, n, (double)request->total);
+    double draws = budget->draws, guessed = guess.set_up / draws + guess.attempt;
     ct_arena *arena = &assembly->base.arena;
     ct_reduction tilted = {0};
-    int has_tilted =
-        ct_worth_tilting(m, n, rival) && tilt_parts(context, arena, request, budget, rival, &tilted);
-    if (!has_tilted || cost_of_draws(&tilted, budget) > rival) {
-        ct_choose_parts(context, request, budget, assembly);
-        double guessed = rival;
-        rival = context->status ? INFINITY : cost_of_draws(&assembly->reduction, budget);
-        if (!has_tilted && rival > CT_FAR_DEARER * guessed && ct_worth_tilting(m, n, rival)) {
-            ctables_status refusal = context->status;
-            has_tilted = ct_forgive(context) && tilt_parts(context, arena, request, budget, rival, &tilted);
-            if (context->status == CTABLES_OK)
-                context->status = refusal;
-        }
+    int has_tilted = ct_worth_tilting(m, n, budget, guessed) &&
+                     tilt_parts(context, arena, request, budget, guessed, &tilted);
+    if (has_tilted && table_cost(&tilted) < ct_felt_set_up(guess.set_up) / draws + guess.attempt) {
+        assembly->reduction = tilted;
+        return;
     }
-    if (has_tilted && cost_of_draws(&tilted, budget) <= rival && ct_forgive(context)) {
+
+    if (has_tilted)
+        context->deadline = ct_rival_deadline(context, guess.set_up, draws * table_cost(&tilted));
+    ct_choose_parts(context, request, budget, assembly);
+    context->deadline = 0;
+    ctables_status outcome = context->status;
+    double measured = outcome ? INFINITY : table_cost(&assembly->reduction);
+    if (ct_forgive(context) && !has_tilted && measured > CT_FAR_DEARER * guessed &&
+        ct_worth_tilting(m, n, budget, measured))
+        has_tilted = tilt_parts(context, arena, request, budget, measured, &tilted);
+    if (has_tilted && table_cost(&tilted) < measured) {
         ct_reduction_clear(&assembly->reduction);
         assembly->reduction = tilted;
-    } else {
-        ct_reduction_clear(&tilted);
+        return;
     }
+    ct_reduction_clear(&tilted);
+    if (context->status == CTABLES_OK)
+        context->status = outcome;
 }
 
 /* Rejection comes first if it is cheap, and last if nothing else serves. */

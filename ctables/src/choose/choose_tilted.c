@@ -6,13 +6,23 @@
 #include "pilot.h"
 #include "predict.h"
 
-#define SHARE 0.1          /* of the rival's cost, for the set-up; and as much for the pilot */
-#define SET_UP_COST 600.0  /* nominal nanoseconds, for each cell and line */
-#define MOST_PILOT 2e8     /* nominal nanoseconds */
-#define DRAWS_PER_WANTED 8 /* the pilot looks for one table in this many */
-#define MOST_WANTED 30
-#define UNSEEN 5 /* the log of how many times its pilot's attempts a method is taken to need, if all failed  \
-                  */
+#define SHARE 0.1           /* of the rival's cost, for the set-up; and as much for the pilot */
+#define TELLING_TABLES 10   /* a pilot that finds none in the time of so many of the rival's has lost */
+#define DRAWS_PER_WANTED 64 /* the pilot looks for one table in this many */
+#define MOST_WANTED 20
+#define UNSEEN                                                                                               \
+    5             /* the log of how many times its pilot's attempts a method is taken to need, if all failed \
+                   */
+#define HOPE 0.25 /* uneven tables may need only this power of the attempts of an even one */
+#define OVERRUN 1.5   /* times its forecast, that a rival's set-up may take, */
+#define PATIENCE 0.01 /* plus this much of the cost of doing without it */
+
+/* Nominal nanoseconds. */
+#define SET_UP_COST 600.0 /* for each cell and line */
+#define CELL_COST 14.0    /* to draw one cell once */
+#define MOST_PILOT 2e8
+#define LEAST_PATIENCE 1e7
+#define LONG_WAIT 5e7
 
 /* Returns whether it found a table. */
 static int pilot(ctables_context *context, const ct_problem *problem, ct_method *method,
@@ -33,19 +43,33 @@ ct_method *ct_choose_tilted(ctables_context *context, const ct_problem *problem,
     return ct_method_finish(context, method);
 }
 
-int ct_worth_tilting(size_t m, size_t n, double rival)
+/* An even table of k by l cells, k <= l, takes about l^((k - 1) / 2) attempts, and each line sqrt(k) tries.
+ */
+int ct_worth_tilting(size_t m, size_t n, const ct_budget *budget, double rival)
 {
-    return m + n <= CT_TILTED_LINES && SET_UP_COST * (double)(m * n * (m + n)) < SHARE * rival;
+    double shorter = (double)CT_MIN(m, n), longer = (double)CT_MAX(m, n), cells = shorter * longer;
+    if (m + n > CT_TILTED_LINES)
+        return 0;
+    double hoped = CELL_COST * cells * sqrt(shorter) * pow(longer, HOPE * (shorter - 1) / 2);
+    return hoped < rival && SET_UP_COST * cells * (shorter + longer) < SHARE * budget->draws * rival;
 }
 
 ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
                          const ct_budget *budget, double rival)
 {
-    if (!ct_worth_tilting(problem->m, problem->n, rival))
+    if (!ct_worth_tilting(problem->m, problem->n, budget, rival))
         return NULL;
+    double work = rival * CT_MIN(SHARE * budget->draws, TELLING_TABLES);
     ct_method *method = ct_tilted_new(context, problem, shift);
-    if (method && pilot(context, problem, method, budget, CT_MIN(SHARE * rival, MOST_PILOT)))
+    if (method && pilot(context, problem, method, budget, CT_MIN(work, MOST_PILOT)))
         return ct_method_finish(context, method);
     ct_method_free(method);
     return NULL;
 }
+
+double ct_rival_deadline(const ctables_context *context, double set_up, double otherwise)
+{
+    return context->work + LEAST_PATIENCE + OVERRUN * set_up + PATIENCE * otherwise;
+}
+
+double ct_felt_set_up(double set_up) { return set_up * (1 + (set_up / LONG_WAIT) * (set_up / LONG_WAIT)); }

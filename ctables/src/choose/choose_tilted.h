@@ -14,12 +14,19 @@ ct_method *ct_choose_tilted(ctables_context *context, const ct_problem *problem,
 void ct_choose_tilted_fisher(ctables_context *context, const ct_request *request, const ct_budget *budget,
                              ct_assembly *assembly);
 
-/* Whether a set-up is only a small share of `rival`: the nominal nanoseconds for all the tables otherwise. */
-int ct_worth_tilting(size_t m, size_t n, double rival);
+/* Whether it may win, and its set-up is a small risk. `rival` is the cost of a table by another method, with
+ * its share of that method's set-up. */
+int ct_worth_tilting(size_t m, size_t n, const ct_budget *budget, double rival);
 
-/* The method, if a pilot that spends a small share of `rival` finds a table. Otherwise NULL; check the
- * context. */
+/* The method, if it is worth trying and a short pilot finds a table. Otherwise NULL; check the context. */
 ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
                          const ct_budget *budget, double rival);
+
+/* With a method in hand that would cost `otherwise` for all the tables, a rival is given up once it has
+ * overrun its forecast `set_up`. Returns the value for context->deadline. */
+double ct_rival_deadline(const ctables_context *context, double set_up, double otherwise);
+
+/* What that set-up counts for. A long one counts extra: the number of tables is often only a guess. */
+double ct_felt_set_up(double set_up);
 
 #endif

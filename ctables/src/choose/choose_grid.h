@@ -1,0 +1,12 @@
+/* Builds the envelope on a coarse grid, and plans the grid again if a trial run belies the forecast. */
+#ifndef CT_CHOOSE_GRID_H
+#define CT_CHOOSE_GRID_H
+
+#include "../grid/coarsen.h"
+
+/* The method, with its attempts from a pilot of about `work` nominal nanoseconds, or more if that shows
+ * little. */
+ct_method *ct_build_on_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                            const ct_grid *grid, double work);
+
+#endif
