@@ -27,6 +27,8 @@ from .confidence import Interval, MeanTracker, Moments, is_within
 
 # Times are nominal nanoseconds on one core, so that no decision depends on the clock or on `workers`.
 _BATCH_TIME = 1e7
+_CELL_TIME = 25
+_LEAST_CELL_TIME = 10  # of an attempt, for each cell that it visits
 _PILOT_TIME = 2e9
 _GUARANTEE_TIME = 2e10
 """A guarantee is always worth this long."""
@@ -130,10 +132,13 @@ def _run_trials(drawer: Drawer, key: Key, task: tuple[int, int], stop: Event | N
 
 
 def _trial_time(drawer: Drawer) -> float:
-    """A trial of the envelope costs several attempts, since it does not stop early."""
-    method, cells = cast(Compiled, drawer.method), math.prod(drawer.problem.shape)
+    """A trial of an envelope costs several attempts, since it does not stop early, and weighs the cells that it
+    visits. On a sparse table those are few."""
+    method, (m, n) = cast(Compiled, drawer.method), drawer.problem.shape
     attempt = method.table_cost / math.exp(min(method.log_attempts, 100))
-    return 5 * attempt + 25 * cells if drawer.method.name == "envelope" else 2 * attempt + cells / 4 + 20
+    if method.name != "envelope":
+        return 2 * attempt + m + n + 20
+    return 5 * attempt + _CELL_TIME * min(m * n, attempt / _LEAST_CELL_TIME)
 
 
 def _tasks(trial_time: float) -> Iterator[tuple[int, int]]:

@@ -40,7 +40,7 @@ def _entries(problem: Problem, count: int, places: tuple[Array, ...], given: Arr
     if given.dtype.kind == "f":
         given = given.astype(np.result_type(given, np.float64))
     most = np.finfo(np.float64).max if problem.real else MAX_TOTAL
-    values = np.where(held := (given >= 0) & (given <= most), given, np.zeros_like(given)).astype(
+    values: Array = np.where(held := (given >= 0) & (given <= most), given, np.zeros_like(given)).astype(
         problem.dtype
     )
     if not problem.real:
@@ -139,7 +139,7 @@ def is_member(problem: Problem, entries: Entries) -> Array:
     if not problem.real:
         valid &= per_table(values) < 1.5 * MAX_TOTAL  # so that no sum below has wrapped
     for lines, sums in (rows, problem.rows), (cols, problem.cols):
-        found = np.zeros(entries.count * len(sums), problem.dtype)
+        found: Array = np.zeros(entries.count * len(sums), problem.dtype)
         with np.errstate(over="ignore"):
             np.add.at(found, tables * len(sums) + lines, values)
         allowed = _tolerances(problem, sums, entries.precision) if problem.real else 0
