@@ -16,8 +16,8 @@ from oracle import all_tables
 from scipy import sparse, stats
 
 import ctables
+from ctables import fisher_test
 from ctables._inference import fisher, fisher_kernel
-from ctables._inference.fisher import fisher_test
 
 
 def factorials(cells):
@@ -216,13 +216,11 @@ def test_the_largest_two_by_two_is_normal(score):
     assert_exact(table, 2 * tail)
 
 
-COSTLY = np.random.default_rng(0).poisson(40, (7, 8))
-
-
 def test_a_costly_table_is_resampled_and_says_so(monkeypatch):
     monkeypatch.setattr(fisher, "_MAX_WORK", 1e8)
-    result = fisher_test(COSTLY, n_resamples=999, rng=1, workers=2)
-    same = ctables.monte_carlo_test(COSTLY, "fisher", law="hypergeometric", n_resamples=999, rng=1)
+    table = np.random.default_rng(0).poisson(40, (7, 8))
+    result = fisher_test(table, n_resamples=999, rng=1, workers=2)
+    same = ctables.monte_carlo_test(table, "fisher", law="hypergeometric", n_resamples=999, rng=1)
     assert result.exact is False
     assert (result.pvalue, result.pvalue_interval) == (same.pvalue, same.pvalue_interval)
     assert "resampled from 999 random tables" in str(result)
@@ -248,7 +246,7 @@ def test_ctrl_c_stops_the_sum():
     timer = threading.Timer(0.05, _thread.interrupt_main)  # it can fire only if the GIL is free
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        fisher_kernel.network(fisher._arranged(COSTLY), 1e12, 1000_000)
+        fisher_kernel.network(30_000 + 1500 * np.eye(3, dtype=np.int64), 1e15, 2**23)  # it would take hours
     timer.join()
 
 
