@@ -44,7 +44,7 @@ _AGREEMENT = 1e-5  # R takes tables within 3.5e-7 of each other for ties
 
 
 def make_table(shape: tuple[int, int], total: int, kind: str, rng: np.random.Generator) -> Any:
-    """Empty lines are dropped. A rare row has 5 cases, and a single row beside it is made 11 times as large."""
+    """Empty lines are dropped. A rare row has 5 cases, and a single row beside it is scaled by 11."""
     m, n = shape
     shares = np.outer(*(np.ones(k) if kind == "even" else rng.dirichlet(np.full(k, 2)) for k in shape))
     diagonal = np.arange(m)[:, np.newaxis] == np.arange(n) * m // n

@@ -10,10 +10,12 @@ from .._base.inputs import Array
 from .._base.progress import progress_bar
 from .._base.streams import draw_key
 from .._base.totals import warn_of_totals
+from .._base.warn import warn
 from .._base.wording import option
 from .._base.workers.parallel import thread_count
 from . import fisher_kernel
 from .monte_carlo import monte_carlo_test
+from .result import interval_in_words
 
 _SIDES = {"two-sided": 0, "less": -1, "greater": 1}
 _MAX_WORK = 2.5e9  # nominal nanoseconds
@@ -46,10 +48,13 @@ class FisherResult:
         if self.exact:
             value, method = f"{self.pvalue:.6g}" if self.pvalue else "below 1e-300", "exact"
         else:
-            low, high = self.pvalue_interval
-            value = f"{self.pvalue:.4g} (95%: {low:.3g} to {high:.3g})"
+            value = f"{self.pvalue:.4g} ({interval_in_words(*self.pvalue_interval)})"
             method = f"resampled from {self._resamples:,} random tables, as the exact sum would cost too much"
-        return f"Fisher's test of independence\np-value: {value}, {question}\nmethod: {method}"
+        return (
+            "Fisher's test of independence, under the hypergeometric law\n"
+            f"p-value: {value}, {question}\n"
+            f"method: {method}"
+        )
 
 
 def _without_empty_lines(cells: Any) -> Any:
@@ -118,17 +123,16 @@ def fisher_test(
     thread_count(workers)
     if rng is not None and not isinstance(rng, np.random.Generator):
         draw_key(rng)  # a bad seed is an error whether or not this table needs it
-    if inputs.is_sparse(table):
-        cells = inputs.as_sparse_table("table", table)
-    else:
-        cells = inputs.as_table("table", table)
-        warn_of_totals(table, cells)
+    cells = (inputs.as_sparse_table if inputs.is_sparse(table) else inputs.as_table)("table", table)
+    warn_of_totals(table, cells)
     shape, cells = cells.shape, _without_empty_lines(cells)
     if _SIDES[alternative] and max(cells.shape) > 2:
         raise ValueError(
             f"{option('alternative', alternative)} is for 2x2 tables, but table is {shape[0]}x{shape[1]}; "
             f"use {option('alternative', 'two-sided')}"
         )
+    if min(shape) == 1:
+        warn(f"the table has one {'row' if shape[0] == 1 else 'column'}, so there is nothing to test")
     pvalue = _exact_pvalue(cells, _SIDES[alternative], progress)
     if pvalue is not None:
         return FisherResult(pvalue, (pvalue, pvalue), True, alternative, 0)

@@ -265,14 +265,22 @@ def test_kinds_of_table():
         assert_exact(same, expected)
     assert_exact([[7, 0, 2], [3, 0, 8]], 0.0348892593, 1e-8, alternative="greater")
     assert_exact(np.asfortranarray([[2, 7], [8, 3]]), 0.0348892593, 1e-8, alternative="less")
-    for trivial in ([[1, 2, 3]], [[4], [5]], [[0, 0], [0, 0]], sparse.csr_array((3, 3)), np.eye(40)):
+    for trivial in ([[1, 2, 3], [0, 0, 0]], [[0, 0], [0, 0]], sparse.csr_array((3, 3)), np.eye(40)):
         assert_exact(trivial, 1)
     assert pickle.loads(pickle.dumps(fisher_test(table))).pvalue == expected
+
+
+@pytest.mark.parametrize(("table", "line"), [([[1, 2, 3]], "row"), ([[4], [5]], "column")])
+def test_one_line_warns(table, line):
+    with pytest.warns(UserWarning, match=f"one {line}"):
+        assert_exact(table, 1)
 
 
 def test_a_sparse_table_is_not_made_dense():
     places = ([5, 5, 90_000, 90_000], [7, 80_000, 7, 80_000])
     assert_exact(sparse.coo_array(([7, 2, 3, 8], places), shape=(10**5, 10**5)), 0.0697785187, 1e-8)
+    result = fisher_test(2 * sparse.identity(50_000, dtype=int), n_resamples=19, rng=0)
+    assert (result.pvalue, result.exact) == (0.05, False)
 
 
 def test_a_data_frame_with_totals_warns_once(monkeypatch):
