@@ -114,21 +114,22 @@ def stored(cells: Any) -> Array:
     return cells if isinstance(cells, np.ndarray) else cells.data
 
 
-def _width(text: str) -> int:
+def width_of(text: str) -> int:
     """How many places `text` takes on a terminal."""
     return sum(0 if combining(char) else 1 + (east_asian_width(char) in "WF") for char in text)
+
+
+def padding(label: str, width: int) -> str:
+    return " " * (width - width_of(label))
 
 
 def text_template(row_labels: Labels, col_labels: Labels, m: int, widths: Sequence[int], form: str) -> str:
     """A %-template of an aligned table. Column j's cells take `widths[j]` places in the format `form`."""
 
-    def padding(label: str, width: int) -> str:
-        return " " * (width - _width(label))
-
-    indent = max(map(_width, row_labels)) + 2 if row_labels else 0
+    indent = max(map(width_of, row_labels)) + 2 if row_labels else 0
     lines = []
     if col_labels:
-        widths = [max(width, _width(label)) for width, label in zip(widths, col_labels, strict=True)]
+        widths = [max(width, width_of(label)) for width, label in zip(widths, col_labels, strict=True)]
         names = (padding(label, width) + label for width, label in zip(widths, col_labels, strict=True))
         lines.append(" " * indent + "  ".join(names).replace("%", "%%"))
     cells = "  ".join(f"%{width}{form}" for width in widths)

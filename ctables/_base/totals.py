@@ -1,11 +1,12 @@
 """The labels that rows and columns of totals go by."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+from .warn import warn
 
 _TOTAL = re.compile(
     r"(?i)(.*[ _.]|sub-?|row|col|grand)?(totals?|totale|totaal|totalt|totaux|total g\w+ral|summe|insgesamt"
@@ -60,6 +61,4 @@ def warn_of_totals(table: Any, cells: Any) -> None:
         if count > 2 and may_be_total(str(label)):
             last = (np.arange(count) == count - 1).astype(np.float64)
             if np.allclose(2 * last @ lines, np.ones(count) @ lines):
-                warnings.warn(
-                    f"the {kind} {label!r} seems to hold totals, and is tested as data", stacklevel=3
-                )
+                warn(f"the {kind} {label!r} seems to hold totals, and is tested as data")

@@ -15,8 +15,13 @@ _FUNCTIONS = {
 """What stands for each Python function. A remedy that needs another one is not offered."""
 
 
+_FLAGS = {"fisher_test": "fisher", "rng": "seed"}
+
+
 def as_flag(name: str, value: Any = None) -> str:
-    flag = name.replace("_", "-")
+    flag = _FLAGS.get(name, name.replace("_", "-"))
+    if isinstance(value, list):
+        return f"--{flag} {','.join(value)}"
     if value is None or isinstance(value, bool):
         return f"--no-{flag}" if value is False else f"--{flag}"
     return (

@@ -8,13 +8,15 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TextIO
 
 from .._base.errors import BudgetError
 from .._base.wording import spelled_by
+from . import count, sample, show, test
 from .advice import as_flag, in_words
 from .parser import make_parser
-from .run import COMMANDS
+
+_COMMANDS = {"show": show.run, "sample": sample.run, "count": count.run, "test": test.run}
 
 
 def _tell(kind: str, message: object) -> None:
@@ -23,6 +25,7 @@ def _tell(kind: str, message: object) -> None:
     if sys.stderr is not None:
         with suppress(OSError):
             print(f"ctables: {kind}: {text}", file=sys.stderr)
+        _abandon(sys.stderr)
 
 
 @contextmanager
@@ -44,12 +47,12 @@ def _clean_termination() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _abandon_stdout() -> None:
-    """Python flushes stdout when it exits, and would report the same failure again."""
+def _abandon(stream: TextIO) -> None:
+    """If it cannot be flushed. Python flushes it when it exits, and would report the same failure again."""
     try:
-        sys.stdout.flush()
+        stream.flush()
     except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _run(argv: Sequence[str] | None) -> None:
@@ -58,7 +61,7 @@ def _run(argv: Sequence[str] | None) -> None:
         with _clean_termination(), warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _tell("note", message)
-            COMMANDS[arguments.command](arguments)
+            _COMMANDS[arguments.command](arguments)
     finally:
         sys.stdout.flush()
 
@@ -71,12 +74,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         with spelled_by(as_flag):
             _run(argv)
     except BrokenPipeError:
-        _abandon_stdout()
+        _abandon(sys.stdout)
     except KeyboardInterrupt:
         _tell("error", "interrupted")
         return 130
     except OSError as error:
-        _abandon_stdout()
+        _abandon(sys.stdout)
         _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
         return 1
     except BudgetError as error:

@@ -1,24 +1,23 @@
-"""Streams of tables as text, CSV, JSON and npy. Each takes the tables in runs, and gives pieces of output."""
+"""Streams of tables in each format. A writer takes the tables in runs, and gives pieces of output."""
 
 import io
 import json
-import re
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._base.inputs import Array
+from .._base.sparse import SparseStack
 from .._base.table import Labels, text_template
 from .._sampling.drawer import Drawer
+from .records import SEPARATORS, csv_label
 
-# What a spreadsheet would run as a formula, or turn into a number, a date, a time or a truth value.
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
-_CONVERTED = re.compile(
-    rf"(?i)[-=+@'].*|true|false|#.*[!?a]|[($€£.]?\d[-+\d.,/: e]*(%|\)|[ap]m?)?"
-    rf"|(\d+[-/ ]?)?{_MONTH}[-/ ]?\d[-/\d, ]*|\d+[-/ ]?{_MONTH}"
-)
-_UNCHANGED = re.compile(r"0|[1-9]\d{0,10}")
+_ENTRIES_AT_ONCE = 2**16
+_MOST_IN_MEMORY = 2**24
 
 
 @dataclass(frozen=True)
@@ -31,13 +30,6 @@ class Draws:
     col_labels: Labels
 
 
-def csv_label(label: str) -> str:
-    """A CSV field that a spreadsheet shows as this text. A leading apostrophe is its mark for text."""
-    if _CONVERTED.fullmatch(label) and not _UNCHANGED.fullmatch(label):
-        label = "'" + label
-    return '"' + label.replace('"', '""') + '"' if re.search(r'[",;\t]', label) else label
-
-
 def _cells(run: Array) -> list[list[object]]:
     return run.reshape(len(run), -1).tolist()
 
@@ -45,8 +37,8 @@ def _cells(run: Array) -> list[list[object]]:
 def as_text(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
     problem = draws.drawer.problem
     largest = np.minimum(problem.cols, problem.rows.max())
-    if problem.upper is not None:
-        largest = np.minimum(largest, problem.upper.max(axis=0))
+    if (upper := problem.bounds.upper) is not None:
+        largest = np.minimum(largest, upper.max(axis=0) if upper.ndim else upper)
     widths, form = ([11] * len(largest), ".6g") if problem.real else ([len(str(x)) for x in largest], "d")
     template = text_template(draws.row_labels, draws.col_labels, len(problem.rows), widths, form)
     gap = ""
@@ -55,7 +47,7 @@ def as_text(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
         gap = "\n"
 
 
-def as_csv(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
+def as_csv(draws: Draws, runs: Iterable[Array], separator: str) -> Iterator[str]:
     """One table as `read_table` reads it back. Several are stacked, with a first column that numbers them."""
     m, n = draws.drawer.problem.shape
     single = draws.size is None
@@ -65,14 +57,20 @@ def as_csv(draws: Draws, runs: Iterable[Array]) -> Iterator[str]:
             rows or tuple(f"r{i + 1}" for i in range(m)),
             cols or tuple(f"c{j + 1}" for j in range(n)),
         )
-        yield ("row," if single else "table,row,") + ",".join(map(csv_label, cols)) + "\n"
-    starts = [csv_label(label).replace("%", "%%") + "," for label in rows] if rows else [""] * m
+        yield (
+            separator.join(["table"] * (not single) + ["row", *(csv_label(x, separator) for x in cols)])
+            + "\n"
+        )
+    starts = (
+        [csv_label(label, separator).replace("%", "%%") + separator for label in rows] if rows else [""] * m
+    )
     # The table's number takes the place of NUL, which no label has.
-    template = "".join(("" if single else "\0,") + start + ",".join(["%r"] * n) + "\n" for start in starts)
+    number, cells = "" if single else "\0" + separator, separator.join(["%r"] * n)
+    template = "".join(f"{number}{start}{cells}\n" for start in starts)
     done = 0
     for run in runs:
         numbered = enumerate(_cells(run), done + 1)
-        yield "".join((template % tuple(cells)).replace("\0", str(k)) for k, cells in numbered)
+        yield "".join((template % tuple(values)).replace("\0", str(k)) for k, values in numbered)
         done += len(run)
 
 
@@ -100,9 +98,58 @@ def as_npy(draws: Draws, runs: Iterable[Array]) -> Iterator[bytes]:
         yield run.tobytes()
 
 
-WRITERS: dict[str, Callable[[Draws, Iterable[Array]], Iterator[str | bytes]]] = {
-    "text": as_text,
-    "csv": as_csv,
-    "json": as_json,
-    "npy": as_npy,
-}
+def _entries(runs: Iterable[SparseStack]) -> Iterator[tuple[Array, Array, Array]]:
+    """Rows, columns and values, in pieces. The rows of all the tables are numbered through, from 0."""
+    done = 0
+    for run in runs:
+        rows = np.repeat(np.arange(len(run.starts) - 1) + done, np.diff(run.starts))
+        for start in range(0, len(rows), _ENTRIES_AT_ONCE):
+            part = slice(start, start + _ENTRIES_AT_ONCE)
+            yield rows[part], run.columns[part], run.values[part]
+        done += len(run.starts) - 1
+
+
+def _lines(separator: str, *columns: Array) -> str:
+    template = separator.join(["{}"] * len(columns)) + "\n"
+    return "".join(map(template.format, *(column.tolist() for column in columns)))
+
+
+def as_matrix_market(draws: Draws, runs: Iterable[SparseStack]) -> Iterator[str]:
+    """Several tables are stacked in one matrix. Its entries wait in a file until their number is known."""
+    problem = draws.drawer.problem
+    (m, n), count, entries = problem.shape, 1 if draws.size is None else draws.size, 0
+    with tempfile.SpooledTemporaryFile(_MOST_IN_MEMORY) as waiting:
+        for rows, cols, values in _entries(runs):
+            waiting.write(_lines(" ", rows + 1, cols + 1, values).encode())
+            entries += len(rows)
+        yield f"%%MatrixMarket matrix coordinate {'real' if problem.real else 'integer'} general\n"
+        if count > 1:
+            yield f"% {count} tables of {m} rows each, one below the other\n"
+        for kind, labels in (("row", draws.row_labels), ("column", draws.col_labels)):
+            yield "".join(f"% {kind} {k}: {' '.join(x.split())}\n" for k, x in enumerate(labels or (), 1))
+        yield f"{count * m} {n} {entries}\n"
+        waiting.seek(0)
+        while block := waiting.read(_MOST_IN_MEMORY):
+            yield block.decode()
+
+
+def as_list(draws: Draws, runs: Iterable[SparseStack], separator: str) -> Iterator[str]:
+    """A line for each cell that is not 0. Lines without labels are numbered from 1."""
+    shape, several = draws.drawer.problem.shape, draws.size is not None
+    row_names, col_names = (
+        np.array([csv_label(x, separator) for x in labels], object) if labels else np.arange(1, size + 1)
+        for labels, size in zip((draws.row_labels, draws.col_labels), shape, strict=True)
+    )
+    yield separator.join(["table"] * several + ["row", "column", "count"]) + "\n"
+    for rows, cols, values in _entries(runs):
+        tables, rows = np.divmod(rows, shape[0])
+        yield _lines(separator, *[tables + 1] * several, row_names[rows], col_names[cols], values)
+
+
+Writer = Callable[[Draws, Iterable[Any]], Iterator[str | bytes]]
+
+WRITERS: dict[str, Writer] = {"text": as_text, "json": as_json, "npy": as_npy}
+SPARSE_WRITERS: dict[str, Writer] = {"mtx": as_matrix_market}
+for _form, _separator in SEPARATORS.items():
+    WRITERS[_form] = partial(as_csv, separator=_separator)
+    SPARSE_WRITERS[_form] = partial(as_list, separator=_separator)

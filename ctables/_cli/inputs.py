@@ -5,85 +5,154 @@ import os
 import sys
 import warnings
 from argparse import Namespace
-from dataclasses import fields
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from .._base.bounds import make_bounds
+from .._base.bounds import Labels, aligned, check_diagonal, labels_of
 from .._base.inputs import NO_BOUND
-from .._base.table import Table
-from .._reading.options import Options
+from .._base.table import Table, cell_name, first_marked, stored
+from .._reading.options import Found, Options
 from .._reading.read import read
-from .parser import number
+from .._reading.source import name_of
+from .output import check_not_overwritten
+from .values import TooLarge, number
+
+_READING = [field.name for field in fields(Options) if field.name != "bounds"]
 
 
-def _read(path: str, options: Options, arguments: Namespace) -> Table:
-    for output in (arguments.output, getattr(arguments, "plot", None)):
-        if output and os.path.isfile(output) and os.path.isfile(path) and os.path.samefile(path, output):
-            raise ValueError(f"the output would overwrite the input, {path}; choose another name")
-    (table, _), notes = read(path, options)
-    for note in notes:
-        warnings.warn(note, stacklevel=1)
-    return table
+def note(words: str) -> None:
+    warnings.warn(words, stacklevel=1)
 
 
-def observed_table(arguments: Namespace) -> Table:
+def _read(path: str, options: Options, arguments: Namespace) -> tuple[Found, list[str]]:
+    check_not_overwritten(path, arguments.output, getattr(arguments, "plot", None))
+    return read(path, options)
+
+
+def read_file(arguments: Namespace) -> tuple[Found, list[str]]:
+    """FILE, and the reader's notes."""
     if arguments.file is None and (sys.stdin is None or sys.stdin.isatty()):
         raise ValueError("give a table's file" + (", or --rows and --cols" if "rows" in arguments else ""))
-    names = {field.name for field in fields(Options)}
-    options = Options(**{name: value for name, value in vars(arguments).items() if name in names})
-    table = _read(arguments.file or "-", options, arguments)
-    if table.values.dtype.kind == "f" and not arguments.real and (fractional := table.values % 1 != 0).any():
-        i, j = np.argwhere(fractional)[0]
-        row, col = (
-            repr(side[k]) if side else k + 1 for side, k in ((table.row_labels, i), (table.col_labels, j))
-        )
+    options = Options(**{name: getattr(arguments, name) for name in _READING})
+    return _read(arguments.file or "-", options, arguments)
+
+
+def _told(path: str, found: Found, notes: list[str]) -> Table:
+    for words in notes:
+        note(f"{name_of(path)}: {words}")
+    return found.table
+
+
+def _first_cell(table: Table, marks: Any) -> str:
+    name = cell_name((table.row_labels, table.col_labels), *first_marked(table._cells, marks))
+    return f"the cell in {name} is {stored(table._cells)[marks][0]}"
+
+
+def _observed(arguments: Namespace) -> Table:
+    table = _told(arguments.file or "-", *read_file(arguments))
+    cells = stored(table._cells)
+    if cells.dtype.kind == "f" and not arguments.real and (fractional := cells != np.floor(cells)).any():
         raise ValueError(
-            f"the cell in row {row}, column {col} is {table.values[i, j]}, which is not whole; "
-            "pass --real for real tables, or --decimal if the decimal mark was misread"
+            f"{_first_cell(table, fractional)}, which is not whole; pass --real for real tables, --binary "
+            "for presence and absence, or --decimal if the decimal mark was misread"
         )
     return table
 
 
-def margins(arguments: Namespace) -> tuple[list[Any], list[Any], Table | None]:
-    """The row sums and the column sums, and the table that they are from, if any."""
-    if arguments.rows is None and arguments.cols is None:
-        table = observed_table(arguments)
-        cells = table.values
-        if cells.dtype.kind == "i" and int(cells.max()) * cells.size > NO_BOUND:
-            cells = cells.astype(object)
-        return cells.sum(axis=1).tolist(), cells.sum(axis=0).tolist(), table
-    if arguments.file is not None:
-        raise ValueError("give either a file or --rows and --cols, not both")
-    if arguments.rows is None or arguments.cols is None:
-        raise ValueError("--rows and --cols go together")
-    return arguments.rows, arguments.cols, None
+def sums(table: Table) -> tuple[list[Any], list[Any]]:
+    """Of the rows and of the columns. The reader has seen to it that a sparse table's cannot overflow."""
+    cells = table._cells
+    if not table._is_sparse and cells.dtype.kind == "i" and int(cells.max()) * cells.size > NO_BOUND:
+        cells = cells.astype(object)
+    return np.ravel(cells.sum(axis=1)).tolist(), np.ravel(cells.sum(axis=0)).tolist()
 
 
-def _bound(name: str, arguments: Namespace, table: Table | None) -> Any:
+def total_of(rows: list[Any]) -> int | float:
+    total = sum(rows)
+    return total if isinstance(total, int) else int(total) if abs(total) >= 2**53 else float(total)
+
+
+def _bound(name: str, arguments: Namespace, labels: Labels, shape: tuple[int, int]) -> Any:
+    """A number, or an array with its lines in the table's order."""
     text = getattr(arguments, name)
     if text is None or text.lower() in ("inf", "infinity"):
         return text and math.inf
     try:
-        return number(text)
+        value = number(text)
+        if arguments.real and abs(value) > sys.float_info.max:
+            raise TooLarge(f"{text} is too large for a real cell")
+        return value
+    except TooLarge as error:
+        raise ValueError(f"--{name}: {error}") from None
     except ValueError:
         if not os.path.exists(text):
             raise ValueError(f"--{name} must be a number or a file, and there is no file {text!r}") from None
-    bound = _read(text, Options(totals="none", bounds=True), arguments)
-    if table is not None:
-        for ours, theirs in ((bound.row_labels, table.row_labels), (bound.col_labels, table.col_labels)):
-            if ours and theirs and ours != theirs and sorted(ours) == sorted(theirs):
-                raise ValueError(
-                    f"{text} has the table's labels in another order; put them in the same order"
-                )
-    return bound.values
+    options = Options(totals="none", transpose=arguments.transpose, bounds=True)
+    bound = _told(text, *_read(text, options, arguments))
+    try:
+        return aligned(name, bound, labels, shape)
+    except ValueError as error:
+        raise ValueError(f"{text}: {error}") from None
 
 
-def bounds(arguments: Namespace, shape: tuple[int, ...], table: Table | None) -> dict[str, Any]:
-    """The keywords `lower` and `upper`."""
-    lower, upper = _bound("lower", arguments, table), _bound("upper", arguments, table)
-    if arguments.zero_diagonal:
-        m, n = shape
-        upper = make_bounds(None, upper, True, (m, n), arguments.real).upper_cells((m, n), arguments.real)
-    return {"lower": lower, "upper": upper}
+@dataclass(frozen=True)
+class Given:
+    """The margins, the table that they are from, if any, and the keywords for its bounds."""
+
+    rows: list[Any]
+    cols: list[Any]
+    table: Table | None
+    bounds: dict[str, Any]
+
+    @property
+    def size(self) -> dict[str, Any]:
+        return {"shape": [len(self.rows), len(self.cols)], "total": total_of(self.rows)}
+
+    def tell_size(self) -> None:
+        note(f"the table is {len(self.rows)}x{len(self.cols)}, with a total of {total_of(self.rows)}")
+
+
+def given(arguments: Namespace) -> Given:
+    rows, cols, table = getattr(arguments, "rows", None), getattr(arguments, "cols", None), None
+    if rows is None and cols is None:
+        table = _observed(arguments)
+        rows, cols = sums(table)
+    elif arguments.file is not None:
+        raise ValueError("give either a file or --rows and --cols, not both")
+    elif rows is None or cols is None:
+        raise ValueError("--rows and --cols go together")
+    elif arguments.binary:
+        raise ValueError("--binary changes the table in a file; for binary tables, pass --upper 1")
+    elif arguments.transpose:
+        raise ValueError("--transpose changes the table in a file; swap --rows and --cols instead")
+    labels, shape = labels_of(table), (len(rows), len(cols))
+    bounds = {name: _bound(name, arguments, labels, shape) for name in ("lower", "upper")}
+    bounds["zero_diagonal"] = check_diagonal(arguments.zero_diagonal, shape, labels)
+    if bounds["zero_diagonal"] and arguments.command != "test" and table and table._cells.diagonal().any():
+        note("the file's diagonal is not 0, and counts in the margins")
+    return Given(rows, cols, table, bounds)
+
+
+@contextmanager
+def minding_presence(problem: Given, arguments: Namespace) -> Iterator[None]:
+    """--binary is for the file, and --upper 1 for the other tables. One alone is often a slip."""
+    table, upper = problem.table, problem.bounds["upper"]
+    capped = isinstance(upper, int) and upper == 1 and not arguments.real
+    counts = table if capped and table and stored(table._cells).max(initial=0) > 1 else None
+    advice = "for presence and absence, pass --binary"
+    try:
+        yield
+    except ValueError as error:
+        if counts:
+            raise ValueError(f"{error}; the file holds counts, so {advice}") from None
+        raise
+    if counts:
+        note(
+            f"{_first_cell(counts, stored(counts._cells) > 1)}, so these are the margins of counts; {advice}"
+        )
+    if arguments.binary and upper is None:
+        note("--binary changed only the file's table; to keep the other tables binary too, pass --upper 1")

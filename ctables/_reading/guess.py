@@ -208,7 +208,11 @@ def within_table(layout: Layout, options: Options, note: Note) -> Listing | None
     width = 1 + max(layout.labels + layout.counts)
     named = head is not None and is_count_name(head.cell(columns[2])) and len(layout.labels) == 2
     summed = named and _repeats([f"{row.cell(columns[0])}\n{row.cell(columns[1])}" for row in body])
-    note("read one count a line" + ", and added up the lines of each cell" * summed)
+    words = "read one count a line" + ", and added up the lines of each cell" * summed
+    if head is not None and not is_count_name(name := head.cell(columns[2])):
+        fields = option("columns", [head.cell(k) for k in columns[:2]])
+        words += f", from {shown(name)}; if each line is one case instead, pass {fields}"
+    note(words)
     return Listing("long", head, body, width, columns, distinct=not summed)
 
 

@@ -1,6 +1,7 @@
 """Tabulates a list: one line for each case, for each cell, or for each edge."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from .options import LAYOUTS, Found, Note, Options
 from .totals import without_totals
 
 _MOST_DENSE_CELLS = 10**6
+_NAMES_COMPARED = 10**5
 _MOST_UNUSED = 10**7
 
 
@@ -114,8 +116,21 @@ def _ordered(names: list[str], size: int | None) -> list[str]:
     return names
 
 
+def _note_look_alikes(side: Labelled, note: Note) -> None:
+    """A slip in typing a label makes a category of its own."""
+    seen: dict[str, str] = {}
+    for name in side.names[:_NAMES_COMPARED]:
+        if (
+            other := seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        ) != name:
+            note(f"kept {shown(other)} and {shown(name)} as different labels")
+            return
+
+
 def _sides(listing: Listing, sides: list[Labelled], note: Note) -> list[Labelled]:
     sizes = listing.sizes or (None, None)
+    for side in sides:
+        _note_look_alikes(side, note)
     if listing.layout == "edges":
         nodes = _ordered(list(dict.fromkeys(sides[0].names + sides[1].names)), sizes[0])
         return [_recoded(side, nodes) for side in sides]

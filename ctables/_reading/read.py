@@ -1,5 +1,6 @@
 """`read_table`: from a file as people save it to a table with labels."""
 
+import io
 import warnings
 import zipfile
 from collections.abc import Callable, Sequence
@@ -75,6 +76,8 @@ def _from_lines(contents: Text, whole: bool, options: Options, note: Note) -> Fo
 
 def _from_text(stream: Stream, options: Options, note: Note) -> Found:
     size, contents = size_of(stream), Text(stream, options.encoding, note)
+    if matrix_market.is_named_in(next(contents.blocks(), b"")):  # in UTF-16, or with old line ends
+        return _unlisted(matrix_market.read(io.BytesIO(b"".join(contents.blocks())), options, note), options)
     if size > _MOST_SPLIT_AT_ONCE:
         try:
             return _attempt(lambda note: _from_lines(contents, False, options, note), note)
@@ -120,7 +123,7 @@ def _parse(stream: Stream, options: Options, note: Note) -> Found:
         return _unlisted(biom.read_hdf5(stream, options), options)
     if biom.JSON.match(start):
         return _unlisted(biom.read_json(stream, options), options)
-    if matrix_market.BANNER.match(start):
+    if matrix_market.is_named_in(start) and b"\n" in start:
         return _unlisted(matrix_market.read(stream, options, note), options)
     foreign.refuse(start)
     return _from_text(stream, options, note)

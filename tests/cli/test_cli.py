@@ -1,7 +1,6 @@
 """The command line: in this process, or as a child process for pipes, terminals and signals."""
 
 import csv
-import io
 import json
 import os
 import signal
@@ -19,31 +18,12 @@ from oracle import assert_valid
 from published import HAIR_EYE
 
 import ctables
-from ctables._cli import main
-from ctables._cli.formats import csv_label
+from ctables._cli.records import csv_label
 
 ROWS, COLS = HAIR_EYE.sum(axis=1), HAIR_EYE.sum(axis=0)
 FILE = str(Path(__file__).resolve().parents[2] / "examples" / "hair_eye.txt")
 ENDLESS = ("sample", FILE, "--size", "1e12")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Runs the command in an empty folder, checks its status, and gives its output and its messages."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, status=0, stdin=b""):
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
-        try:
-            code = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            code = stop.code
-        out, err = capsys.readouterr()
-        assert code == status, err
-        return out, err
-
-    return run
 
 
 def child(*arguments, **streams):
@@ -77,7 +57,7 @@ def test_one_table_can_be_piped_back(run, form):
     assert (
         run("count", stdin=out.encode())
         == run("count", "-", stdin=out.encode())
-        == ("1225914276768514\n", "")
+        == ("1225914276768514\n", "ctables: note: the table is 4x4, with a total of 592\n")
     )
 
 
@@ -100,7 +80,11 @@ def test_margins_laws_and_bounds(run):
 
 
 def test_counts(run):
-    assert json.loads(run("count", FILE, "--json")[0]) == {"count": "1225914276768514"}
+    assert json.loads(run("count", FILE, "--json")[0]) == {
+        "count": "1225914276768514",
+        "shape": [4, 4],
+        "total": 592,
+    }
     assert run("count", "--rows", "3,1", "--cols", "2,2", "--upper", 1)[0] == "0\n"
     assert run("count", "--rows", "1,1,1", "--cols", "1,1,1", "--zero-diagonal")[0] == "2\n"
     assert run("count", "--rows", "1,1,1", "--cols", "1,1,1", "--real")[0] == "1/8\n"
@@ -143,6 +127,25 @@ def test_dropped_totals_are_told(run):
         ("sample --rows 1 --cols 1 --workers 0", "", 1, "workers"),
         ("sample --rows 1 --cols 1 -o x.xls", "", 1, ".xls"),
         ("sample --rows 1 --cols 1 -o no/x.csv", "", 1, "no/x.csv: No such file"),
+        ("sample --rows 1 --cols 1 --size 1e400", "", 1, "--size must be at most"),
+        ("sample --rows 1 --cols 1 --size 1e40000", "", 2, "too many digits"),
+        ("sample --rows 1 --cols 1 --max-memory 4X", "", 2, "such as 4G"),
+        ("sample --rows 1 --cols 1 --real --upper 1e400", "", 1, "--upper: 1e400 is too large"),
+        ("sample --rows 1 --cols 1 --binary", "", 1, "--upper 1"),
+        ("sample --rows 1 --cols 1 --sparse --json", "", 1, ".mtx"),
+        ("sample --zero-diagonal", "1,2,5\n3,4,9", 1, "--zero-diagonal needs a square table"),
+        ("sample --upper 1", "row,a,b\nx,7,2\ny,3,4", 1, "pass --binary"),
+        ("count --rows 1 --cols 1 -o x.npy", "", 1, "cannot write npy"),
+        ("show --columns a", "", 2, "two or three fields"),
+        ("show", "a,b,c\nx,y,z\nx,y,z\nx,w,z", 1, "pass --columns ROW,COLUMN, from 'a'"),
+        ("show", "row,a,b\nx,7,\ny,3,4", 1, "pass --blank 0"),
+        ("show --skip-rows 1e400", "1,2\n3,4", 1, "empty"),
+        ("test --n-resamples 1e400", "1,2\n3,4", 1, "--n-resamples must be at most"),
+        ("test --upper 1", "row,a,b\nx,1,0\ny,3,1", 1, "'y', 'a'"),
+        ("test --upper 1", "row,a,b\nx,1,0\ny,3,1", 1, "pass --binary"),
+        ("test --fisher --upper 9", "1,2\n3,4", 1, "does not go with --upper"),
+        ("test --statistic cells -o x.npy", "1,2\n3,4", 1, "no null distribution"),
+        ("test --plot p.svg -o ./p.svg --json", "1,2\n3,4", 1, "two names"),
         ("test missing.csv", "", 1, "missing.csv: No such file"),
         ("test .", "", 1, ".: "),
         ("test", "1,2\n3,", 1, "line 2, column 2"),
@@ -208,6 +211,23 @@ def test_output_streams_and_a_closed_pipe_ends_quietly():
     assert process.returncode == 0
 
 
+def test_a_file_on_standard_input_is_not_replaced(tmp_path):
+    (path := tmp_path / "in.csv").write_text("5,1\n2,7\n")
+    with open(path) as file, child("sample", "-o", path, stdin=file, stderr=subprocess.PIPE) as process:
+        assert b"overwrite the input" in process.stderr.read()
+    assert (process.returncode, path.read_text()) == (1, "5,1\n2,7\n")
+
+
+def test_a_closed_pipe_does_not_lose_the_plot(tmp_path):
+    pytest.importorskip("matplotlib")
+    reader, writer = os.pipe()
+    os.close(reader)
+    with child("test", FILE, "--plot", tmp_path / "p.svg", stdout=writer, stderr=writer) as process:
+        os.close(writer)
+    assert process.returncode == 0
+    assert "</svg>" in (tmp_path / "p.svg").read_text()
+
+
 def test_two_processes_with_no_seed_differ():
     processes = [child("sample", FILE, stdout=subprocess.PIPE) for _ in range(2)]
     assert len({process.communicate()[0] for process in processes}) == 2
@@ -240,7 +260,7 @@ def test_a_terminal_gets_a_readable_table_and_a_progress_bar(arguments, shown):
     assert shown in seen
 
 
-@pytest.mark.parametrize("command", [(), ("sample",), ("count",), ("test",)])
+@pytest.mark.parametrize("command", [(), ("show",), ("sample",), ("count",), ("test",)])
 def test_help_has_examples(run, command):
     assert "examples:\n  ctables " in run(*command, "--help")[0]
 

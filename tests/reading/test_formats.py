@@ -51,6 +51,7 @@ SPARSE = {
     "real Matrix Market": lambda: saved(scipy_io.mmwrite, sparse.coo_array(CELLS * 1.0)).replace(
         b"\n", b"\r\n"
     ),
+    "Matrix Market in UTF-16": lambda: SPARSE["Matrix Market"]().decode().encode("utf-16"),
     "CSR npz": lambda: saved(sparse.save_npz, sparse.csr_matrix(CELLS.astype(np.uint8))),
     "CSC npz": lambda: saved(sparse.save_npz, sparse.csc_matrix(CELLS * 1.0), compressed=False),
     "BIOM": biom,
@@ -145,6 +146,7 @@ SNAP = "# {} graph: g.txt\n# Nodes: 3 Edges: 3\n# FromNodeId\tToNodeId{}\n"
             "% asym positive\n% 3 3 3\n1 3 4 990\n3\t1 2 991\n1 3 1 995 \n",
             ([[0, 0, 5], [0] * 3, [2, 0, 0]], "1|2|3"),
         ),
+        ("# Nodes: 2 Edges: 2\nfrom;to\n4;5\n5;5\n", ([[0, 1], [0, 1]], "4|5")),
         ("% sym unweighted\n1 2 \n2 3 \n", ([[0, 1, 0], [1, 0, 1], [0, 1, 0]], "1|2|3")),
         ("% bip unweighted\n% 3 2 3\n1 1\n2 3\n1 3\n", ([[1, 0, 1], [0, 0, 1]], "1|2")),
     ],

@@ -89,6 +89,11 @@ def test_lines_without_a_label_are_dropped_and_told(parts, read):
     assert "dropped 2 of 11 lines" in read(contents)[1]
 
 
+def test_what_may_be_a_slip_is_told(read):
+    assert "'clay' and 'Clay' as different" in read(text([*CASES, ("Clay", "rye")]))[1]
+    assert "columns=['soil', 'crop']" in read(text([("soil", "crop", "year"), *LONG]))[1]
+
+
 def test_totals_in_a_list_are_dropped(parts):
     cells = {("a", "x"): 5, ("a", "y"): 1, ("b", "x"): 2, ("b", "y"): 7, ("a", "Sum"): 6, ("b", "Sum"): 9}
     lines = [("p", "q", "Freq"), *((*key, n) for key, n in cells.items())]

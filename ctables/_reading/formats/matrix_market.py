@@ -12,8 +12,6 @@ from ..limits import check_cells, check_sparse
 from ..options import Found, Note, Options
 from ..source import BLOCK, Stream
 
-BANNER = re.compile(rb"(?i)(\xef\xbb\xbf)?\s*%%?MatrixMarket\s")
-
 _FORM = re.compile(r"\S+ matrix (coordinate|array) (\S+) (\S+)")
 _WHOLE = b"0123456789 \t\r\n-"
 _REAL = b".e+E"
@@ -30,6 +28,10 @@ class _Body(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         return self._header.readinto(buffer) or self._stream.readinto(buffer)  # type: ignore[attr-defined]
+
+
+def is_named_in(start: bytes) -> bool:
+    return re.search(rb"(?i)%\s?MatrixMarket", start[:1000]) is not None
 
 
 def _has_fractions(stream: Stream, line: int) -> bool:

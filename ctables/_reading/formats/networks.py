@@ -57,12 +57,19 @@ def _unweighted() -> str:
 
 def read(network: Network, text: Text, lines: list[str], options: Options, note: Note) -> Found:
     layout = options.layout or ("long" if network.bipartite else "edges")
-    spaced = not any("," in line for line in lines if not line.lstrip().startswith(network.comment))
+    spaced = not any(
+        re.search("[,;]", line) for line in lines if not line.lstrip().startswith(network.comment)
+    )
     delimiter = options.delimiter or (" " if spaced else None)
     grid = split(text, lines, replace(options, delimiter=delimiter, layout=layout), network.comment)
     if not grid.rows or (width := lists.usual_width(grid.rows)) < 2:
         raise ValueError(f"it starts like an edge list of {network.source}, but has no edges")
     names = network.names if network.names and len(network.names) == width else None
+    start = next((k for k, row in enumerate(grid.rows[:10]) if row.cells[0].isdecimal()), 0)
+    if start and grid.rows[-1].cells[0].isdecimal():  # words above numbered nodes
+        above, grid.rows = grid.rows[start - 1].cells, grid.rows[start:]
+        names = above if len(above) == width else names
+        note(f"skipped {shown(' '.join(above))} above the edges")
     head = Row(0, names, width) if names else None
     if options.columns is not None:
         columns = lists.find_columns(options.columns, head, width)

@@ -1,0 +1,205 @@
+"""What each command reads and writes: `show`, lists and sparse files, labelled bounds, and kinds of test."""
+
+import csv
+import json
+import tracemalloc
+from fractions import Fraction
+from pathlib import Path
+
+import gmpy2
+import numpy as np
+import pytest
+from scipy import io as scipy_io
+from scipy import stats
+
+import ctables
+from ctables._cli.values import size_in_bytes
+from ctables._inference.statistics import NAMES
+
+TABLE = b"site,oak,elm,ash\nridge,7,2,1\nvale,3,8,4\n"
+CELLS = [[7, 2, 1], [3, 8, 4]]
+SPECIES = b"bird,a,b,c,d,e\nwren,1,1,1,0,0\nrook,1,1,0,0,0\n=jay,0,0,1,1,0\nowl,0,0,0,1,1\n"
+
+
+def test_show(run):
+    out, err = run("show", stdin=TABLE + b"Total,10,10,5\n")
+    assert out.splitlines()[:7] == [
+        "layout: wide, a table of rows and columns",
+        "shape: 2x3, with labels on the rows and columns",
+        "total: 25, in 6 cells that are not 0; the largest is 8",
+        "",
+        "       oak  elm  ash",
+        "ridge    7    2    1",
+        "vale     3    8    4",
+    ]
+    assert "dropped the row 'Total'" in out
+    assert not err
+    cases = b"n,gene,who\n1,g1,p1\n2,g1,p1\n3,g2,p1\n4,g2,p2\n"
+    shown = json.loads(
+        run("show", "--columns", "gene,who", "--binary", "--transpose", "--json", stdin=cases)[0]
+    )
+    assert (shown["corner"], shown["row_labels"], shown["total"]) == ([[1, 1], [0, 1]], ["p1", "p2"], 3)
+    assert shown["layout"].startswith("records")
+
+
+def test_nothing_is_as_large_as_a_sparse_table(run):
+    side = 8000
+    edges = "# FromNodeId ToNodeId\n" + "".join(f"{k} {(k + 1) % side}\n" for k in range(side))
+    Path("ring.txt").write_text(edges)
+    bounds = "--upper", 1, "--zero-diagonal"
+    tracemalloc.start()
+    try:
+        assert "7992 more rows and 7994 more columns" in run("show", "ring.txt")[0]
+        run("sample", "ring.txt", *bounds, "-o", "null.mtx")
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < side * side
+    table = ctables.read_table("null.mtx").tocsr()
+    assert not table.diagonal().any()
+    assert (table.sum(axis=0) == 1).all()
+    assert (table.sum(axis=1) == 1).all()
+
+
+@pytest.mark.parametrize("size", [None, 0, 3, 5000])
+@pytest.mark.parametrize("real", [False, True])
+def test_sparse_output_holds_the_tables_of_sample(run, size, real):
+    expected = ctables.sample([10, 15], [10, 10, 5], 1 if size is None else size, real=real, rng=1)
+    options = ["--seed", 1, "--sparse", *["--real"] * real, *["--size", size] * (size is not None)]
+    Path("t.mtx").write_text(text := run("sample", *options, stdin=TABLE)[0])
+    assert "% column 2: elm\n" in text
+    if size != 0:
+        assert np.array_equal(scipy_io.mmread("t.mtx").toarray().reshape(-1, 2, 3), expected)
+    listed = np.zeros_like(expected)
+    for line in csv.DictReader(
+        run("sample", *options, "--format", "tsv", stdin=TABLE)[0].splitlines(), delimiter="\t"
+    ):
+        place = (
+            int(line.get("table", 1)) - 1,
+            line["row"] == "vale",
+            ["oak", "elm", "ash"].index(line["column"]),
+        )
+        listed[tuple(map(int, place))] = float(line["count"])
+    assert np.array_equal(listed, expected)
+
+
+def test_tsv(run):
+    run("sample", "--seed", 1, "--max-memory", "4G", "-o", "t.tsv", stdin=TABLE)
+    assert Path("t.tsv").read_text().startswith("row\toak\telm\tash\nridge\t")
+    assert np.array_equal(ctables.read_table("t.tsv"), ctables.sample([10, 15], [10, 10, 5], rng=1))
+    run("count", "--rows", "1,1", "--cols", "1,1", "-o", "n.tsv")
+    assert Path("n.tsv").read_text() == "count\trows\tcolumns\ttotal\n2\t2\t2\t2\n"
+
+
+def test_sizes():
+    sizes = {"4G": 2**32, "1.5k": 1536, "500 MiB": 500 * 2**20, "2GB": 2**31, "2e9": 2 * 10**9, "77": 77}
+    assert {text: size_in_bytes(text) for text in sizes} == sizes
+
+
+@pytest.mark.parametrize("command", ["sample", "count", "test"])
+@pytest.mark.parametrize("turned", [(), ("--transpose",)])
+def test_bounds_are_matched_by_their_labels(run, command, turned):
+    Path("same.csv").write_text("site,oak,elm,ash\nridge,9,2,1\nvale,4,inf,9\n")
+    Path("shuffled.csv").write_text("site,ash,oak,elm\nvale,9,4,inf\nridge,1,9,2\n")
+    Path("other.csv").write_text("site,oak,elm,fir\nridge,9,2,1\nvale,4,inf,9\n")
+
+    def output(*options, status=0):
+        return run(command, "--seed", 1, *turned, *options, stdin=TABLE, status=status)
+
+    assert output("--upper", "same.csv") == output("--upper", "shuffled.csv") != output()
+    assert "only upper has 'fir'" in output("--upper", "other.csv", status=1)[1]
+
+
+def test_presence_and_counts_are_not_mixed_up_silently(run):
+    counts = b"row,a,b,c\nx,2,0,0\ny,0,1,1\n"
+    assert (
+        "row 'x', column 'a' is 2, so these are the margins of counts"
+        in run("count", "--upper", 1, stdin=counts)[1]
+    )
+    assert "pass --upper 1" in run("count", "--binary", stdin=counts)[1]
+    assert run("count", "--binary", "--upper", 1, stdin=counts) == (
+        "3\n",
+        "ctables: note: the table is 2x3, with a total of 3\n",
+    )
+
+
+def test_loops_in_the_margins_are_told(run):
+    assert "diagonal is not 0" in run("count", "--zero-diagonal", stdin=b"1,4\n4,1\n")[1]
+    assert "diagonal" not in run("count", "--zero-diagonal", stdin=b"0,4\n4,0\n")[1]
+
+
+def test_a_huge_volume_is_printed(run):
+    volume = Fraction(ctables.volume([1000, 1000], [1] * 2000))
+    out, _ = run("count", "--real", "--rows", "1000,1000", "--cols", ",".join("1" * 2000))
+    assert len(out) > 4300
+    assert gmpy2.mpq(out.strip()) == gmpy2.mpq(volume.numerator, volume.denominator)
+
+
+def test_the_null_law_is_named(run):
+    out, err = run("test", stdin=TABLE)
+    assert "uniform" in out.splitlines()[0]
+    assert "--law hypergeometric is the test of independence" in err
+    assert "2x3, with a total of 25" in err
+    out, err = run("test", "--law", "hypergeometric", stdin=TABLE)
+    assert "hypergeometric" in out.splitlines()[0]
+    assert "--law" not in err
+    assert "one row" in run("test", stdin=b"25,65,10")[1]
+
+
+@pytest.mark.parametrize(
+    ("method", "used"), [("auto", "exact"), ("chain", "chain"), ("weighted", "weighted")]
+)
+def test_effect_size_and_method(run, method, used):
+    expected = ctables.monte_carlo_test(CELLS, "g", method=method, n_resamples=99, rng=2)
+    options = "--statistic", "g", "--method", method, "--n-resamples", 99, "--seed", 2, "--json"
+    document = json.loads(run("test", *options, stdin=TABLE)[0])
+    assert (document["pvalue"], document["effect_size"]) == (expected.pvalue, expected.effect_size)
+    assert (document["method"], document["method_used"], document["law"]) == (method, used, "uniform")
+    assert (document["shape"], document["total"]) == ([2, 3], 25)
+
+
+def test_json_has_no_nan(run):
+    out, _ = run("test", "--json", stdin=b"25,65,10")
+    assert json.loads(out, parse_constant=pytest.fail)["effect_size"] is None
+
+
+def test_fisher(run):
+    table = b"7,2\n3,8\n"
+    for options, alternative in (((), "two-sided"), (("--alternative", "greater"), "greater")):
+        document = json.loads(run("test", "--fisher", "--json", *options, stdin=table)[0])
+        assert document["pvalue"] == pytest.approx(stats.fisher_exact([[7, 2], [3, 8]], alternative)[1])
+        assert (document["exact"], document["total"]) == (True, 20)
+    assert "--law" not in run("test", "--fisher", stdin=table)[1]
+    assert "--fisher" in run("test", "--statistic", "fisher", stdin=table)[1]
+
+
+def test_a_line_for_each_pair(run):
+    options = "--upper", 1, "--statistic", "pairs", "--n-resamples", 499, "--seed", 3
+    cells = [[1, 1, 1, 0, 0], [1, 1, 0, 0, 0], [0, 0, 1, 1, 0], [0, 0, 0, 1, 1]]
+    expected = ctables.monte_carlo_test(cells, "pairs", upper=1, n_resamples=499, rng=3)
+    pairs = np.triu_indices(4, 1)
+    entries = json.loads(run("test", *options, "--json", stdin=SPECIES)[0])["entries"]
+    lines = list(csv.DictReader(run("test", *options, "--format", "csv", stdin=SPECIES)[0].splitlines()))
+    for name, values in {
+        "observed": expected.statistic[pairs],
+        "null_mean": expected.null_mean[pairs],
+        "effect_size": expected.effect_size[pairs],
+        "pvalue": expected.pvalue[pairs],
+        "bh": stats.false_discovery_control(expected.pvalue[pairs]),
+    }.items():
+        assert (
+            [entry[name] for entry in entries]
+            == [float(line[name]) for line in lines]
+            == pytest.approx(values)
+        )
+    assert (entries[1]["row"], entries[1]["column"], lines[1]["column"]) == ("wren", "=jay", "'=jay")
+    text = run("test", *options, stdin=SPECIES)[0].splitlines()
+    assert "uniform" in text[0]
+    assert [line.split()[:3] for line in text[-6:-4]] == [["wren", "rook", "2"], ["wren", "=jay", "1"]]
+
+
+def test_the_help_lists_methods_and_statistics(run):
+    starts = {line.split()[0] for line in run("test", "--help")[0].splitlines() if len(line.split()) > 2}
+    assert {*NAMES, "auto", "chain", "weighted", "records"} <= starts
+    assert "bitwise" in run("sample", "--help")[0]
+    assert "cycles" in run("count", "--help")[0]
