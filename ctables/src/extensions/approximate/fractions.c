@@ -7,6 +7,15 @@
 
 #define STEPS 8      /* lattice steps in a unit, for the row's factor of G */
 #define CANDIDATES 8 /* stratified proposals, of which one is kept in proportion to its weight */
+#define MOST_NEWTON_STEPS 64
+#define MOST_EXPONENT 600.0
+
+/* Nominal nanoseconds. */
+#define UNIT_COST 40.0        /* in weighing a candidate, for each unit of its column, */
+#define ABOVE_COST 1.0        /* and for each of those and each cell above */
+#define TERM_COST 40.0        /* for each term of the row's law, in each column */
+#define ROW_PRODUCT_COST 0.02 /* for each pair of those terms */
+#define CELL_PRODUCT_COST 0.2 /* for each of them and each value of a cell */
 
 /* The cell being drawn. */
 typedef struct {
@@ -16,7 +25,8 @@ typedef struct {
     int small;           /* whether the row is too small for the lattice, and takes a gamma density: */
     double shape, rate;  /* t^(shape - 1) exp(-rate t), at the share t of the row */
     const ct_row_law *law;
-    double *sums, *density; /* scratch */
+    double *sums;    /* scratch: the running sum for each cell above, */
+    double *density; /* and the density of the column's other cells */
 } cell;
 
 static size_t lattice_size(double row) { return (size_t)(row * STEPS) + 2; }
@@ -38,8 +48,9 @@ static void simplex_cell(ct_row_law *law, size_t m, double total)
 static void fit_small_row(cell *c, size_t m, const double *later, size_t count)
 {
     double scale = ((double)m - 2) * c->row, tilt = 1 - scale / later[count - 1], mean = 2, variance = 1;
-    for (int step = 0; step < 64 && mean > 1.001; step++) {
-        mean = variance = 0;
+    for (int step = 0; step < MOST_NEWTON_STEPS && mean > 1.001; step++) {
+        mean = 0;
+        variance = 0;
         for (size_t l = 0; l < count; l++) {
             double share = 1 / (scale / later[l] + tilt);
             mean += share;
@@ -55,7 +66,7 @@ static ct_wide row_factor(const cell *c, double left)
 {
     double share = left / c->row;
     if (c->small)
-        return ct_wide_make(pow(share, c->shape - 1) * exp(CT_MIN(c->rate * (1 - share), 600)), 0);
+        return ct_wide_make(pow(share, c->shape - 1) * exp(CT_MIN(c->rate * (1 - share), MOST_EXPONENT)), 0);
     size_t step = (size_t)(left * STEPS);
     double part = left * STEPS - (double)step;
     return ct_wide_add(ct_wide_scale(ct_series_term(c->law->others, step), 1 - part),
@@ -73,8 +84,10 @@ static ct_wide fraction_weight(const cell *c, double x)
     for (size_t k = 0; k <= top; k++) {
         double t = col - (double)(top - k);
         double value = exp((power > 0 ? power * (log(t) - log_peak) : 0) - c->decay * (t - peak));
-        for (size_t l = 0; l < c->above; l++)
-            value = c->sums[l] = q * c->sums[l] + (1 - q) * value;
+        for (size_t l = 0; l < c->above; l++) {
+            value = q * c->sums[l] + (1 - q) * value;
+            c->sums[l] = value;
+        }
         c->density[k] = value;
     }
     ct_wide sum = ct_wide_make(0, 0), own = ct_wide_make(exp(-c->decay * x), 0);
@@ -126,7 +139,9 @@ void ct_fractions(ctables_context *context, size_t m, const double *rows, size_t
         ct_row_law_enter(context, &law, j);
         c.col = cols[j];
         c.decay = log(c.col + (double)m) - log(c.col);
-        for (size_t i = 0; i < m && ct_spend(context, CANDIDATES * (c.col + 1) * (40 + (double)i)); i++) {
+        for (size_t i = 0; i < m; i++) {
+            if (!ct_spend(context, CANDIDATES * (c.col + 1) * (UNIT_COST + ABOVE_COST * (double)i)))
+                break;
             double x = c.col - floor(c.col);
             c.row = left[i];
             c.above = i;
@@ -157,7 +172,8 @@ ct_price ct_fractions_price(size_t m, const double *rows, size_t n, const double
     double size = (double)lattice_size(rows[m - 2]), height = (double)m;
     ct_price price = {0, sizeof(ct_wide) * ((double)n + 5) * size};
     for (size_t j = 0; j + 1 < n; j++)
-        price.nanoseconds += size * (40 + 0.02 * size + 0.2 * CT_MIN(STEPS * cols[j], size)) +
-                             height * CANDIDATES * (cols[j] + 2) * (40 + 0.5 * height);
+        price.nanoseconds +=
+            size * (TERM_COST + ROW_PRODUCT_COST * size + CELL_PRODUCT_COST * CT_MIN(STEPS * cols[j], size)) +
+            height * CANDIDATES * (cols[j] + 2) * (UNIT_COST + ABOVE_COST * height / 2);
     return price;
 }

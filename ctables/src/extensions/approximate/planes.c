@@ -8,6 +8,16 @@
 #define DEAR_PLANE 3e8 /* nominal nanoseconds */
 #define LARGE_CELL 16  /* in lines whose mean cell is this large, low bits are nearly fair */
 
+/* Nominal nanoseconds. */
+#define TABLE_COST 100.0
+#define PLANE_COST 500.0
+#define FAIR_BIT_COST 10.0
+#define WEIGHED_BIT_COST 30.0
+#define UNIT_COST 6.0         /* in weighing a bit, for each unit of its column */
+#define TERM_COST 30.0        /* for each term of the row's law, in each column */
+#define ROW_PRODUCT_COST 0.06 /* for each pair of those terms */
+#define CELL_PRODUCT_COST 0.2 /* for each of them and each value of a cell */
+
 typedef struct {
     int64_t sum;
     size_t at; /* its offset in the table */
@@ -36,8 +46,11 @@ static int by_sum(const void *first, const void *second)
 static void sort_lines(line **lines, size_t *count)
 {
     qsort(*lines, *count, sizeof **lines, by_sum);
-    for (; *count && (*lines)->sum == 0; --*count)
-        ++*lines;
+    size_t empty = 0;
+    while (empty < *count && (*lines)[empty].sum == 0)
+        empty++;
+    *lines += empty;
+    *count -= empty;
 }
 
 static int first_plane(ctables_context *context, ct_arena *arena, plane *p, size_t m, const int64_t *rows,
@@ -47,7 +60,7 @@ static int first_plane(ctables_context *context, ct_arena *arena, plane *p, size
     for (size_t k = 0; lines && k < m + n; k++)
         lines[k] = k < m ? (line){rows[k], k * n} : (line){cols[k - m], k - m};
     if (lines)
-        *p = (plane){lines, lines + m, m, n, 0, {0, 0}};
+        *p = (plane){.rows = lines, .cols = lines + m, .m = m, .n = n};
     return lines != NULL;
 }
 
@@ -58,13 +71,14 @@ static int prepare(plane *p)
     sort_lines(&p->cols, &p->n);
     double m = (double)p->m, n = (double)p->n;
     p->fair = 1;
-    p->price = (ct_price){10 * m * n, 0};
+    p->price = (ct_price){FAIR_BIT_COST * m * n, 0};
     if (p->m < 2 || p->n < 2)
         return p->m && p->n;
     double size = (double)p->rows[p->m - 2].sum + 1, widest = (double)p->cols[p->n - 2].sum, cost = 0;
     for (size_t j = 0; j + 1 < p->n; j++) {
         double sum = (double)p->cols[j].sum;
-        cost += size * (30 + 0.06 * size + 0.2 * CT_MIN(sum, size)) + m * (30 + 6 * sum);
+        cost += size * (TERM_COST + ROW_PRODUCT_COST * size + CELL_PRODUCT_COST * CT_MIN(sum, size)) +
+                m * (WEIGHED_BIT_COST + UNIT_COST * sum);
     }
     p->fair = cost > DEAR_PLANE && CT_MIN((double)p->rows->sum / n, (double)p->cols->sum / m) >= LARGE_CELL;
     if (!p->fair)
@@ -150,7 +164,9 @@ static double run_plane(ctables_context *context, ct_arena *arena, plane *p, int
         }
         if (weighed)
             ct_row_law_enter(context, &law, j);
-        for (size_t i = 0; i < p->m && ct_spend(context, 10 + (weighed ? 6 * (double)col->sum : 0)); i++) {
+        for (size_t i = 0; i < p->m; i++) {
+            if (!ct_spend(context, FAIR_BIT_COST + (weighed ? UNIT_COST * (double)col->sum : 0)))
+                break;
             line *row = p->rows + i;
             int64_t *cell = table + row->at + col->at, bit;
             state.odd_below -= row->sum & 1;
@@ -210,11 +226,11 @@ ct_price ct_planes_price(ctables_context *context, size_t m, const int64_t *rows
                          const int64_t *cols)
 {
     ct_arena arena = {0};
-    ct_price price = {100, 0};
+    ct_price price = {TABLE_COST, 0};
     plane p;
     if (first_plane(context, &arena, &p, m, rows, n, cols))
         for (; prepare(&p); halve(&p)) {
-            price.nanoseconds += 500 + p.price.nanoseconds;
+            price.nanoseconds += PLANE_COST + p.price.nanoseconds;
             price.bytes = CT_MAX(price.bytes, p.price.bytes);
         }
     ct_arena_free(&arena);

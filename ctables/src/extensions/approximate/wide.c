@@ -1,5 +1,8 @@
 #include "wide.h"
 
+#define RUN_COST 5.0   /* nominal nanoseconds to add a multiple of a run, */
+#define TERM_COST 0.25 /* and for each of its terms */
+
 /* Where the run of terms that starts at `from` and shares one level ends. */
 static size_t run_end(ct_series series, size_t from)
 {
@@ -17,10 +20,11 @@ CT_DISPATCH static void add_multiple(double *sums, const double *values, size_t 
 
 /* out[t] = sum over x of a[x] b[t - stride x], for t < size. Runs of one level multiply as plain doubles. */
 static void convolve(ctables_context *context, ct_series *out, size_t size, ct_series a, size_t stride,
-                     ct_series b, double *buffer)
+                     ct_series b, const ct_row_law *law)
 {
-    double *values = buffer, *sums = buffer + size;
-    size = out->length = CT_MIN(size, stride * (a.length - 1) + b.length);
+    double *values = law->values, *sums = law->sums;
+    size = CT_MIN(size, stride * (a.length - 1) + b.length);
+    out->length = size;
     b.length = CT_MIN(b.length, size);
     for (size_t t = 0; t < size; t++)
         out->terms[t] = ct_wide_make(0, 0);
@@ -35,7 +39,7 @@ static void convolve(ctables_context *context, ct_series *out, size_t size, ct_s
             for (size_t k = x, at = 0; k < x_end && at < count; k++, at += stride) {
                 size_t length = CT_MIN(y_end - y, count - at);
                 add_multiple(sums + at, values, length, a.terms[k].value);
-                if (!ct_spend(context, 5 + 0.25 * (double)length))
+                if (!ct_spend(context, RUN_COST + TERM_COST * (double)length))
                     return;
             }
             int level = a.terms[x].level + b.terms[y].level;
@@ -50,7 +54,8 @@ int ct_row_law_init(ctables_context *context, ct_arena *arena, ct_row_law *law, 
 {
     ct_wide *terms = CT_NEW(context, arena, ct_wide, (n + 4) * size);
     law->later = CT_NEW(context, arena, ct_series, n);
-    law->buffer = CT_NEW(context, arena, double, 2 * size);
+    law->values = CT_NEW(context, arena, double, size);
+    law->sums = CT_NEW(context, arena, double, size);
     if (context->status)
         return 0;
     law->size = size;
@@ -75,12 +80,12 @@ void ct_row_law_composition(ct_row_law *law, size_t m, int64_t total, size_t siz
 
 void ct_row_law_prepend(ctables_context *context, ct_row_law *law, size_t j)
 {
-    convolve(context, law->later + j - 1, law->size, law->cell, 1, law->later[j], law->buffer);
+    convolve(context, law->later + j - 1, law->size, law->cell, 1, law->later[j], law);
 }
 
 void ct_row_law_enter(ctables_context *context, ct_row_law *law, size_t j)
 {
-    convolve(context, &law->others, law->size, law->finished, law->stride, law->later[j], law->buffer);
+    convolve(context, &law->others, law->size, law->finished, law->stride, law->later[j], law);
 }
 
 void ct_row_law_finish(ctables_context *context, ct_row_law *law, size_t m, int64_t total)
@@ -88,7 +93,7 @@ void ct_row_law_finish(ctables_context *context, ct_row_law *law, size_t m, int6
     size_t size = (law->size - 1) / law->stride + 1;
     ct_series before = law->finished;
     ct_row_law_composition(law, m, total, size);
-    convolve(context, &law->spare, size, law->cell, 1, before, law->buffer);
+    convolve(context, &law->spare, size, law->cell, 1, before, law);
     law->finished = law->spare;
     law->spare = before;
 }

@@ -56,8 +56,8 @@ typedef struct {
     size_t size, stride;
     ct_series *later; /* [j]: the sum over the columns after j */
     ct_series finished, cell, spare;
-    ct_series others; /* finished and later columns together */
-    double *buffer;
+    ct_series others;      /* finished and later columns together */
+    double *values, *sums; /* scratch of a convolution: a run of one factor, and that of the product */
 } ct_row_law;
 
 /* Allocates the law for n columns, with none finished. Returns 0 on failure. */

@@ -2,7 +2,9 @@
 
 #include <math.h>
 
-#define DRAW_COST 20.0 /* nominal nanoseconds */
+#define DRAW_COST 20.0     /* nominal nanoseconds */
+#define LEAST_LOG (-745.0) /* whose exponential is not 0 */
+#define FLAT_DROP (-1e-17) /* a piece that falls by less is drawn as uniform */
 
 enum { GAVE_UP = -1, REJECTED, ACCEPTED };
 
@@ -28,7 +30,7 @@ CT_INLINE double draw(const ct_plan *plan, ct_random *random, int64_t density, d
     double span = piece->high - piece->low, rate = fabs(piece->slope);
     if (span > 0) {
         u = ct_uniform(random);
-        depth = piece->drop < -1e-17 ? -log1p(u * piece->drop) / rate : u * (span + plan->discrete);
+        depth = piece->drop < FLAT_DROP ? -log1p(u * piece->drop) / rate : u * (span + plan->discrete);
         depth = CT_MIN(plan->discrete ? floor(depth) : depth, span);
     }
     *log_density = piece->top - rate * depth;
@@ -48,7 +50,7 @@ static double log_density_at(const ct_plan *plan, int64_t density, double x)
 
 CT_INLINE int keep(ct_random *random, double log_chance)
 {
-    return log_chance > -745 && ct_uniform(random) < exp(log_chance);
+    return log_chance > LEAST_LOG && ct_uniform(random) < exp(log_chance);
 }
 
 /* Algorithm 7. Each stage draws some cells, and keeps them by the density of the sum of all later ones. */
@@ -62,11 +64,14 @@ static int draw_halves(const ct_plan *plan, ctables_context *context, const ct_s
             double left = total;
             if (tries == plan->max_tries || !ct_spend(context, DRAW_COST * (double)(to - from + 1)))
                 return 0;
-            for (size_t k = from; k < to; k++)
-                left -= values[k] = draw(plan, &context->random, steps[k].density, logs + k);
+            for (size_t k = from; k < to; k++) {
+                values[k] = draw(plan, &context->random, steps[k].density, logs + k);
+                left -= values[k];
+            }
             logs[to] = log_density_at(plan, steps[to].rest, left);
             if (keep(&context->random, logs[to] - steps[to].ceiling)) {
-                values[to] = total = left;
+                values[to] = left;
+                total = left;
                 break;
             }
         }
@@ -86,7 +91,8 @@ static int draw_any_pivot(const ct_plan *plan, ctables_context *context, const c
             pivot++;
         for (; k < length; k++)
             if (k != pivot) {
-                left -= values[k] = draw(plan, &context->random, steps[k].density, logs + k);
+                values[k] = draw(plan, &context->random, steps[k].density, logs + k);
+                left -= values[k];
                 if (k < pivot && steps[k].lean * (values[k] - steps[k].threshold) >= 0)
                     break;
             }
@@ -113,7 +119,7 @@ static int attempt(const ct_plan *plan, ctables_context *context, double *left, 
             return GAVE_UP;
         if (group->kind == CT_ANY_PIVOT && !draw_any_pivot(plan, context, step, length, total, values, logs))
             return GAVE_UP;
-        for (; length--; step++, values++, logs++) {
+        for (const ct_step *end = step + length; step < end; step++, values++, logs++) {
             if (group->kind == CT_FREE) {
                 *values = draw(plan, &context->random, step->density, logs);
             } else if (group->kind == CT_FORCED) {
@@ -135,7 +141,9 @@ int ct_run_plan(const ct_plan *plan, ctables_context *context, double *left, dou
                 double *log_densities)
 {
     int outcome = REJECTED;
-    for (uint64_t k = 0; k < plan->max_attempts && outcome == REJECTED; k++, context->attempts++)
+    for (uint64_t k = 0; k < plan->max_attempts && outcome == REJECTED; k++) {
         outcome = attempt(plan, context, left, values, log_densities);
+        context->attempts++;
+    }
     return outcome == ACCEPTED;
 }

@@ -9,6 +9,11 @@
 #include "modular.h"
 #include "states.h"
 
+#define MOVE_COST 14.0 /* nominal nanoseconds to move from one state to another, */
+#define WORD_COST 2.0  /* and for each word of its record */
+#define HELD_SETS 3    /* now, next, and the copy that next leaves behind as it grows */
+#define MOST_STATES 1e9
+
 typedef struct {
     size_t word;
     int shift;
@@ -34,12 +39,12 @@ CT_INLINE int64_t read_field(const uint64_t *key, field f)
 static count_status place(count_job *job, workspace *w, const field *f, int64_t sum, int64_t needed)
 {
     size_t key_words = w->now.key_words, lanes = w->lanes;
-    double nanoseconds = 14 + 2.0 * (double)w->now.words;
+    double nanoseconds = MOVE_COST + WORD_COST * (double)w->now.words;
     if (!states_clear(&w->next, w->now.size))
         return COUNT_NO_MEMORY;
     for (size_t number = 0; number < w->now.size; number++) {
-        const uint64_t *from = states_at(&w->now, number),
-                       progress = sum ? (uint64_t)sum : from[key_words - 1];
+        const uint64_t *from = states_at(&w->now, number);
+        uint64_t progress = sum ? (uint64_t)sum : from[key_words - 1];
         int64_t tally = read_field(from, f[0]), above = read_field(from, f[1]);
         int64_t left = (int64_t)(uint32_t)progress, covered = (int64_t)(progress >> 32) + tally;
         int64_t least = CT_MAX(0, left - above), most = CT_MIN(CT_MIN(tally - above, left), covered - needed);
@@ -64,7 +69,8 @@ static count_status place(count_job *job, workspace *w, const field *f, int64_t 
             return COUNT_CANCELLED;
     }
     state_set done = w->next;
-    w->next = w->now, w->now = done;
+    w->next = w->now;
+    w->now = done;
     return COUNT_DONE;
 }
 
@@ -97,8 +103,10 @@ static size_t lay_out(field *fields, int length, const int64_t *tallies)
         int bits = 1;
         while (tallies[v] >> bits)
             bits++;
-        if (shift + bits > 64)
-            word++, shift = 0;
+        if (shift + bits > 64) {
+            word++;
+            shift = 0;
+        }
         fields[v] = (field){word, shift, ((uint64_t)1 << bits) - 1};
         shift += bits;
     }
@@ -108,8 +116,8 @@ static size_t lay_out(field *fields, int length, const int64_t *tallies)
 count_status count_binary(count_job *job, int length, const int64_t *tallies, int64_t n, const int64_t *cols,
                           double max_work, double max_memory)
 {
-    workspace w = {0};
-    size_t m = (size_t)tallies[0], lanes = w.lanes = (size_t)job->lanes, widest = w.widest = (size_t)cols[0];
+    size_t m = (size_t)tallies[0], lanes = (size_t)job->lanes, widest = (size_t)cols[0];
+    workspace w = {.lanes = lanes, .widest = widest};
     double table_bytes = 8.0 * (double)(m + 1) * (double)(widest + 1) * (double)lanes;
     if (table_bytes > max_memory || table_bytes > max_work)
         return COUNT_TOO_LARGE;
@@ -121,12 +129,12 @@ count_status count_binary(count_job *job, int length, const int64_t *tallies, in
     if (!w.moduli || !w.binomials || !w.fields || !w.key)
         goto finish;
 
-    size_t key_words = w.now.key_words = w.next.key_words = lay_out(w.fields, length, tallies);
-    w.now.words = w.next.words = key_words + lanes;
-    double fitting =
-        (max_memory - table_bytes) / (3 * 8.0 * (double)(w.now.words + 1)); /* two sets, one moving */
+    size_t key_words = lay_out(w.fields, length, tallies);
+    w.now = (state_set){.key_words = key_words, .words = key_words + lanes};
+    w.next = w.now;
+    double fitting = (max_memory - table_bytes) / (HELD_SETS * 8.0 * (double)(w.now.words + 1));
     w.max_states = 1;
-    while (2.0 * (double)w.max_states <= CT_MIN(fitting, 1e9))
+    while (2.0 * (double)w.max_states <= CT_MIN(fitting, MOST_STATES))
         w.max_states *= 2;
     for (int v = 0; v < length; v++)
         w.key[w.fields[v].word] |= (uint64_t)tallies[v] << w.fields[v].shift;

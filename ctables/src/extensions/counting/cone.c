@@ -8,13 +8,35 @@
  * product of the signs alternates has 1 / (1 + exp(x)) = exp(-x / 2) / (2 cosh(x / 2)), and so no pole. */
 #include "cone.h"
 
-void cone_sum_start(cone_sum *sum, uint64_t prime, int dimension, uint64_t *space)
+#include <stdlib.h>
+
+static uint64_t *new_words(size_t count) { return calloc(count, sizeof(uint64_t)); }
+
+int cone_start(cone *c, int dimension)
 {
-    modulus p = mod_new(prime);
-    size_t length = (size_t)dimension + 3;
-    *sum = (cone_sum){p, 0, p.one, space, space + length, space + 2 * length};
-    mod_reciprocals(sum->reciprocal, 1, length - 1, p);
-    uint64_t *series = sum->cosh_extra; /* for now, that of sinh(x / 2) / (x / 2) */
+    size_t d = (size_t)dimension, orders = d / 2 + 2;
+    c->dimension = dimension;
+    c->rays = calloc(d + 1, sizeof *c->rays);
+    c->halves = new_words(d + 1);
+    c->shifts = new_words(d + 1);
+    c->powers = new_words(orders * d + 1);
+    c->plain_logs = new_words(orders);
+    c->signed_logs = new_words(orders);
+    c->series = new_words(orders);
+    return c->rays && c->halves && c->shifts && c->powers && c->plain_logs && c->signed_logs && c->series;
+}
+
+void cone_free(cone *c)
+{
+    free(c->rays), free(c->halves), free(c->shifts), free(c->powers);
+    free(c->plain_logs), free(c->signed_logs), free(c->series);
+}
+
+/* `series` is scratch, for that of sinh(x / 2) / (x / 2). */
+static void fill_constants(cone_sum *sum, int dimension, uint64_t *series)
+{
+    modulus p = sum->p;
+    mod_reciprocals(sum->reciprocal, 1, (size_t)dimension + 2, p);
     uint64_t quarter = mod_multiply(sum->reciprocal[2], sum->reciprocal[2], p), power = p.one;
     series[0] = p.one;
     for (int k = 1; 2 * k <= dimension; k++) {
@@ -30,6 +52,24 @@ void cone_sum_start(cone_sum *sum, uint64_t prime, int dimension, uint64_t *spac
         sum->cosh_extra[k] = mod_multiply(sum->sinh_log[k], mod_subtract(power, mod_form(2, p), p), p);
     }
 }
+
+int cone_sum_start(cone_sum *sum, uint64_t prime, int dimension)
+{
+    size_t length = (size_t)dimension + 3;
+    uint64_t *series = new_words(length);
+    sum->p = mod_new(prime);
+    sum->denominator = sum->p.one;
+    sum->reciprocal = new_words(length);
+    sum->sinh_log = new_words(length);
+    sum->cosh_extra = new_words(length);
+    int allocated = series && sum->reciprocal && sum->sinh_log && sum->cosh_extra;
+    if (allocated)
+        fill_constants(sum, dimension, series);
+    free(series);
+    return allocated;
+}
+
+void cone_sum_free(cone_sum *sum) { free(sum->reciprocal), free(sum->sinh_log), free(sum->cosh_extra); }
 
 CT_INLINE int parity(uint32_t bits)
 {
@@ -58,16 +98,15 @@ CT_INLINE uint64_t coefficient(const cone_sum *sum, int degree, const uint64_t *
 static uint64_t lattice_term(const cone_sum *sum, const cone *c, uint64_t apex)
 {
     modulus p = sum->p;
-    int d = c->dimension, half = d / 2, width = half + 2;
-    uint64_t *shifts = c->scratch, *logs = shifts + 2 * width, *series = logs + width;
-    uint64_t *powers = series + width; /* powers[k * d + e] is a^2k for k >= 1, and -a / 2 for k = 0 */
-    uint64_t *base = c->scratch + (size_t)(d + 4) * (size_t)width;
+    int d = c->dimension, half = d / 2;
+    uint64_t *halves = c->halves, *shifts = c->shifts, *powers = c->powers, *series = c->series;
+    uint64_t *base = c->plain_logs, *logs = c->signed_logs;
 
     for (int e = 0; e < d; e++) {
         uint64_t a = mod_lift((uint64_t)-c->rays[e].cost, p);
-        powers[e] = (a + (p.prime & (0 - (a & 1)))) / 2;
+        halves[e] = (a + (p.prime & (0 - (a & 1)))) / 2;
         powers[d + e] = mod_multiply(a, a, p);
-        apex = mod_add(apex, powers[e], p);
+        apex = mod_add(apex, halves[e], p);
     }
     for (int k = 1; k <= half; k++) {
         uint64_t total = 0, *row = powers + k * d;
@@ -86,11 +125,11 @@ static uint64_t lattice_term(const cone_sum *sum, const cone *c, uint64_t apex)
     for (uint32_t signs = 1; signs < (uint32_t)1 << c->evens; signs++) {
         uint64_t factor = p.one;
         int degree = d;
-        memset(logs, 0, (size_t)width * sizeof *logs);
+        memset(logs, 0, (size_t)(half + 1) * sizeof *logs);
         for (int e = 0; e < d; e++) {
             if (!parity(c->rays[e].flips & signs))
                 continue;
-            factor = mod_multiply(factor, powers[e], p);
+            factor = mod_multiply(factor, halves[e], p);
             degree--;
             for (int k = 1; 2 * k <= degree; k++)
                 logs[k] = mod_add(logs[k], powers[k * d + e], p);

@@ -13,10 +13,20 @@ typedef struct {
 typedef struct {
     int dimension;
     cone_ray *rays;
-    int evens;         /* the number of even cells in the tree */
-    uint32_t odd;      /* those of them that are odd at the vertex */
-    uint64_t *scratch; /* (dimension + 5) * (dimension / 2 + 2) words */
+    int evens;    /* the number of even cells in the tree */
+    uint32_t odd; /* those of them that are odd at the vertex */
+    /* Scratch. All but the first two are indexed by k, for the power 2k of t or of a ray's cost a. */
+    uint64_t *halves;                   /* -a / 2, for each ray */
+    uint64_t *shifts;                   /* the series of exp(t (apex - sum a / 2)) */
+    uint64_t *powers;                   /* [k * dimension + ray]: a^2k, for k >= 1 */
+    uint64_t *plain_logs, *signed_logs; /* k times the log of the even series: with no signs, and with some */
+    uint64_t *series;                   /* that series itself */
 } cone;
+
+/* For a zeroed cone. Returns 0 if memory fails. Either way, `cone_free` must follow. */
+int cone_start(cone *c, int dimension);
+
+void cone_free(cone *c);
 
 /* The sum so far, as a fraction, and the constants of the series. All are in Montgomery form. */
 typedef struct {
@@ -27,8 +37,10 @@ typedef struct {
     uint64_t *cosh_extra; /* the same for log(1 / cosh(x / 2)), less sinh_log */
 } cone_sum;
 
-/* `space` has 3 * (dimension + 3) words. */
-void cone_sum_start(cone_sum *sum, uint64_t prime, int dimension, uint64_t *space);
+/* For a zeroed sum. Returns 0 if memory fails. Either way, `cone_sum_free` must follow. */
+int cone_sum_start(cone_sum *sum, uint64_t prime, int dimension);
+
+void cone_sum_free(cone_sum *sum);
 
 /* Adds the term of a cone whose apex costs `apex`. Costs are read as being in Montgomery form: the term is
  * homogeneous of degree 0 in them. */

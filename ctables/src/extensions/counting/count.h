@@ -23,13 +23,15 @@ typedef struct {
     double work, next_poll;
 } count_job;
 
+#define COUNT_POLL_INTERVAL 1e7 /* nominal nanoseconds */
+
 /* Counts work, and returns whether to go on. */
 CT_INLINE int count_spend(count_job *job, double nanoseconds)
 {
     job->work += nanoseconds;
     if (job->work < job->next_poll)
         return 1;
-    job->next_poll = job->work + 1e7;
+    job->next_poll = job->work + COUNT_POLL_INTERVAL;
     return !job->cancel(job->cancel_state);
 }
 

@@ -8,6 +8,14 @@
 #include "count.h"
 #include "modular.h"
 
+/* Nominal nanoseconds: for a layer and each of its points; likewise for a row of the box where cells are
+ * free; and for each point in the first and last columns together. */
+#define LAYER_COST 20.0
+#define POINT_COST 2.0
+#define FREE_ROW_COST 30.0
+#define FREE_POINT_COST 4.0
+#define ENDS_POINT_COST 5.0
+
 CT_DISPATCH static void add_run(uint64_t *out, const uint64_t *in, size_t length, int negate, modulus p)
 {
     if (negate)
@@ -49,7 +57,9 @@ typedef struct {
     int axes;
     const int64_t *rows;
     size_t box, depth;
-    uint64_t *before, *after, *layers;
+    uint64_t *before, *after; /* the ways to reach each point of the box, before and after a column */
+    uint64_t *layers;
+    uint64_t *edge; /* for free cells: the diagonal sums that start at b = 0 */
 } workspace;
 
 static uint64_t *layer(const workspace *w, int row, int64_t k)
@@ -82,10 +92,11 @@ static int add_column(count_job *job, const workspace *w, const count_cell *cell
                 memset(out, 0, box * sizeof *out);
             if (k >= step)
                 add_shifted(out, layer(w, i, k - step), box, period, (size_t)step * stride, 0, p);
-            if (beyond <= w->rows[i] && (in = layer_above(w, i, k - beyond)))
-                add_shifted(out, in, box, period, (size_t)beyond * stride, 1, p);
+            const uint64_t *over_cap = beyond <= w->rows[i] ? layer_above(w, i, k - beyond) : NULL;
+            if (over_cap)
+                add_shifted(out, over_cap, box, period, (size_t)beyond * stride, 1, p);
             period = stride;
-            if (!count_spend(job, 20 + 2.0 * (double)box))
+            if (!count_spend(job, LAYER_COST + POINT_COST * (double)box))
                 return 0;
         }
         if (allows(cells[w->axes], sum - k))
@@ -97,7 +108,8 @@ static int add_column(count_job *job, const workspace *w, const count_cell *cell
 /* The same for three rows of free cells, in a time that does not grow with the column's sum.
  *
  * after(a, b) sums before(a - x, b - y) over the triangle x + y <= sum. That differs from after(a - 1, b) by
- * a side along b, less a diagonal side, and each of those is the difference of two running sums. */
+ * a side along b, less a diagonal side, and each of those is the difference of two running sums.
+ * It consumes `before`, which it sums along the diagonals in place: that saves a third box. */
 static int add_free_column(count_job *job, const workspace *w, int64_t sum, modulus p)
 {
     int64_t height = w->rows[0] + 1, width = w->rows[1] + 1;
@@ -106,20 +118,21 @@ static int add_free_column(count_job *job, const workspace *w, int64_t sum, modu
         uint64_t *in = w->before + a * width, *out = w->after + a * width, side = 0;
         for (int64_t b = 0; b < width; b++) {
             uint64_t change = b > sum ? mod_subtract(in[b], in[b - sum - 1], p) : in[b];
-            out[b] = side = mod_add(side, change, p);
+            side = mod_add(side, change, p);
+            out[b] = side;
         }
         if (a > 0) {
             add_run(out, out - width, (size_t)width, 0, p);
             if (sum < width)
                 add_run(out + sum, in - width, (size_t)(width - sum), 1, p);
             for (int64_t b = CT_MAX(0, sum + 1 - a); b < CT_MIN(sum, width); b++) /* from outside the box */
-                out[b] = mod_subtract(out[b], w->layers[a - 1 + b - sum], p);
+                out[b] = mod_subtract(out[b], w->edge[a - 1 + b - sum], p);
             if (a >= sum + 2)
                 add_run(out, diagonals + (a - sum - 2) * width + 1, (size_t)(width - 1), 0, p);
             add_run(in, in - width + 1, (size_t)(width - 1), 0, p);
         }
-        w->layers[a] = in[0]; /* a compact copy of the diagonals that start at b = 0 */
-        if (!count_spend(job, 30 + 4.0 * (double)width))
+        w->edge[a] = in[0];
+        if (!count_spend(job, FREE_ROW_COST + FREE_POINT_COST * (double)width))
             return 0;
     }
     return 1;
@@ -128,32 +141,35 @@ static int add_free_column(count_job *job, const workspace *w, int64_t sum, modu
 count_status count_dense(count_job *job, int m, int n, const int64_t *rows, const int64_t *cols,
                          const count_cell *cells, int64_t depth)
 {
-    workspace w = {m - 1, rows, 1, (size_t)depth, NULL, NULL, NULL};
+    workspace w = {.axes = m - 1, .rows = rows, .box = 1, .depth = (size_t)depth};
     for (int i = 0; i < w.axes; i++)
         w.box *= (size_t)(rows[i] + 1);
-    uint64_t *memory = calloc((2 + (size_t)w.axes * w.depth) * w.box + (size_t)rows[0] + 1, sizeof *memory);
-    if (!memory)
-        return COUNT_NO_MEMORY;
-    w.before = memory, w.after = memory + w.box, w.layers = memory + 2 * w.box;
-    int going = 1;
+    w.before = calloc(w.box, sizeof *w.before);
+    w.after = calloc(w.box, sizeof *w.after);
+    w.layers = calloc((size_t)w.axes * w.depth * w.box + 1, sizeof *w.layers);
+    w.edge = calloc((size_t)rows[0] + 1, sizeof *w.edge);
+    int allocated = w.before && w.after && w.layers && w.edge, going = allocated;
     for (int lane = 0; going && lane < job->lanes; lane++) {
         modulus p = mod_new(job->primes[lane]);
-        memset(w.before, 0, w.box * sizeof *memory);
+        memset(w.before, 0, w.box * sizeof *w.before);
         mark_column(w.before, w.box, w.axes, rows, cells, cols[0]);
         for (int j = 1; going && j < n - 1; j++) {
             going = depth ? add_column(job, &w, cells + (size_t)j * (size_t)m, cols[j], p)
                           : add_free_column(job, &w, cols[j], p);
             uint64_t *done = w.after;
-            w.after = w.before, w.before = done;
+            w.after = w.before;
+            w.before = done;
         }
-        memset(w.after, 0, w.box * sizeof *memory);
+        memset(w.after, 0, w.box * sizeof *w.after);
         mark_column(w.after, w.box, w.axes, rows, cells + (size_t)(n - 1) * (size_t)m, cols[n - 1]);
         uint64_t total = 0;
         for (size_t k = 0; k < w.box; k++) /* what the last column leaves is the mirror image in the box */
             total = mod_add(total, w.after[k] * w.before[w.box - 1 - k], p);
         job->residues[lane] = total;
-        going = going && count_spend(job, 5.0 * (double)w.box);
+        going = going && count_spend(job, ENDS_POINT_COST * (double)w.box);
     }
-    free(memory);
+    free(w.before), free(w.after), free(w.layers), free(w.edge);
+    if (!allocated)
+        return COUNT_NO_MEMORY;
     return going ? COUNT_DONE : COUNT_CANCELLED;
 }

@@ -13,6 +13,10 @@
 #include "count.h"
 #include "modular.h"
 
+/* A term costs a nominal nanosecond in each lane. */
+#define STATE_TERMS 4 /* what a state costs besides its own terms */
+#define INDEX_LANES 2 /* what finding a term's source costs */
+
 typedef struct {
     int64_t length, used; /* tallies in all, and those that are not 0 */
     const int64_t *most;
@@ -29,12 +33,14 @@ CT_INLINE int advance(row_class *c, int64_t *level)
     int64_t v = CT_MIN(c->used, c->length - 1);
     while (v >= 0 && (c->tally[v] == c->most[v] || (v > 0 && c->tally[v] == c->tally[v - 1]))) {
         *level -= c->tally[v];
-        c->tally[v--] = 0;
+        c->tally[v] = 0;
+        v--;
     }
     c->used = v + 1;
     if (v < 0)
         return 0;
-    c->drop[v] = c->drops[v][c->tally[v]++];
+    c->drop[v] = c->drops[v][c->tally[v]];
+    c->tally[v]++;
     ++*level;
     return 1;
 }
@@ -44,12 +50,15 @@ static size_t number_states(row_class *c, size_t stride, size_t *space)
 {
     size_t states = stride;
     for (int64_t v = c->length - 1; v >= 0; v--) {
-        size_t *row = c->drops[v] = space; /* row[t]: the ways to go on where tally[v] is t */
+        size_t *row = space; /* row[t]: the ways to go on where tally[v] is t */
+        c->drops[v] = row;
         space += c->most[v] + 1;
-        states = row[0] = stride;
+        row[0] = stride;
+        states = stride;
         for (int64_t t = 1; t <= c->most[v]; t++) {
             int further = v + 1 < c->length && t <= c->most[v + 1];
-            states += row[t] = row[t - 1] + (further ? c->drops[v + 1][t] : 0);
+            row[t] = row[t - 1] + (further ? c->drops[v + 1][t] : 0);
+            states += row[t];
         }
     }
     return states;
@@ -61,7 +70,8 @@ typedef struct {
     size_t states;
     int64_t *filled; /* for each total, the units in its unfinished column */
     modulus *moduli;
-    uint64_t *reciprocals, *values, offset;
+    uint64_t *reciprocals, *values;
+    uint64_t offset; /* so many primes keep a sum with negative weights above 0 */
 } workspace;
 
 /* `lanes` is a constant where this is inlined, so that the sums stay in registers. */
@@ -96,7 +106,7 @@ CT_INLINE int sweep(count_job *job, const workspace *w, const size_t lanes, uint
         for (size_t lane = 0; lane < lanes; lane++)
             w->values[number * lanes + lane] =
                 mod_multiply(sums[lane], w->reciprocals[(size_t)k * lanes + lane], w->moduli[lane]);
-        if (!count_spend(job, (double)((size_t)(terms + 4) * (lanes + 2))))
+        if (!count_spend(job, (double)((size_t)(terms + STATE_TERMS) * (lanes + INDEX_LANES))))
             return 0;
     }
     return 1;
@@ -124,48 +134,50 @@ count_status count_sorted(count_job *job, int classes, const int64_t *ends, cons
         widest = CT_MAX(widest, (size_t)cols[j]);
     }
     modulus moduli[COUNT_SORTED_LANES];
-    workspace w = {classes, NULL, 1, NULL, moduli, NULL, NULL, 2 * total};
+    workspace w = {.classes = classes, .states = 1, .moduli = moduli, .offset = 2 * total};
     w.class_of = calloc((size_t)classes, sizeof *w.class_of);
     w.filled = calloc(total + 1, sizeof *w.filled);
     w.reciprocals = calloc(widest + 1, lanes * sizeof *w.reciprocals);
     int64_t *tally = calloc(length + (size_t)classes, sizeof *tally);
     int64_t *weights = calloc(total, (size_t)classes * sizeof *weights);
-    size_t *drop = calloc(2 * length + total, sizeof *drop), **drops = calloc(length, sizeof *drops);
+    size_t *drop = calloc(length, sizeof *drop), **drops = calloc(length, sizeof *drops);
+    size_t *drop_rows = calloc(length + total, sizeof *drop_rows);
     count_status status = COUNT_NO_MEMORY;
-    if (!w.class_of || !w.filled || !w.reciprocals || !tally || !weights || !drop || !drops)
+    if (!w.class_of || !w.filled || !w.reciprocals || !tally || !weights || !drop || !drops || !drop_rows)
         goto finish;
 
-    size_t *space = drop + length;
+    size_t *space = drop_rows;
     for (int g = 0; g < classes; g++) {
         int64_t first = g ? ends[g - 1] : 0, start = 0;
         row_class *c = w.class_of + g;
-        *c = (row_class){ends[g] - first,
-                         0,
-                         tallies + first,
-                         tally + first + g,
-                         drop + first,
-                         drops + first,
-                         weights + (size_t)g * total};
+        *c = (row_class){.length = ends[g] - first,
+                         .most = tallies + first,
+                         .tally = tally + first + g,
+                         .drop = drop + first,
+                         .drops = drops + first,
+                         .weight = weights + (size_t)g * total};
         w.states = number_states(c, w.states, space);
         space = c->drops[0] + c->most[0] + 1;
-        for (int64_t column = 0; column < n; start += cols[column++]) {
+        for (int64_t column = 0; column < n; column++) {
             int64_t step = cells[column * classes + g].step, beyond = cells[column * classes + g].cap + step;
             for (int64_t j = 1; j <= cols[column]; j++) {
                 c->weight[start + j - 1] = (j % step ? 0 : step) - (j % beyond ? 0 : beyond);
                 w.filled[start + j] = j;
             }
+            start += cols[column];
         }
     }
     for (size_t lane = 0; lane < lanes; lane++) {
         moduli[lane] = mod_new(job->primes[lane]);
         mod_reciprocals(w.reciprocals + lane, lanes, widest, moduli[lane]);
     }
-    if (!(w.values = calloc(w.states, lanes * sizeof *w.values)))
+    w.values = calloc(w.states, lanes * sizeof *w.values);
+    if (!w.values)
         goto finish;
     status = sweep_any(job, &w) ? COUNT_DONE : COUNT_CANCELLED;
     memcpy(job->residues, w.values + (w.states - 1) * lanes, lanes * sizeof *w.values);
 finish:
     free(w.values), free(w.class_of), free(w.filled), free(w.reciprocals);
-    free(tally), free(weights), free(drop), free(drops);
+    free(tally), free(weights), free(drop), free(drops), free(drop_rows);
     return status;
 }

@@ -50,7 +50,8 @@ static inline int states_reserve(state_set *set, size_t room)
             return 0;
         set->records = records;
         free(set->index);
-        if (!(set->index = malloc(2 * room * sizeof *set->index)))
+        set->index = malloc(2 * room * sizeof *set->index);
+        if (!set->index)
             return 0;
         set->allocated = room;
     }
@@ -82,7 +83,8 @@ CT_INLINE uint64_t *states_find(state_set *set, const uint64_t *key)
             return NULL;
         slot = states_slot(set, key);
     }
-    uint64_t *record = states_at(set, set->size++);
+    uint64_t *record = states_at(set, set->size);
+    set->size++;
     *slot = (uint32_t)set->size;
     for (size_t k = 0; k < set->words; k++)
         record[k] = k < set->key_words ? key[k] : 0;

@@ -6,6 +6,11 @@
 #include "cone.h"
 #include "states.h"
 
+#define EDGE_COST 20.0  /* nominal nanoseconds for each edge in a pivot */
+#define TERM_COST 100.0 /* for each choice of signs in a cone's term, besides the square of the dimension */
+#define COST_BITS 52 /* twice an alternating sum round a cycle is then below 2^60, and so below the primes   \
+                      */
+
 /* The tree is rooted at node 0. A node stands for the edge to its parent too. */
 typedef struct {
     const count_network *net;
@@ -47,12 +52,18 @@ static int vertex_start(vertex *v, const count_network *net)
     size_t numbers = (size_t)net->nodes * (size_t)net->limbs;
     v->net = net;
     v->key_words = (size_t)(2 * net->edges + 63) / 64;
-    if (!(v->key = calloc(2 * (v->key_words + numbers), sizeof *v->key)))
-        return 0;
-    v->neighbour = v->key + v->key_words;
-    v->flow = v->neighbour + v->key_words;
-    v->slack = v->flow + numbers;
-    return 1;
+    v->key = calloc(v->key_words, sizeof *v->key);
+    v->neighbour = calloc(v->key_words, sizeof *v->neighbour);
+    v->flow = calloc(numbers, sizeof *v->flow);
+    v->slack = calloc(numbers, sizeof *v->slack);
+    return v->key && v->neighbour && v->flow && v->slack;
+}
+
+static void vertex_free(vertex *v) { free(v->key), free(v->neighbour), free(v->flow), free(v->slack); }
+
+CT_INLINE int other_end(const count_network *net, int edge, int node)
+{
+    return (int)(net->ends[2 * edge] + net->ends[2 * edge + 1]) - node;
 }
 
 /* Works out the tree and its flows from the key. Returns whether they are within their bounds. */
@@ -60,8 +71,10 @@ static int solve(vertex *v)
 {
     const count_network *net = v->net;
     int limbs = net->limbs, degree[COUNT_MAX_NODES], placed = net->nodes, feasible = 1;
-    for (int x = 0; x < net->nodes; x++)
-        degree[x] = v->edge[x] = 0;
+    for (int x = 0; x < net->nodes; x++) {
+        degree[x] = 0;
+        v->edge[x] = 0;
+    }
     memcpy(v->flow, net->sizes, (size_t)net->nodes * (size_t)limbs * sizeof *v->flow);
     for (int e = 0; e < net->edges; e++) {
         int in_tree = has(v->key, e), at_cap = has(v->key, net->edges + e);
@@ -75,10 +88,14 @@ static int solve(vertex *v)
     }
     for (int first = 1; first < net->nodes; first++) {
         for (int x = first; x != 0 && degree[x] == 1; x = v->parent[x]) {
-            int e = v->edge[x], up = v->parent[x] = (int)(net->ends[2 * e] + net->ends[2 * e + 1]) - x;
+            int e = v->edge[x], up = other_end(net, e, x);
             uint64_t *flow = v->flow + x * limbs, *slack = v->slack + x * limbs;
-            v->order[--placed] = x;
-            degree[x] = 0, degree[up]--, v->edge[up] ^= e;
+            placed--;
+            v->order[placed] = x;
+            v->parent[x] = up;
+            degree[x] = 0;
+            degree[up]--;
+            v->edge[up] ^= e;
             wide_subtract(v->flow + up * limbs, v->flow + up * limbs, flow, limbs);
             wide_subtract(slack, cap_of(net, e), flow, limbs);
             feasible &= !((flow[limbs - 1] | slack[limbs - 1]) >> 63);
@@ -101,8 +118,11 @@ static void pivot(vertex *v, int entering)
         int side = v->depth[at[1]] > v->depth[at[0]], x = at[side];
         int rises = (x >= net->rows) ^ side ^ at_cap;
         const uint64_t *room = (rises ? v->slack : v->flow) + x * net->limbs;
-        if (wide_less(room, least, net->limbs))
-            least = room, leaving = v->edge[x], leaves_at_cap = rises;
+        if (wide_less(room, least, net->limbs)) {
+            least = room;
+            leaving = v->edge[x];
+            leaves_at_cap = rises;
+        }
         at[side] = v->parent[x];
     }
     memcpy(v->neighbour, v->key, v->key_words * sizeof *v->key);
@@ -129,11 +149,18 @@ static int price(search *s)
     const vertex *v = &s->v;
     const count_network *net = v->net;
     uint32_t path[COUNT_MAX_NODES]; /* the even cells between a node and the root */
-    s->c.evens = 0, s->c.odd = 0, path[0] = 0, s->prices[0] = 0;
+    s->c.evens = 0;
+    s->c.odd = 0;
+    path[0] = 0;
+    s->prices[0] = 0;
     for (int k = 1; k < net->nodes; k++) {
         int x = v->order[k];
         s->prices[x] = s->costs[v->edge[x]] - s->prices[v->parent[x]];
-        path[x] = path[v->parent[x]] | (net->even[v->edge[x]] ? (uint32_t)1 << s->c.evens++ : 0);
+        path[x] = path[v->parent[x]];
+        if (net->even[v->edge[x]]) {
+            path[x] |= (uint32_t)1 << s->c.evens;
+            s->c.evens++;
+        }
         s->c.odd ^= s->parities[x] ? path[x] : 0;
     }
     for (int e = 0, rays = 0; e < net->edges; e++) {
@@ -150,7 +177,8 @@ static int price(search *s)
             cost = -cost;
         }
         s->ray_edges[rays] = e;
-        s->c.rays[rays++] = net->even[e] ? (cone_ray){2 * cost, 0} : (cone_ray){cost, path[i] ^ path[j]};
+        s->c.rays[rays] = net->even[e] ? (cone_ray){2 * cost, 0} : (cone_ray){cost, path[i] ^ path[j]};
+        rays++;
     }
     return 1;
 }
@@ -168,7 +196,7 @@ static count_status descend(count_job *job, search *s)
             return COUNT_DONE;
         pivot(&s->v, s->ray_edges[ray]);
         memcpy(s->v.key, s->v.neighbour, s->v.key_words * sizeof *s->v.key);
-        if (!count_spend(job, 20.0 * s->v.net->edges))
+        if (!count_spend(job, EDGE_COST * s->v.net->edges))
             return COUNT_CANCELLED;
     }
 }
@@ -201,7 +229,7 @@ static count_status visit_all(count_job *job, search *s, state_set *seen, cone_s
                 if (s->prices[k])
                     apex = mod_add(apex, mod_multiply(mod_lift((uint64_t)s->prices[k], p), size[k], p), p);
             cone_sum_add(sums + lane, &s->c, mod_form(apex, p), volume);
-            if (!count_spend(job, (double)((uint32_t)1 << s->c.evens) * (100.0 + d * d)))
+            if (!count_spend(job, (double)((uint32_t)1 << s->c.evens) * (TERM_COST + d * d)))
                 return COUNT_CANCELLED;
         }
     }
@@ -214,43 +242,41 @@ count_status count_vertices(count_job *job, const count_network *net, const uint
                             uint64_t seed, uint64_t max_vertices)
 {
     size_t edges = (size_t)net->edges, numbers = (size_t)net->nodes + edges, lanes = (size_t)job->lanes;
-    size_t d = edges + 1 - (size_t)net->nodes;
-    search s = {0};
-    state_set seen = {0};
-    s.c.dimension = (int)d;
-    s.c.rays = calloc(edges, sizeof *s.c.rays);
-    s.c.scratch = calloc((d + 5) * (d / 2 + 2), sizeof *s.c.scratch);
-    s.costs = calloc(edges + numbers, sizeof *s.costs);
+    int dimension = net->edges + 1 - net->nodes;
+    search s = {.parities = sizes + lanes * numbers};
+    s.costs = calloc(edges, sizeof *s.costs);
+    s.prices = calloc(numbers, sizeof *s.prices);
     s.ray_edges = calloc(edges, sizeof *s.ray_edges);
-    s.parities = sizes + lanes * numbers;
     cone_sum *sums = calloc(lanes, sizeof *sums);
-    uint64_t *constants = calloc(lanes, 3 * (d + 3) * sizeof *constants);
+    int allocated =
+        vertex_start(&s.v, net) && cone_start(&s.c, dimension) && s.costs && s.prices && s.ray_edges && sums;
+    for (size_t lane = 0; allocated && lane < lanes; lane++)
+        allocated = cone_sum_start(sums + lane, job->primes[lane], dimension);
+    state_set seen = {.key_words = s.v.key_words, .words = s.v.key_words};
     count_status status = COUNT_NO_MEMORY;
-    if (vertex_start(&s.v, net) && s.c.rays && s.c.scratch && s.costs && s.ray_edges && sums && constants) {
-        s.prices = s.costs + edges;
-        seen.key_words = seen.words = s.v.key_words;
+    if (allocated) {
         for (int e = 0; e < net->edges; e++) {
-            /* 52 bits: twice an alternating sum round a cycle is then below 2^60, and so below the primes */
-            s.costs[e] = (int64_t)(ct_mix(ct_mix(seed + 1) + (uint64_t)e) >> 12);
+            s.costs[e] = (int64_t)(ct_mix(ct_mix(seed + 1) + (uint64_t)e) >> (64 - COST_BITS));
             if (net->start[e] != COUNT_AT_ZERO)
                 flip(s.v.key, net->start[e] == COUNT_IN_TREE ? e : net->edges + e);
         }
-        for (size_t lane = 0; lane < lanes; lane++)
-            cone_sum_start(sums + lane, job->primes[lane], (int)d, constants + lane * 3 * (d + 3));
         status = descend(job, &s);
         if (status == COUNT_DONE)
             status = visit_all(job, &s, &seen, sums, sizes, volume, max_vertices);
     }
     states_free(&seen);
-    free(s.v.key), free(s.c.rays), free(s.c.scratch), free(s.costs), free(s.ray_edges);
-    free(sums), free(constants);
+    vertex_free(&s.v);
+    cone_free(&s.c);
+    for (size_t lane = 0; sums && lane < lanes; lane++)
+        cone_sum_free(sums + lane);
+    free(s.costs), free(s.prices), free(s.ray_edges), free(sums);
     return status;
 }
 
 /* Sets the key to a uniform spanning tree (Wilson's algorithm), with each other capped cell at a random
- * bound. Row x of `incident` has the number of edges at node x, and then those edges. Returns the number of
+ * bound. Row x of `incident` lists the `degrees[x]` edges at node x. Returns the number of
  * choices. */
-static double random_basis(vertex *v, const int *incident, ct_random *random)
+static double random_basis(vertex *v, const int *incident, const int *degrees, ct_random *random)
 {
     const count_network *net = v->net;
     char joined[COUNT_MAX_NODES] = {1};
@@ -258,12 +284,14 @@ static double random_basis(vertex *v, const int *incident, ct_random *random)
     memset(v->key, 0, v->key_words * sizeof *v->key);
     for (int first = 1; first < net->nodes; first++) {
         for (int x = first; !joined[x]; x = v->parent[x]) {
-            const int *list = incident + x * net->nodes;
-            int e = v->edge[x] = list[1 + ct_below(random, (uint64_t)list[0])];
-            v->parent[x] = (int)(net->ends[2 * e] + net->ends[2 * e + 1]) - x;
+            int pick = (int)ct_below(random, (uint64_t)degrees[x]);
+            v->edge[x] = incident[x * net->nodes + pick];
+            v->parent[x] = other_end(net, v->edge[x], x);
         }
-        for (int x = first; !joined[x]; x = v->parent[x])
-            joined[x] = 1, flip(v->key, v->edge[x]);
+        for (int x = first; !joined[x]; x = v->parent[x]) {
+            joined[x] = 1;
+            flip(v->key, v->edge[x]);
+        }
     }
     for (int e = 0; e < net->edges; e++) {
         if (net->capped[e] && !has(v->key, e)) {
@@ -281,23 +309,28 @@ count_status count_vertex_share(const count_network *net, int trials, double *sh
     static const uint64_t key[4] = {1, 2, 3, 4};
     vertex v = {0};
     ct_random random;
+    int degrees[COUNT_MAX_NODES] = {0};
     int *incident = calloc((size_t)net->nodes * (size_t)net->nodes, sizeof *incident);
     count_status status = incident && vertex_start(&v, net) ? COUNT_DONE : COUNT_NO_MEMORY;
     if (status == COUNT_DONE) {
         ct_random_seed(&random, key, 0);
         for (int k = 0; k < 2 * net->edges; k++) {
-            int *list = incident + net->ends[k] * net->nodes;
-            list[++list[0]] = k / 2;
+            int64_t x = net->ends[k];
+            incident[x * net->nodes + degrees[x]] = k / 2;
+            degrees[x]++;
         }
         double total = 0;
         int made = 0;
         for (int hits = 0; made < trials && hits < ENOUGH_HITS; made++) {
-            double choices = random_basis(&v, incident, &random);
-            if (solve(&v))
-                total += choices, hits++;
+            double choices = random_basis(&v, incident, degrees, &random);
+            if (solve(&v)) {
+                total += choices;
+                hits++;
+            }
         }
         *share = total / made;
     }
-    free(incident), free(v.key);
+    free(incident);
+    vertex_free(&v);
     return status;
 }
