@@ -28,6 +28,21 @@ def test_the_snippets_of_a_page_run_in_order(page, tmp_path):
     assert process.returncode == 0, process.stderr
 
 
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+def test_a_worked_example_prints_what_its_section_shows(script, capsys):
+    runpy.run_path(str(script))
+    section = (
+        (ROOT / "docs" / "examples.md").read_text().split(f"examples/{script.name}")[-1].split("\n## ")[0]
+    )
+    pattern = r"(?m)^(.*)\np-value: ([^\s,]+)(?: \(95%: (\S+) to (\S+)\))?|p-value +BH\n +(\S+ +\S+ +\S+)"
+    printed, shown = re.findall(pattern, capsys.readouterr().out), re.findall(pattern, section)
+    assert len(printed) == len(shown) > 0
+    # Streams may change between releases, so p-values need only agree within their intervals.
+    for (statistic, pvalue, low, high, leader), expected in zip(printed, shown, strict=True):
+        assert (statistic, leader) == (expected[0], expected[-1])
+        assert abs(float(pvalue or 0) - float(expected[1] or 0)) <= 1.5 * (float(high or 0) - float(low or 0))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     prose = re.sub(r"(?ms)^```.*?^```|`[^`\n]*`", "", page.read_text())

@@ -14,7 +14,6 @@ moves = np.array(
         [19, 11, 10, 12, 0],
     ]
 )
-upper = np.where(np.eye(5), 0, np.inf)
 
 # The regions lie along a coast, in this order.
 neighbours = np.eye(5, k=1) + np.eye(5, k=-1)
@@ -26,8 +25,8 @@ def short_moves(tables, axis):
 
 
 print("A null table:")
-print(ctables.Sampler.from_table(moves, law="hypergeometric", upper=upper).sample(rng=1), end="\n\n")
+print(ctables.Sampler.from_table(moves, law="hypergeometric", zero_diagonal=True).sample(rng=1), end="\n\n")
 
 # The hypergeometric law pairs each departure with an arrival elsewhere at random.
-result = ctables.monte_carlo_test(moves, short_moves, law="hypergeometric", upper=upper, rng=1)
+result = ctables.monte_carlo_test(moves, short_moves, law="hypergeometric", zero_diagonal=True, rng=1)
 print(result)
