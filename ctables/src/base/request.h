@@ -18,9 +18,9 @@ typedef struct {
     int pooled;           /* how many of the smallest rows are kept as counts by state */
     double window_tail;   /* the chance of the states that an envelope step does not tabulate */
     int order;            /* of a binary table's steps. 1: falling sums; 2: rising */
-    int bound;   /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state; 3: tangent */
-    int closing; /* its columns up to this sum are paired at the end; -1: none */
-    int pooling; /* 1: every row apart; 2: rows in one state together; 3: and no quick paths */
+    int bound;            /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state */
+    int closing;          /* its columns up to this sum are paired at the end; -1: none */
+    int pooling;          /* 1: every row apart; 2: rows in one state together; 3: and no quick paths */
 } ct_tuning;
 
 struct ctables_options {

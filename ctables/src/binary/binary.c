@@ -32,7 +32,7 @@ CT_DISPATCH static void spread_class(const ct_row_class *class, double *restrict
     for (size_t s = 1; s < states; s++)
         high = CT_MAX(high, mass[s]);
     for (size_t s = 0; s < states; s++)
-        mass[s] = ct_exp(CT_MAX(mass[s] - high, -100));
+        mass[s] = ct_exp(CT_MAX(mass[s] - high, -300));
     for (size_t s = 0; s < states; s++) {
         sum += mass[s];
         first += mass[s] * (double)(int64_t)s;
@@ -141,7 +141,7 @@ static void fit(ct_binary_model *model)
 }
 
 ct_forecast ct_binary_forecast(ctables_context *context, const ct_problem *problem,
-                               const ct_binary_plan *plan, const ct_budget *budget)
+                               const ct_binary_plan *plan, const ct_budget *budget, double *loss)
 {
     ct_binary self = {.transposed = 0};
     ct_binary_model model = {.context = context,
@@ -150,6 +150,7 @@ ct_forecast ct_binary_forecast(ctables_context *context, const ct_problem *probl
                              .plan = plan,
                              .binary = &self};
     ct_forecast forecast = ct_lay_out(&model, problem, budget);
+    *loss = isfinite(forecast.set_up) ? ct_guess_loss(&model) : 0;
     ct_arena_free(model.arena);
     return forecast;
 }

@@ -5,16 +5,22 @@
 
 #include "../envelope/envelope.h"
 
+/* A rough model of the problem, which all plans share. It lives in the arena. NULL on failure. */
+typedef struct ct_survey ct_survey;
+const ct_survey *ct_binary_survey(ctables_context *context, ct_arena *arena, const ct_problem *problem);
+
 /* Any plan gives exact tables. */
 typedef struct {
     int transposed;   /* whether the steps go over the problem's rows */
     int rising;       /* whether the small columns go first */
     double worth;     /* the nominal nanoseconds of set-up that it is worth to lower log U by 1 */
     double most_loss; /* the log attempts past which the set-up is refused */
+    const ct_survey *survey;
 } ct_binary_plan;
 
+/* *loss gets a guess at the log attempts. */
 ct_forecast ct_binary_forecast(ctables_context *context, const ct_problem *problem,
-                               const ct_binary_plan *plan, const ct_budget *budget);
+                               const ct_binary_plan *plan, const ct_budget *budget, double *loss);
 
 /* Its log_attempts is what the fit predicts. */
 ct_method *ct_binary_new(ctables_context *context, const ct_problem *problem, const ct_binary_plan *plan,

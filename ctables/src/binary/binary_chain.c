@@ -112,7 +112,7 @@ CT_DISPATCH static void note_masses(size_t states, const double *restrict mass, 
 {
     for (size_t x = 0; x < states; x++) {
         double log_h = odds[x].log_u;
-        odds[x].log_u = log_h > CT_NEVER / 1e100 ? ct_log(mass[x] + 1e-150) - log_h : CT_NEVER;
+        odds[x].log_u = log_h > CT_NEVER / 1e100 ? ct_log(mass[x] + 1e-100) - log_h : CT_NEVER;
     }
 }
 
@@ -187,14 +187,21 @@ void ct_settle_tilts(ct_binary_model *model)
         return;
     solver work = {by_state + 1,    by_state + states + 1, by_state + 2 * states + 1, by_step,
                    by_step + count, by_step + 2 * count,   by_step + 3 * count};
-    double m = (double)self->m, enough = CT_MAX(2 * PASS_COST * model->cells / model->plan->worth, 0.003);
-    for (size_t j = 0; j < self->steps; j++)
-        model->tilts[j] = log(self->step[j].sum / (m + 0.5 - self->step[j].sum));
-    model->tilts[self->steps] = log((closing_total(self) + 0.01) / m);
+    double enough = CT_MAX(2 * PASS_COST * model->cells / model->plan->worth, 0.003);
+    double closing_odds = 1e-9;
+    for (size_t j = 0; j < self->n; j++) {
+        double odds = ct_kind_of(model->column_kinds, self->step[j].sum)->odds;
+        if (j < self->steps)
+            model->tilts[j] = log(odds);
+        else
+            closing_odds += odds;
+    }
+    model->tilts[self->steps] = log(closing_odds);
     for (int pass = 0; model->context->status == CTABLES_OK; pass++) {
         run_backward(model, &work);
         run_forward(model, &work, 0);
-        if (plan_move(&work, count, pass == 0) < CT_MIN(enough, 0.1) || pass == MOST_PASSES)
+        double gap = plan_move(&work, count, pass == 0);
+        if (gap < CT_MIN(enough, 0.1) || pass == MOST_PASSES)
             break;
         for (size_t j = 0; j < count; j++)
             model->tilts[j] += work.move[j];

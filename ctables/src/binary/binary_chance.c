@@ -63,11 +63,6 @@ double ct_meet_step(ct_crowd *crowd, const ct_binary_step *step) { return meet_s
 
 /* ---- The bracket ---- */
 
-CT_INLINE float add_lanes(const float *lanes)
-{
-    return ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
-}
-
 /* To within 1e-5, plus the rounding of the angle. */
 CT_INLINE float rough_cos(float angle)
 {
@@ -96,10 +91,10 @@ CT_DISPATCH static float bracket(const ct_crowd *crowd, const ct_waves *waves, f
                 odds[r][l] += power * skew;
             }
         }
-    float even[CT_MOMENTS], odd[CT_MOMENTS], excess = add_lanes(means) - (float)crowd->goal;
+    float even[CT_MOMENTS], odd[CT_MOMENTS], excess = ct_add_lanes(means) - (float)crowd->goal;
     for (int r = 0; r < CT_MOMENTS; r++) {
-        even[r] = add_lanes(evens[r]);
-        odd[r] = add_lanes(odds[r]);
+        even[r] = ct_add_lanes(evens[r]);
+        odd[r] = ct_add_lanes(odds[r]);
     }
     float variance = even[0], largest = CT_MIN(sqrtf(sqrtf(even[3])), 0.25f);
     float rounding = FLOAT_ERROR * (float)(groups / CT_WAVES + 16) * variance + 1e-9f * crowd->rows;
@@ -119,9 +114,9 @@ CT_DISPATCH static float bracket(const ct_crowd *crowd, const ct_waves *waves, f
         errors[l] = waves->weight[l] * sizes[l] * CT_MIN(doubt + 4 * x * rounding, 2.1f);
     }
     *error =
-        (add_lanes(errors) + 1.01f * waves->unseen * sizes[UNSEEN_LANE] + FUNCTION_ERROR) / waves->period +
+        (ct_add_lanes(errors) + 1.01f * waves->unseen * sizes[UNSEEN_LANE] + FUNCTION_ERROR) / waves->period +
         2.02f * sizes[ALIAS_LANE];
-    return (1 + add_lanes(terms)) / waves->period;
+    return (1 + ct_add_lanes(terms)) / waves->period;
 }
 
 /* ---- The exact value ---- */

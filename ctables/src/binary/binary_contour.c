@@ -5,11 +5,12 @@
  *
  * which is monotone along each half. So the far nodes are taken in bands, each at its larger end. */
 #include "../base/vector_math.h"
+#include "binary_float.h"
 #include "binary_model.h"
 
 #define LOG_FAINT 11.0 /* how far below the first node's term the bands begin */
 #define LEAST_BANDS 2
-#define ROUNDING 1e-15 /* added to a squared factor */
+#define ROUNDING 1e-6 /* by which each coefficient is raised, so that single precision errs upwards */
 
 typedef struct {
     double sum, bend, period;
@@ -36,12 +37,16 @@ CT_INLINE void turn(rotor *at)
     at->sine = sine;
 }
 
+static void set_factor(ct_factors *factors, size_t k, double linear, double square)
+{
+    factors->linear[k] = (float)(linear + ROUNDING * fabs(linear));
+    factors->square[k] = (float)(square + ROUNDING * square);
+}
+
 static void set_term(ct_contour *contour, size_t k, double near, double far)
 {
-    contour->near.linear[k] = -2 * near;
-    contour->near.square[k] = 2 * near * contour->radius;
-    contour->far.linear[k] = -2 * far;
-    contour->far.square[k] = 2 * far * contour->radius;
+    set_factor(&contour->near, k, -2 * near, 2 * near * contour->radius);
+    set_factor(&contour->far, k, -2 * far, 2 * far * contour->radius);
 }
 
 void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double bend, size_t period,
@@ -60,7 +65,7 @@ void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double b
         holder->log_weight[k] = log_unit + log_weight + (k ? CT_LN2 : 0);
     }
     size_t used = CT_MIN(k + LEAST_BANDS, nodes) + extra, term = k;
-    holder->terms = (used + CT_TERM_LANES - 1) / CT_TERM_LANES * CT_TERM_LANES;
+    holder->terms = (used + CT_FLOATS - 1) / CT_FLOATS * CT_FLOATS;
     for (size_t bands = holder->terms - extra - term; k < nodes; bands--, term++) {
         double growth = CT_MIN(pow((double)nodes / (double)k, 1 / (double)bands), 1.6);
         size_t end = bands == 1 ? nodes : CT_MIN((size_t)(growth * (double)k) + 1, nodes);
@@ -74,8 +79,8 @@ void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double b
     }
     if (extra) {
         double beyond = 2 * (1 + bend) / (1 - bend), log_alias = shape.period * log((1 + bend) / 2);
-        contour->near.linear[term] = contour->far.linear[term] = 2 * (beyond - 1);
-        contour->near.square[term] = contour->far.square[term] = (beyond - 1) * (beyond - 1);
+        set_factor(&contour->near, term, 2 * (beyond - 1), (beyond - 1) * (beyond - 1));
+        set_factor(&contour->far, term, 2 * (beyond - 1), (beyond - 1) * (beyond - 1));
         holder->log_weight[term++] = log_alias - log1p(-exp(log_alias)) - sum * log(beyond);
     }
     for (; term < holder->terms; term++) {
@@ -84,19 +89,23 @@ void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double b
     }
 }
 
-CT_DISPATCH static void take_logs(const double *restrict linear, const double *restrict square, size_t terms,
-                                  double q, double *restrict logs)
+/* log(1 + x) / 2 is the sum of f^r / r over odd r, with f = x / (2 + x). The rest of that series is left out
+ * where it is negative, and else bounded by 1 / (1 - f^2) <= 1 + x / 4. */
+CT_DISPATCH static void take_logs(const ct_factors *restrict factors, size_t terms, float q,
+                                  float *restrict logs)
 {
-    for (size_t k = 0; k < terms / CT_TERM_LANES * CT_TERM_LANES; k++) {
-        double size = 1 + q * (linear[k] + q * square[k]);
-        logs[k] = ct_log(CT_MAX(size, 0) + ROUNDING) / 2;
+    for (size_t k = 0; k < terms / CT_FLOATS * CT_FLOATS; k++) {
+        float x = q * (factors->linear[k] + q * factors->square[k]), f = x / (2 + x);
+        float g = fabsf(f) < 1e-5f ? 0 : f * f, g2 = g * g; /* no denormals */
+        float rest = x > 0 ? 1.f / 11 + x * (1.f / 44) : 0, first = x > 0 ? 1 + (float)ROUNDING : 1;
+        logs[k] =
+            f * ((first + g * (1.f / 3)) + g2 * ((1.f / 5 + g * (1.f / 7)) + g2 * (1.f / 9 + g * rest)));
     }
 }
 
-void ct_contour_logs(const ct_contour *contour, size_t terms, double q, double *logs)
+void ct_contour_logs(const ct_contour *contour, size_t terms, double q, float *logs)
 {
-    if (q * contour->radius <= 1)
-        take_logs(contour->near.linear, contour->near.square, terms, q, logs);
-    else
-        take_logs(contour->far.linear, contour->far.square, terms, q, logs);
+    /* Below this, a cell's factor is covered by the holder's allowance for rounding. */
+    take_logs(q * contour->radius <= 1 ? &contour->near : &contour->far, terms, q < 1e-15 ? 0 : (float)q,
+              logs);
 }

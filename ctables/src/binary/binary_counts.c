@@ -79,9 +79,11 @@ static int64_t draw_heavy(const heavy *self, ct_random *random)
 /* True with the chance of this value over that of the mode. */
 CT_INLINE int pivot_takes(const heavy *pivot, int64_t value, ct_random *random)
 {
+    double level = ct_uniform(random), ratio = 1;
+    if (pivot->count == 1 && pivot->mode == 0) /* the same without branches, which would be hard to predict */
+        return (value == 0) | ((value == 1) & (level < pivot->odds));
     if (value < 0 || (double)value > pivot->count)
         return 0;
-    double level = ct_uniform(random), ratio = 1;
     for (double y = pivot->mode; y < (double)value && level < ratio; y++)
         ratio *= pivot->odds * (pivot->count - y) / (y + 1);
     for (double y = pivot->mode; y > (double)value && level < ratio; y--)

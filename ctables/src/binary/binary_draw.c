@@ -3,7 +3,7 @@
 #include "binary_tables.h"
 
 #define STEP_COST 120.0 /* nominal nanoseconds, besides the tries at the column's sum */
-#define SINGLE_COST 2.5
+#define SINGLE_COST 2.2
 #define POOL_COST 8.0
 
 typedef struct {
@@ -30,7 +30,10 @@ static size_t carve(workspace *work, const ct_binary *self, void *scratch)
     ct_counter_carve(&work->counter, self, &carver);
     ct_picker_carve(&work->picker, self, &carver);
     work->path.moves = CT_CARVE(&carver, ct_move, self->total + 1);
-    work->path.owner_state = CT_CARVE(&carver, uint32_t, self->steps);
+    work->path.ones = CT_CARVE(&carver, uint32_t, self->total + 1);
+    work->path.known = CT_CARVE(&carver, uint32_t, self->steps);
+    work->path.owner = CT_CARVE(&carver, uint32_t, self->steps);
+    work->path.row = CT_CARVE(&carver, uint32_t, self->apart);
     work->next_state = CT_CARVE(&carver, uint32_t, self->most_groups);
     work->next_count = CT_CARVE(&carver, uint32_t, self->most_groups);
     return carver.used;
@@ -76,13 +79,13 @@ double ct_owner_weights(const ct_binary *self, const ct_binary_step *step, const
 }
 
 typedef struct {
-    uint32_t state;
+    uint32_t state, row;      /* its row is known if it is kept apart */
     double weight, log_bound; /* the step's chance gains the factor weight / exp(log_bound) */
 } owner;
 
 /* Draws the owner, and takes it out of the crowd. A single row leaves its group empty, behind those that
  * still wait. */
-static owner remove_owner(const ct_binary *self, const ct_binary_step *step, ct_crowd *crowd,
+static owner remove_owner(const ct_binary *self, const ct_binary_step *step, ct_crowd *crowd, uint32_t *row,
                           ct_random *random)
 {
     const ct_waiting *waiting = &step->waiting;
@@ -96,7 +99,10 @@ static owner remove_owner(const ct_binary *self, const ct_binary_step *step, ct_
         e++;
     found.state = crowd->state[e];
     found.log_bound += as_owner(self, step, found.state)->log_u;
+    found.row = pooled ? CT_NO_ROW : row[e];
     if (!pooled) {
+        row[e] = row[end - 1];
+        row[end - 1] = found.row;
         crowd->state[e] = crowd->state[end - 1];
         e = end - 1;
     }
@@ -128,25 +134,37 @@ CT_INLINE void fill_last_block(ct_crowd *crowd)
     memset(crowd->count + crowd->groups, 0, CT_BLOCK * sizeof *crowd->count);
 }
 
-/* Lowers the rows that took a 1, and notes that from `move` on. Returns the end of the notes. */
-CT_DISPATCH static ct_move *advance(const ct_binary *self, workspace *work, ct_move *restrict move)
+/* Lowers the single rows that took a 1, and lists them. Returns how many they are. */
+CT_DISPATCH static uint32_t lower_singles(const ct_binary *self, const workspace *work,
+                                          uint32_t *restrict listed)
+{
+    const uint32_t *restrict ones = work->crowd.ones, *restrict row = work->path.row;
+    uint32_t *restrict state = work->crowd.state;
+    size_t count = 0, singles = self->singles;
+    for (size_t e = 0, apart = ct_whole_blocks(self->apart); e < apart; e++)
+        state[e] -= ones[e];
+    for (size_t e = 0; e < singles; e += 2) {
+        listed[count] = row[e];
+        count += ones[e];
+        listed[count] = row[e + 1];
+        count += ones[e + 1];
+    }
+    return (uint32_t)count;
+}
+
+/* Splits and merges the pooled groups, and notes their moves from `move` on. Returns the end of the notes. */
+static ct_move *lower_pools(const ct_binary *self, workspace *work, ct_move *restrict move)
 {
     ct_crowd *crowd = &work->crowd;
-    size_t apart = ct_whole_blocks(self->apart), groups = crowd->groups, made = 0;
+    size_t apart = self->apart, groups = crowd->groups, made = 0;
     uint32_t *restrict state = crowd->state, *restrict count = crowd->count;
     uint32_t *restrict next_state = work->next_state, *restrict next_count = work->next_count;
     const uint32_t *restrict ones = crowd->ones;
-    for (size_t e = 0; e < groups; e++) {
-        *move = (ct_move){state[e], ones[e]};
-        move += ones[e] > 0;
-    }
-    for (size_t e = 0; e < apart; e++)
-        state[e] -= ones[e];
-    if (groups == apart)
-        return move;
     uint32_t last_state = 0, stayed = 0;
     for (size_t e = apart; e < groups; e++) {
-        uint32_t joined = last_state + 1 == state[e] ? stayed : 0, lowered = joined + ones[e];
+        uint32_t joined = stayed & -(uint32_t)(last_state + 1 == state[e]), lowered = joined + ones[e];
+        *move = (ct_move){state[e], ones[e]};
+        move += ones[e] > 0;
         next_state[made] = last_state;
         next_count[made] = stayed;
         made += stayed > joined;
@@ -186,23 +204,28 @@ static int walk(const ct_binary *self, ctables_context *context, workspace *work
 {
     ct_crowd *crowd = &work->crowd;
     ct_move *move = work->path.moves;
+    uint32_t *ones = work->path.ones;
     double fixed_cost = STEP_COST + SINGLE_COST * (double)self->apart;
     crowd->groups = self->first_groups;
     crowd->rows = (float)self->m;
     memcpy(crowd->state, self->group_state, crowd->groups * sizeof *crowd->state);
     memcpy(crowd->count, self->group_count, crowd->groups * sizeof *crowd->count);
+    memcpy(work->path.row, self->by_group, self->singles * sizeof *self->by_group);
     context->log_weight = 0;
     for (size_t j = 0; j < self->steps; j++) {
         const ct_binary_step *step = self->step + j;
-        owner hole = {.weight = 1};
+        owner hole = {.row = CT_NO_ROW, .weight = 1};
         if (step->hole != CT_NO_ROW)
-            hole = remove_owner(self, step, crowd, &context->random);
+            hole = remove_owner(self, step, crowd, work->path.row, &context->random);
         fill_last_block(crowd);
         if (!ct_spend(context, fixed_cost + POOL_COST * (double)(crowd->groups - self->apart)) ||
             !goes_on(context, crowd, step, hole) || !ct_draw_counts(self, context, &work->counter, crowd))
             return 0;
-        move = advance(self, work, move);
-        work->path.owner_state[j] = hole.state;
+        work->path.known[j] = lower_singles(self, work, ones);
+        work->path.owner[j] = hole.row == CT_NO_ROW ? hole.state : hole.row;
+        ones += step->sum;
+        if (crowd->groups > self->apart)
+            move = lower_pools(self, work, move);
         if (step->hole != CT_NO_ROW)
             return_owner(self, step, crowd, hole.state);
     }
@@ -222,10 +245,10 @@ int ct_binary_draw(const ct_method *method, ctables_context *context, void *scra
             continue;
         if (view.unwanted && !self->closing_can_fail)
             return 1;
-        if (!ct_pick_rows(self, context, &work.picker, work.path))
+        if (!ct_pick_rows(self, context, &work.picker, &work.crowd, &work.path))
             continue;
         if (!view.unwanted)
-            ct_write_rows(self, &work.picker, view);
+            ct_write_rows(self, &work.picker, work.path.ones, view);
         return 1;
     }
     return 0;

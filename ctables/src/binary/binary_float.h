@@ -4,11 +4,33 @@
 
 #include "../base/portable.h"
 
+#define CT_FLOATS 8 /* lanes */
+
+CT_INLINE float ct_add_lanes(const float *lanes)
+{
+    return ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
+}
+
 CT_INLINE uint32_t ct_float_bits(float x)
 {
     uint32_t bits;
     memcpy(&bits, &x, sizeof bits);
     return bits;
+}
+
+/* An integer that rises with x: a compiler vectorises the maximum of those, but not of floats. */
+CT_INLINE int32_t ct_float_rank(float x)
+{
+    uint32_t bits = ct_float_bits(x);
+    return (int32_t)(bits ^ (-(bits >> 31) >> 1));
+}
+
+CT_INLINE float ct_float_of_rank(int32_t rank)
+{
+    uint32_t bits = (uint32_t)rank ^ (-((uint32_t)rank >> 31) >> 1);
+    float x;
+    memcpy(&x, &bits, sizeof x);
+    return x;
 }
 
 /* To a relative 3e-7, for x <= 80. Anything below -60 counts as -60. */

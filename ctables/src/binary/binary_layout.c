@@ -4,9 +4,9 @@
 #include "binary_model.h"
 
 #define CLOSING_LOSS 0.6 /* in log attempts: what the closing block may lose to spare all the steps */
-#define CLASS_LOSS 0.3   /* and what classes of unequal rows may */
-#define WIDEST_CLASS 0.5 /* in the log odds of a row */
-#define ROWS_PER_POOL 3  /* from which pooling pays */
+#define CLASS_LOSS 0.5   /* and what classes of unequal rows may */
+#define WIDEST_CLASS 0.7 /* in the log odds of a row */
+#define ROWS_PER_POOL 2  /* from which pooling pays */
 #define BYTES_PER_LINE 250.0
 #define BYTES_PER_STATE 3500.0
 #define BYTES_PER_ONE 24.0
@@ -96,21 +96,24 @@ static size_t states_of(const ct_binary_model *model, size_t classes)
 /* Rows whose log odds differ by w cost about w^2 / 12 at a step, times the square of their density. */
 static void group_rows(ct_binary_model *model, waiting_rows *by_sum, double widening)
 {
-    const ct_binary *self = model->binary;
-    double n = (double)self->n, limit = -1;
+    const ct_lines *rows = model->row_kinds;
+    double limit = -1, evenness = sqrt(12 * CLASS_LOSS / (double)(model->binary->steps + 1));
+    double column_variance = 0;
     ct_row_class *class = NULL;
     model->classes = 0;
-    for (size_t i = 0; i < self->m; i++) {
-        double sum = (double)model->rows[i], odds = sum / (n + 1 - sum);
-        if (odds > limit) {
-            double density = CT_MIN(1.5 * sum / n, 1);
-            double width = CT_MIN(sqrt(12 * CLASS_LOSS / n) / density, WIDEST_CLASS);
-            limit = odds * exp(widening * (model->tuning->class_width ? model->tuning->class_width : width));
+    for (const ct_line_kind *row = rows->kind; row < rows->kind + rows->kinds; row++)
+        column_variance += row->lines * row->variance / (double)model->binary->n;
+    for (const ct_line_kind *row = rows->kind; row < rows->kind + rows->kinds; row++) {
+        if (!class || row->odds > limit) {
+            double narrow = CT_MIN(evenness, 0.5 * column_variance / row->variance);
+            double width = CT_MIN(narrow / (1.5 * row->density), WIDEST_CLASS);
+            limit =
+                row->odds * exp(widening * (model->tuning->class_width ? model->tuning->class_width : width));
             class = add_class(model, 0);
         }
-        class->top = (uint32_t)sum;
-        class->rows++;
-        class->size++;
+        class->top = (uint32_t)row->sum;
+        class->rows += (uint32_t)row->lines;
+        class->size += row->lines;
         by_sum[class->top].done_class = (uint32_t)(model->classes - 1);
     }
     model->owner_class = model->classes;
@@ -169,6 +172,7 @@ static double place_groups(ct_binary_model *model)
             pools += CT_MIN(class->top + 1.0, spread + 3 * sqrt(class->top));
     }
     size_t pooled = CT_MIN(self->m - self->apart, self->states);
+    self->singles = self->apart;
     self->apart = ct_whole_blocks(self->apart);
     self->most_groups = self->apart + ct_whole_blocks(pooled + 1) + CT_BLOCK;
     return pools;
@@ -206,6 +210,8 @@ ct_forecast ct_lay_out(ct_binary_model *model, const ct_problem *problem, const 
     self->n = self->transposed ? problem->m : problem->n;
     self->total = (size_t)problem->total;
     model->rows = self->transposed ? problem->cols : problem->rows;
+    model->row_kinds = model->plan->survey->sides + self->transposed;
+    model->column_kinds = model->plan->survey->sides + !self->transposed;
     size_t sums = (size_t)model->rows[self->m - 1] + 1;
     if (problem->total > INT32_MAX / 2) /* states are numbered in 32 bits */
         return (ct_forecast){INFINITY, INFINITY,
@@ -225,8 +231,8 @@ ct_forecast ct_lay_out(ct_binary_model *model, const ct_problem *problem, const 
     double pools = place_groups(model), steps = (double)self->steps;
     name_waiting(model, by_sum, class_of_sum);
     return (ct_forecast){
-        .set_up = 3000 + 100 * (double)(self->m + self->n) + 3000 * steps + 200 * model->cells,
-        .attempt = 100 + 8 * (double)self->total + steps * (170 + 3.5 * (double)self->apart + 12 * pools),
+        .set_up = 3000 + 100 * (double)(self->m + self->n) + 3000 * steps + 120 * model->cells,
+        .attempt = 100 + 4 * (double)self->total + steps * (170 + 3 * (double)self->apart + 9 * pools),
         .memory = memory_of(model)};
 }
 
@@ -250,21 +256,28 @@ static void fill_shelves(ct_binary_model *model)
 static void fill_first_groups(ct_binary_model *model)
 {
     ct_binary *self = model->binary;
-    uint32_t *rows_in = CT_NEW(model->context, model->arena, uint32_t, self->states);
+    uint32_t *rows_in = CT_NEW(model->context, model->arena, uint32_t, 2 * self->states);
     if (!rows_in)
         return;
+    uint32_t *next = rows_in + self->states; /* each state's place in by_group */
     for (size_t i = 0; i < self->m; i++)
         rows_in[self->first_state[i]]++;
     self->first_groups = self->apart;
-    for (uint32_t state = 0, single = 0; state < self->states; state++) {
-        int pooled = model->class[model->class_of[state]].first == CT_NO_ROW;
-        for (uint32_t placed = 0; placed < rows_in[state];) {
-            size_t group = pooled ? self->first_groups++ : single++;
-            self->group_state[group] = state;
-            self->group_count[group] = pooled ? rows_in[state] : 1;
-            placed += self->group_count[group];
+    for (uint32_t state = 0, singles = 0, pooled = (uint32_t)self->singles; state < self->states; state++) {
+        int is_pooled = model->class[model->class_of[state]].first == CT_NO_ROW;
+        next[state] = is_pooled ? pooled : singles;
+        for (uint32_t k = 0; !is_pooled && k < rows_in[state]; k++, singles++) {
+            self->group_state[singles] = state;
+            self->group_count[singles] = 1;
+        }
+        if (is_pooled && rows_in[state]) {
+            self->group_state[self->first_groups] = state;
+            self->group_count[self->first_groups++] = rows_in[state];
+            pooled += rows_in[state];
         }
     }
+    for (uint32_t i = 0; i < self->m; i++)
+        self->by_group[next[self->first_state[i]]++] = i;
 }
 
 void ct_furnish(ct_binary_model *model)
@@ -274,6 +287,7 @@ void ct_furnish(ct_binary_model *model)
     ct_arena *kept = &self->base.arena;
     ct_odds *odds = CT_NEW(context, kept, ct_odds, model->cells);
     self->left = CT_NEW(context, kept, uint32_t, self->states);
+    self->by_group = CT_NEW(context, kept, uint32_t, self->m);
     self->shelf = CT_NEW(context, kept, size_t, self->states + 1);
     self->group_state = CT_NEW(context, kept, uint32_t, self->most_groups);
     self->group_count = CT_NEW(context, kept, uint32_t, self->most_groups);

@@ -7,6 +7,23 @@
 
 #define CT_NEVER (-1e200) /* the log of 0: it survives sums, and gives no NaN in differences */
 
+/* Lines with one sum, in the model of independent cells. */
+typedef struct {
+    double sum, lines;
+    double odds;
+    double variance; /* of the sum of one of them */
+    double density;  /* how far the cells that make up that variance are from 0 or 1 */
+} ct_line_kind;
+
+typedef struct {
+    ct_line_kind *kind; /* by rising sum */
+    size_t kinds;
+} ct_lines;
+
+struct ct_survey {
+    ct_lines sides[2]; /* the problem's rows, and its columns */
+};
+
 /* Classes come in this order: rows with no hole to come; the owner of the step's hole, if any step has one;
  * and waiting rows, by falling time of their last hole. So those in use are always the first. */
 typedef struct {
@@ -23,6 +40,7 @@ typedef struct {
     const ct_binary_plan *plan;
     ct_binary *binary;
     const int64_t *rows;
+    const ct_lines *row_kinds, *column_kinds;
     size_t classes, owner_class;
     ct_row_class *class;
     uint32_t *class_of;  /* per state */
@@ -30,6 +48,13 @@ typedef struct {
     double cells;        /* states of all steps together */
     double *tilts;       /* log b: for each step, and for the closing block */
 } ct_binary_model;
+
+/* ---- binary_survey.c ---- */
+
+const ct_line_kind *ct_kind_of(const ct_lines *side, double sum);
+
+/* Of the log attempts, for steps that are laid out. */
+double ct_guess_loss(ct_binary_model *model);
 
 /* ---- binary_layout.c ---- */
 
@@ -62,10 +87,12 @@ CT_INLINE double ct_chance_of_one(double rare) { return signbit(rare) ? 1 + rare
 /* Term k gives a cell of mean q the factor sqrt(1 + q (linear + q square)). A term that stands for a band of
  * nodes takes the near end if q (1 - radius q) is positive, and else the far end. */
 typedef struct {
+    float linear[CT_MOST_TERMS], square[CT_MOST_TERMS];
+} ct_factors;
+
+typedef struct {
     double radius;
-    struct {
-        double linear[CT_MOST_TERMS], square[CT_MOST_TERMS];
-    } near, far;
+    ct_factors near, far;
 } ct_contour;
 
 /* Terms that bound the chance of a sum, with the holder's weights. The mean of -log |phi| is about
@@ -73,16 +100,30 @@ typedef struct {
 void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double bend, size_t period,
                     double decay);
 
-void ct_contour_logs(const ct_contour *contour, size_t terms, double q, double *logs);
+/* Upper bounds on the logs of the factors. */
+void ct_contour_logs(const ct_contour *contour, size_t terms, double q, float *logs);
 
 /* ---- binary_fit.c ---- */
 
+/* A step's bound on one kind of contour. */
 typedef struct {
-    ct_holder *holder;
     ct_contour contour;
-    double *mass;   /* per state: its expected rows */
-    double *chance; /* per point: q */
-    double loss;    /* the expected sum of -log chance over the steps so far, roughly */
+    ct_holder *holder;
+    double tilt;  /* the change that it asks for */
+    double value; /* the expected log of the step's factor in U, up to a constant */
+    double loss;  /* about the expected -log chance */
+} ct_step_bound;
+
+typedef struct {
+    double *mass; /* per state: its expected rows */
+    size_t classes, points;
+    double *size; /* per class */
+    ct_point *point;
+    double *chance;           /* per point: q */
+    ct_step_bound bounds[2];  /* plain, and bent */
+    int bent;                 /* which of them won the latest contest, */
+    size_t streak, rest;      /* how many it has won in a row, and the steps until the next */
+    double loss, latest_loss; /* of the steps so far, and of the latest */
 } ct_fitter;
 
 void ct_fitter_init(ct_fitter *fitter, ct_binary_model *model);

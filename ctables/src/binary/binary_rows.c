@@ -2,15 +2,16 @@
  * among them. Each state keeps its rows on a shelf, in no order. */
 #include "binary_tables.h"
 
-#define ONE_COST 6.0 /* nominal nanoseconds to place a 1 */
+#define ONE_COST 4.0 /* nominal nanoseconds to place a 1 */
 
 void ct_picker_carve(ct_picker *picker, const ct_binary *self, ct_carver *carver)
 {
     picker->shelved = CT_CARVE(carver, uint32_t, self->shelf[self->states]);
     picker->filled = CT_CARVE(carver, uint32_t, self->states);
-    picker->ones = CT_CARVE(carver, uint32_t, self->total);
+
     picker->target = CT_CARVE(carver, uint32_t, self->m);
     picker->label = CT_CARVE(carver, uint32_t, self->m);
+    picker->offset = CT_CARVE(carver, size_t, self->m);
     picker->seen = CT_CARVE(carver, uint32_t, self->m);
 }
 
@@ -33,17 +34,28 @@ CT_INLINE void take(const ct_binary *self, const ct_picker *picker, ct_random *r
     picker->filled[move.state] = filled;
 }
 
-/* Deals what the rows have left to the closing columns. Fails if a cell gets two, or a hole one. */
-static int pair(const ct_binary *self, const ct_picker *picker, ct_random *source, uint32_t *ones)
+/* Lists each row once for each unit that it has left. Returns how many those are. */
+static size_t list_units(const ct_binary *self, const ct_picker *picker, const ct_crowd *crowd,
+                         const ct_path *path, uint32_t *units)
+{
+    size_t count = 0;
+    for (size_t e = 0; e < self->singles; e++)
+        for (uint32_t copy = 0; copy < self->left[crowd->state[e]]; copy++)
+            units[count++] = path->row[e];
+    for (size_t e = self->apart; e < crowd->groups; e++)
+        for (uint32_t state = crowd->state[e], copy = 0; copy < self->left[state]; copy++) {
+            memcpy(units + count, picker->shelved + self->shelf[state], crowd->count[e] * sizeof *units);
+            count += crowd->count[e];
+        }
+    return count;
+}
+
+/* Deals `rest` units to the closing columns. Fails if a cell gets two, or a hole one. */
+static int pair(const ct_binary *self, const ct_picker *picker, ct_random *source, uint32_t *ones,
+                size_t rest)
 {
     ct_random random = *source;
-    size_t rest = 0;
     int valid = 1;
-    for (size_t state = 0; state < self->states; state++)
-        for (uint32_t copy = 0; picker->filled[state] && copy < self->left[state]; copy++) {
-            memcpy(ones + rest, picker->shelved + self->shelf[state], picker->filled[state] * sizeof *ones);
-            rest += picker->filled[state];
-        }
     memset(picker->seen, 0xff, self->m * sizeof *picker->seen);
     for (size_t j = self->steps; j < self->n && valid; j++) {
         const ct_binary_step *step = self->step + j;
@@ -60,41 +72,68 @@ static int pair(const ct_binary *self, const ct_picker *picker, ct_random *sourc
     return valid;
 }
 
-int ct_pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker, ct_path path)
+static void pick_pooled(const ct_binary *self, const ct_picker *picker, ct_random *source,
+                        const ct_path *path)
 {
-    ct_random random = context->random;
-    const ct_move *move = path.moves;
-    uint32_t *ones = picker->ones;
+    ct_random random = *source;
+    const ct_move *move = path->moves;
+    uint32_t *ones = path->ones;
     memset(picker->filled, 0, self->states * sizeof *picker->filled);
-    for (uint32_t i = 0; i < self->m; i++) {
-        shelve(self, picker, self->first_state[i], i);
-        picker->label[i] = i;
+    for (size_t e = self->apart, placed = self->singles; e < self->first_groups;
+         placed += self->group_count[e++]) {
+        uint32_t state = self->group_state[e];
+        picker->filled[state] = self->group_count[e];
+        memcpy(picker->shelved + self->shelf[state], self->by_group + placed,
+               self->group_count[e] * sizeof *ones);
     }
     for (size_t j = 0; j < self->steps; j++) {
         const ct_binary_step *step = self->step + j;
-        uint32_t owner = CT_NO_ROW;
-        if (step->hole != CT_NO_ROW) {
-            take(self, picker, &random, (ct_move){path.owner_state[j], 1}, &owner, picker->target);
-            picker->label[owner] = step->hole;
-        }
-        for (uint32_t k = 0; k < step->sum; k += move++->count)
+        int has_owner = step->hole != CT_NO_ROW && step->waiting.first == CT_NO_ROW;
+        uint32_t owner_state = path->owner[j], sum = step->sum;
+        if (has_owner)
+            take(self, picker, &random, (ct_move){owner_state, 1}, path->owner + j, picker->target);
+        for (uint32_t k = path->known[j]; k < sum; k += move++->count)
             take(self, picker, &random, *move, ones + k, picker->target + k);
-        for (uint32_t k = 0; k < step->sum; k++)
+        for (uint32_t k = path->known[j]; k < sum; k++)
             shelve(self, picker, picker->target[k], ones[k]);
-        if (owner != CT_NO_ROW)
-            shelve(self, picker, step->waiting.done_head + self->left[path.owner_state[j]], owner);
-        ones += step->sum;
+        if (has_owner)
+            shelve(self, picker, step->waiting.done_head + self->left[owner_state], path->owner[j]);
+        ones += sum;
     }
-    context->random = random;
-    return ct_spend(context, ONE_COST * (double)self->total + 2 * (double)self->m) &&
-           (self->steps == self->n || pair(self, picker, &context->random, ones));
+    *source = random;
 }
 
-void ct_write_rows(const ct_binary *self, const ct_picker *picker, ct_view view)
+int ct_pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker,
+                 const ct_crowd *crowd, const ct_path *path)
 {
-    const uint32_t *ones = picker->ones;
+    uint32_t *closing = path->ones;
+    if (self->singles < self->m)
+        pick_pooled(self, picker, &context->random, path);
+    for (uint32_t i = 0; i < self->m; i++)
+        picker->label[i] = i;
+    for (size_t j = 0; j < self->steps; closing += self->step[j++].sum)
+        if (self->step[j].hole != CT_NO_ROW)
+            picker->label[path->owner[j]] = self->step[j].hole;
+    return ct_spend(context, ONE_COST * (double)self->total) &&
+           (self->steps == self->n ||
+            pair(self, picker, &context->random, closing, list_units(self, picker, crowd, path, closing)));
+}
+
+void ct_write_rows(const ct_binary *self, const ct_picker *picker, const uint32_t *ones, ct_view view)
+{
     view = ct_view_transposed(view, self->transposed);
-    for (const ct_binary_step *step = self->step; step < self->step + self->n; step++)
-        for (const uint32_t *end = ones + step->sum; ones < end; ones++)
-            ct_put(view, picker->label[*ones], step->column, 1);
+    for (size_t i = 0; i < self->m; i++)
+        picker->offset[i] = view.row[picker->label[i]];
+    const size_t *offset = picker->offset;
+    for (const ct_binary_step *step = self->step; step < self->step + self->n; ones += step++->sum) {
+        size_t column = view.col[step->column], sum = step->sum;
+        if (view.list) {
+            ct_entry *entries = view.list->entries + view.list->count;
+            for (size_t k = 0; k < sum; k++)
+                entries[k] = (ct_entry){offset[ones[k]] + column, 1};
+            view.list->count += sum;
+        } else
+            for (size_t k = 0; k < sum; k++)
+                view.cells[offset[ones[k]] + column] = 1;
+    }
 }

@@ -58,9 +58,10 @@ typedef struct {
     uint32_t owner_head;
     uint32_t *left;        /* per state: s */
     uint32_t *first_state; /* per row */
-    size_t *shelf;         /* per state, and one more: where its rows are kept while they are picked */
+    uint32_t *by_group;    /* the rows in the order of their first groups */
+    size_t *shelf;         /* per state, and one more: where its pooled rows are kept while they are picked */
 
-    size_t apart;                        /* groups that are one row each, filled up to whole blocks */
+    size_t singles, apart; /* groups that are one row each; and the same, filled up to whole blocks */
     size_t first_groups, most_groups;    /* with those */
     uint32_t *group_state, *group_count; /* before the first step */
     float heavy_mean;                    /* from which a group is drawn by itself */
@@ -84,10 +85,13 @@ typedef struct {
     uint32_t *ones; /* what the step drew */
 } ct_crowd;
 
-/* An accepted attempt. */
+/* What an attempt has drawn. Rows that are kept apart are known already, and the pooled ones are not. */
 typedef struct {
-    ct_move *moves;
-    uint32_t *owner_state; /* per step */
+    uint32_t *ones;  /* the rows that have a 1, column after column, with the known ones first in each */
+    uint32_t *known; /* per step: how many those are */
+    ct_move *moves;  /* of the pooled rows */
+    uint32_t *owner; /* per step: the row, if it is known; or else its state */
+    uint32_t *row;   /* of each group that is kept apart */
 } ct_path;
 
 CT_INLINE size_t ct_whole_blocks(size_t groups) { return (groups + CT_BLOCK - 1) / CT_BLOCK * CT_BLOCK; }
@@ -148,17 +152,19 @@ int ct_draw_counts(const ct_binary *self, ctables_context *context, ct_counter *
 typedef struct {
     uint32_t *shelved; /* the rows, by state */
     uint32_t *filled;  /* per state */
-    uint32_t *ones;    /* the rows that have a 1, column after column */
     uint32_t *target;  /* the next state of each row that one step moves */
     uint32_t *label;   /* per row: the row of the table that it turns out to be */
+    size_t *offset;    /* per row: that row's, in the view */
     uint32_t *seen;    /* per row: its latest column in the closing block */
 } ct_picker;
 
 void ct_picker_carve(ct_picker *picker, const ct_binary *self, ct_carver *carver);
 
-/* Picks the rows along a path, and pairs the closing block. Returns 0 if that fails. */
-int ct_pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker, ct_path path);
-void ct_write_rows(const ct_binary *self, const ct_picker *picker, ct_view view);
+/* Picks the pooled rows along a path that ended in this crowd, and pairs the closing block. Returns 0 if that
+ * fails. */
+int ct_pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker,
+                 const ct_crowd *crowd, const ct_path *path);
+void ct_write_rows(const ct_binary *self, const ct_picker *picker, const uint32_t *ones, ct_view view);
 
 /* ---- binary_draw.c ---- */
 

@@ -12,8 +12,7 @@
 
 #include "../base/context.h"
 
-#define CT_TERM_LANES 4 /* the number of terms is a multiple of this */
-#define CT_MOST_TERMS 128
+#define CT_MOST_TERMS 128  /* their number is a multiple of CT_FLOATS */
 #define CT_NO_TERM (-1e30) /* the log weight of a term that only fills a lane */
 
 /* A likely state. Those of one class stand together. */
@@ -28,10 +27,10 @@ typedef struct {
     /* What the caller fills. */
     size_t terms, classes, points;
     double log_weight[CT_MOST_TERMS];
-    double total; /* S */
-    double *size; /* the rows in each class; one with none has no points */
-    ct_point *point;
-    double *logs; /* points by terms: l */
+    double total;       /* S */
+    const double *size; /* the rows in each class; one with none has no points */
+    const ct_point *point;
+    float *logs; /* points by terms: l */
 
     /* What the fit leaves. */
     double value; /* the expected sum of the log u */
@@ -40,17 +39,17 @@ typedef struct {
     struct ct_holder_work *work;
 } ct_holder;
 
-/* Room for at most this many terms, classes and points. NULL on failure. */
-ct_holder *ct_holder_new(ctables_context *context, ct_arena *arena, size_t terms, size_t classes,
-                         size_t points);
+/* Room for at most this many classes and points. NULL on failure. */
+ct_holder *ct_holder_new(ctables_context *context, ct_arena *arena, size_t classes, size_t points);
 
-/* Makes a first choice. Unless `by_state`, gamma is 0 and stays so. */
-void ct_holder_start(ctables_context *context, ct_holder *holder, int by_state);
+/* Nominal nanoseconds. */
+double ct_holder_round_cost(size_t points, size_t terms);
 
-/* Improves the choice while a round is worth its cost, at `worth` nominal nanoseconds for a fall of 1. */
-void ct_holder_improve(ctables_context *context, ct_holder *holder, double worth);
+/* Improves a first choice while a round is worth its cost, at `worth` nominal nanoseconds for a fall of 1.
+ * Unless `by_state`, gamma is 0. */
+void ct_holder_fit(ctables_context *context, ct_holder *holder, int by_state, double worth);
 
-/* log u of any state of a class that has rows, from its l. */
-double ct_holder_log_factor(const ct_holder *holder, size_t class, double left, const double *logs);
+/* log u of any state of a class that has rows, from upper bounds on its l. */
+double ct_holder_log_factor(const ct_holder *holder, size_t class, double left, const float *logs);
 
 #endif

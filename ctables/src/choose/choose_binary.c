@@ -7,34 +7,24 @@
 #include "../methods/peeling.h"
 #include "choose.h"
 #include "choose_envelope.h"
+#include "pilot.h"
 
 #define PLANS 4
-#define AMORTISED_DRAWS 2000 /* no more tables than this count towards a dearer set-up */
+#define AMORTISED_DRAWS 1000 /* no more tables than this count towards a dearer set-up */
 #define MOST_WORTH 1e9       /* nominal nanoseconds of fitting, for a fall of 1 in log U */
-#define LOSS_PER_SPREAD 9.0  /* log attempts, over the standard deviation of the rows' densities */
 #define SMALL_LINES 24       /* rows and columns, up to which plain rejection may do */
-#define PILOT_ATTEMPTS 3.0   /* as a log: the fit predicts fewer well enough */
-#define CYCLES_SET_UP 60.0   /* nominal nanoseconds for each 1, */
-#define CYCLES_ATTEMPT 6.0   /* and in each attempt */
+#define RISING_LOSS 0.7      /* log attempts that rising sums usually lose besides the guess */
+#define HOPE 0.6 /* the part of its guessed loss, or cost, that a plan may hope to get away with */
+#define PILOT_TABLES 2
+#define PATIENCE 8         /* times the predicted work, after which a pilot doubts the prediction */
+#define CYCLES_SET_UP 60.0 /* nominal nanoseconds for each 1, */
+#define CYCLES_ATTEMPT 6.0 /* and in each attempt */
 
 typedef struct {
     ct_binary_plan plan;
     ct_forecast forecast;
     double loss; /* a guess at the log attempts */
 } candidate;
-
-/* The bound is loose where the rows' variances move with what they have left in different ways, which is
- * where their densities differ. Rows count by their sums. */
-static double guess_loss(const int64_t *rows, size_t m, size_t n, double total)
-{
-    double first = 0, second = 0;
-    for (size_t i = 0; i < m; i++) {
-        double density = (double)rows[i] / (double)n, weight = (double)rows[i] / total;
-        first += weight * density;
-        second += weight * density * density;
-    }
-    return LOSS_PER_SPREAD * sqrt(CT_MAX(second - first * first, 0));
-}
 
 /* For one table, with its share of the set-up. */
 static double cost_of(const candidate *option, double loss, double draws)
@@ -44,21 +34,19 @@ static double cost_of(const candidate *option, double loss, double draws)
 
 /* Lists the plans that the tuning allows: the most promising first, and those that fit before the others. */
 static size_t list_candidates(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                              double draws, candidate *list)
+                              const ct_survey *survey, double draws, candidate *list)
 {
     const ct_tuning *tuning = &budget->tuning;
     double ranks[PLANS];
     size_t count = 0;
     for (int k = 0; k < PLANS; k++) {
-        candidate next = {.plan = {.transposed = k % 2, .rising = k / 2, .most_loss = INFINITY}};
+        candidate next = {
+            .plan = {.transposed = k % 2, .rising = k / 2, .most_loss = INFINITY, .survey = survey}};
         if ((tuning->orientation && tuning->orientation != 1 + next.plan.transposed) ||
             (tuning->order && tuning->order != 1 + next.plan.rising))
             continue;
-        next.forecast = ct_binary_forecast(context, problem, &next.plan, budget);
-        next.loss = next.plan.transposed
-                        ? guess_loss(problem->cols, problem->n, problem->m, (double)problem->total)
-                        : guess_loss(problem->rows, problem->m, problem->n, (double)problem->total);
-        next.loss += next.plan.rising;
+        next.forecast = ct_binary_forecast(context, problem, &next.plan, budget, &next.loss);
+        next.loss += RISING_LOSS * next.plan.rising;
         double rank = next.forecast.memory > budget->max_memory ? 1e100 * next.forecast.memory
                                                                 : cost_of(&next, next.loss, draws);
         size_t at = count++;
@@ -72,34 +60,41 @@ static size_t list_candidates(ctables_context *context, const ct_problem *proble
     return count;
 }
 
+/* The fit predicts the attempts better than a short pilot can. This one measures their cost, and makes sure.
+ */
+static ct_method *checked(ctables_context *context, const ct_problem *problem, ct_method *method)
+{
+    if (!method)
+        return NULL;
+    double predicted = method->log_attempts, work = PATIENCE * PILOT_TABLES * ct_table_cost(method);
+    if (work > CT_LONG_PILOT / 10 + PATIENCE * PILOT_TABLES * 4 * method->attempt_cost ||
+        ct_pilot(context, problem, method, PILOT_TABLES, work) < PILOT_TABLES)
+        ct_pilot_weighted(context, problem, method, 10 * method->attempt_cost);
+    else
+        method->log_attempts = predicted;
+    return ct_method_finish(context, method);
+}
+
 /* Builds the first plan, and each other one that could repay its set-up. A build stops as soon as it has lost
  * too much to win. */
 static ct_method *best_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                                 double draws, candidate *list, size_t count)
 {
-    ct_method *best = NULL;
-    double first_excess = 0; /* of the first plan's loss over its guess */
-    for (candidate *option = list; option < list + count; option++) {
+    list->plan.worth = CT_MIN(draws * cost_of(list, list->loss, INFINITY), MOST_WORTH);
+    ct_method *best = checked(context, problem, ct_binary_new(context, problem, &list->plan, budget));
+    for (candidate *option = list + 1; best && option < list + count && ct_forgive(context); option++) {
         ct_budget rest = *budget;
-        double cost = best ? ct_table_cost(best) : option->forecast.attempt * exp(option->loss);
-        if (best) {
-            double hope = CT_MAX((option->loss - CT_MAX(first_excess, 0)) / 2, 0.2);
-            rest.max_memory -= best->memory;
-            if (cost_of(option, hope, draws) > cost || option->forecast.memory > rest.max_memory)
-                continue;
-            option->plan.most_loss = log(cost / option->forecast.attempt);
-        }
+        double cost = ct_table_cost(best);
+        rest.max_memory -= best->memory;
+        if (cost_of(option, HOPE * option->loss, draws) > cost || option->forecast.memory > rest.max_memory)
+            continue;
         option->plan.worth = CT_MIN(draws * cost, MOST_WORTH);
-        ct_method *built = ct_binary_new(context, problem, &option->plan, &rest);
-        if (!best && built)
-            first_excess = built->log_attempts - option->loss;
-        if (!best && !built)
-            return NULL;
-        best = ct_cheaper(best, built);
-        ct_forgive(context);
+        option->plan.most_loss = log(cost / (HOPE * option->forecast.attempt));
+        best = ct_cheaper(best,
+                          checked(context, problem, ct_binary_new(context, problem, &option->plan, &rest)));
     }
-    if (best->log_attempts > PILOT_ATTEMPTS)
-        return ct_piloted(context, problem, best, 30 * best->attempt_cost);
+    if (best)
+        ct_forgive(context);
     return ct_method_finish(context, best);
 }
 
@@ -127,18 +122,12 @@ static ct_method *challenge(ctables_context *context, ct_method *best, ct_method
     return ct_cheaper(best, rival);
 }
 
-ct_method *ct_choose_binary(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                            int automatic)
+static ct_method *choose(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                         const ct_survey *survey, int automatic)
 {
-    if (problem->upper || budget->tuning.steps) { /* the general envelope gives each kind of row its tables */
-        if (automatic)
-            return ct_choose_uniform(context, problem, budget);
-        ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
-        return ct_build_envelope(context, problem, budget, &plan);
-    }
     candidate list[PLANS];
     double draws = CT_MIN(budget->draws, AMORTISED_DRAWS), loss = pairing_loss(problem);
-    size_t count = list_candidates(context, problem, budget, draws, list);
+    size_t count = list_candidates(context, problem, budget, survey, draws, list);
     double pairing =
         (double)problem->total * (CYCLES_SET_UP / draws + CYCLES_ATTEMPT * exp(CT_MIN(loss, 100)));
     int fits = list->forecast.memory <= budget->max_memory;
@@ -155,4 +144,20 @@ ct_method *ct_choose_binary(ctables_context *context, const ct_problem *problem,
         best = challenge(context, best, ct_peeling_new(context, problem));
     }
     return ct_method_finish(context, best);
+}
+
+ct_method *ct_choose_binary(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                            int automatic)
+{
+    if (problem->upper || budget->tuning.steps) { /* the general envelope gives each kind of row its tables */
+        if (automatic)
+            return ct_choose_uniform(context, problem, budget);
+        ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
+        return ct_build_envelope(context, problem, budget, &plan);
+    }
+    ct_arena arena = {0};
+    const ct_survey *survey = ct_binary_survey(context, &arena, problem);
+    ct_method *method = survey ? choose(context, problem, budget, survey, automatic) : NULL;
+    ct_arena_free(&arena);
+    return method;
 }

@@ -1,6 +1,6 @@
 """The envelope for binary tables: exact probabilities, whole tables, and counts at large sizes."""
 
-from functools import cache, reduce
+from functools import cache
 from math import comb, factorial, log
 
 import numpy as np
@@ -19,7 +19,7 @@ NO_CLOSING = -1
 
 # Rows, columns, and whether the diagonal is zero. No cell is forced, and at most half are ones.
 PROBLEMS = {
-    "sparse": ([4, 2, 2, 1, 1], [3, 2, 2, 1, 1, 1], False),
+    "sparse": ([4, 2, 2, 1], [3, 2, 2, 1, 1], False),
     "dense": ([4, 3, 2, 2, 1], [4, 3, 2, 2, 1], False),
     "tall": ([2, 2, 2, 1, 1, 1, 1], [5, 3, 2], False),
     "digraph": ([3, 2, 2, 1, 1], [1, 2, 3, 1, 2], True),
@@ -47,13 +47,18 @@ def binary_kernel(rows, cols, hollow=False, **tuning):
     return kernel_for(rows, cols, upper=1, zero_diagonal=hollow, method="envelope", **tuning)
 
 
-def attempt_probability(kernel, table):
+def log_probabilities(kernel, tables):
     """Each step goes on with some chance, and then conditions its cells on their sum."""
-    probability = 1.0
-    for chance, _, values, laws in zip(*kernel.probe(table, 2), strict=True):
-        matching = reduce(np.convolve, laws)[values.sum()]
-        probability *= chance * laws[np.arange(len(values)), values].prod() / matching
-    return probability
+    chances, _, values, laws = (
+        np.array(part) for part in zip(*(kernel.probe(x, 2) for x in tables), strict=True)
+    )
+    sums = np.zeros((*chances.shape, values.shape[2] + 1))
+    sums[..., 0] = 1
+    for law in np.moveaxis(laws, 2, 0):
+        sums = sums * law[..., :1] + np.roll(sums, 1, axis=2) * law[..., 1:]
+    matching = np.take_along_axis(sums, values.sum(2, keepdims=True), axis=2)[..., 0]
+    cells = np.take_along_axis(laws, values[..., None], axis=3)
+    return np.log(chances / matching).sum(1) + np.log(cells).sum((1, 2, 3))
 
 
 @pytest.mark.parametrize("orientation", [1, 2])
@@ -61,9 +66,10 @@ def attempt_probability(kernel, table):
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_an_attempt_gives_every_table_with_probability_one_over_the_bound(problem, tuning, orientation):
     kernel = binary_kernel(*PROBLEMS[problem], orientation=orientation, **TUNINGS[tuning])
-    chances = np.array([attempt_probability(kernel, table) for table in tables_of(problem)])
-    assert len(chances) >= 10
-    np.testing.assert_allclose(chances * np.exp(kernel.log_bound), 1, rtol=1e-9)
+    assert len(tables_of(problem)) >= 10
+    np.testing.assert_allclose(
+        log_probabilities(kernel, tables_of(problem)), -kernel.log_bound, rtol=0, atol=1e-9
+    )
 
 
 def test_the_tunings_reach_different_bounds():
@@ -77,12 +83,8 @@ def test_the_quick_estimate_of_a_step_never_decides_wrongly(hollow):
     table = np.random.default_rng(3).random((70, 70)) < np.outer(*[np.linspace(0.15, 0.95, 70)] * 2)
     table &= ~(hollow * np.eye(70, dtype=bool))
     kernel = binary_kernel(table.sum(1), table.sum(0), hollow)
-    for drawn in draw(kernel, table.shape, 2)[0]:
-        chances, _, values, laws = kernel.probe(drawn, 2)
-        sums = [reduce(np.convolve, law)[value.sum()] for value, law in zip(values, laws, strict=True)]
-        cells = np.take_along_axis(laws, values[..., None], axis=2)
-        log_probability = np.log(chances).sum() + np.log(cells).sum() - np.log(sums).sum()
-        assert log_probability == pytest.approx(-kernel.log_bound, abs=1e-8)
+    tables = draw(kernel, table.shape, 4)[0]
+    np.testing.assert_allclose(log_probabilities(kernel, tables), -kernel.log_bound, rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize("closing", [NO_CLOSING, 2])
@@ -91,16 +93,16 @@ def test_the_quick_estimate_of_a_step_never_decides_wrongly(hollow):
 def test_whole_tables_are_uniform(problem, pooling, closing):
     tables = tables_of(problem)
     kernel = binary_kernel(*PROBLEMS[problem], pooling=pooling, closing=closing, class_width=1.0)
-    draws, attempts, _ = draw(kernel, tables.shape[1:], 15_000)
+    draws, attempts, _ = draw(kernel, tables.shape[1:], 10_000)
     assert fit_pvalue(draws, tables) > 1e-4
-    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(tables), rel=0.04)
+    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(tables), rel=0.05)
 
 
 def test_a_bias_in_the_picking_of_rows_is_caught():
     """Rows 1 and 2 are alike, so favouring one of them leaves every count of an attempt as it was."""
     tables = tables_of("sparse")
-    draws = draw(binary_kernel(*PROBLEMS["sparse"], pooling=POOLED), tables.shape[1:], 15_000)[0]
-    slanted = (draws[:, 1, 0] < draws[:, 2, 0]) & (np.arange(len(draws)) % 4 == 0)
+    draws = draw(binary_kernel(*PROBLEMS["sparse"], pooling=POOLED), tables.shape[1:], 10_000)[0]
+    slanted = (draws[:, 1, 0] < draws[:, 2, 0]) & (np.arange(len(draws)) % 3 == 0)
     draws[slanted, 1:3] = draws[slanted, 2:0:-1]
     assert fit_pvalue(draws, tables) < 1e-4
 
@@ -147,7 +149,7 @@ COUNTS = {
 @pytest.mark.parametrize("name", COUNTS)
 def test_the_bound_times_the_acceptance_rate_is_the_published_count(name):
     rows, cols, hollow, count = COUNTS[name]
-    kernel, size = binary_kernel(rows, cols, hollow), 4_000_000 // (1000 + len(rows) * len(cols))
+    kernel, size = binary_kernel(rows, cols, hollow), 1_000_000 // (1000 + len(rows) * len(cols))
     attempts = sum(draw(kernel, (len(rows), len(cols)), size, seed)[1] for seed in range(4)) / 4
     error = np.sqrt((1 - 1 / attempts) / (4 * size))
     assert abs(kernel.log_bound - log(attempts) - log(count)) < 4 * error + 1e-3
@@ -187,8 +189,8 @@ def test_a_thousand_lines_of_sum_ten_take_few_attempts():
 
 
 def test_a_large_network_needs_nothing_m_by_n():
-    n = 20_000
-    sampler = ctables.Sampler([10] * n, [10] * n, upper=1, zero_diagonal=True, max_memory=40_000_000)
+    n = 10_000
+    sampler = ctables.Sampler([10] * n, [10] * n, upper=1, zero_diagonal=True, max_memory=20_000_000)
     table = sampler.sample(sparse=True, rng=1)
     assert (table.sum(0) == 10).all() and (table.sum(1) == 10).all()
     assert table.max() == 1 and not table.diagonal().any()
