@@ -77,6 +77,10 @@ class Family:
         return _by_member(lambda member, x: function(x, **self.at(member)), members, x)
 
     def log_density(self, members: Array, x: Array, discrete: bool) -> Array:
+        if discrete and self.is_listed:  # SciPy would compare each x with every value
+            values, x = self.distribution.xk, x - self.parameters["loc"][members]
+            places = np.minimum(np.searchsorted(values, x), len(values) - 1)
+            return np.log(self.distribution.pk[places] * (values[places] == x))
         if self.name not in _LOG_FORMS:
             plain, log = ("pmf", "logpmf") if discrete else ("pdf", "logpdf")
             if self._overrides(plain) and not self._overrides(log):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .bounds import Labels, aligned
 from .families import Family, has_density, is_single, private_copy, read_family
 from .inputs import Array
 
@@ -173,9 +174,21 @@ Group = tuple[Family, dict[str, Any], Any]
 """A family, a flat array for each of its parameters, and the flat places of those cells."""
 
 
-def _group_one(name: str, law: Any) -> tuple[tuple[int, ...], list[Group]]:
+def _in_order(name: str, parameter: Any, labels: Labels, shape: tuple[int, ...] | None) -> Any:
+    """A DataFrame or a Series is matched to a table by its labels, as a bound is."""
+    if not hasattr(parameter, "iloc") or shape is None:
+        return parameter
+    values = parameter.to_numpy(np.float64, na_value=np.nan)
+    places = type(parameter)(np.arange(values.size).reshape(values.shape), *parameter.axes)
+    return values.ravel()[aligned(name, places, labels, (shape[0], shape[1]))]
+
+
+def _group_one(
+    name: str, law: Any, labels: Labels, shape: tuple[int, ...] | None
+) -> tuple[tuple[int, ...], list[Group]]:
     family = read_family(name, law)
-    arrays = np.broadcast_arrays(*family.parameters.values(), 0.0)
+    given = (_in_order(f"the {key} of {name}", x, labels, shape) for key, x in family.parameters.items())
+    arrays = np.broadcast_arrays(*given, 0.0)
     flat = {key: array.ravel() for key, array in zip(family.parameters, arrays, strict=False)}
     return arrays[-1].shape, [(family, flat, np.arange(arrays[-1].size))]
 
@@ -199,9 +212,9 @@ def _group_many(name: str, law: Any) -> tuple[tuple[int, ...], list[Group]]:
     return cells.shape, list(groups.values())
 
 
-def as_laws(name: str, law: Any, shape: tuple[int, ...] | None = None) -> Laws:
+def as_laws(name: str, law: Any, shape: tuple[int, ...] | None = None, labels: Labels = (None, None)) -> Laws:
     """One distribution or a nested sequence of them, broadcast to `shape` if that is given."""
-    own_shape, groups = (_group_one if is_single(law) else _group_many)(name, law)
+    own_shape, groups = _group_one(name, law, labels, shape) if is_single(law) else _group_many(name, law)
     continuous = {has_density(family.distribution) for family, _, _ in groups}
     if len(continuous) > 1:
         raise ValueError(f"{name} must be all discrete or all continuous, but has both")

@@ -126,10 +126,11 @@ def _refusal(tables: Tables, plans: list[Plan], limits: Limits) -> BudgetError:
 
 def is_in_reach(parts: Sequence[Tables], limits: Limits, planners: Sequence[Planner] = AUTO) -> bool:
     """Whether `run_cheapest` can be relied on to answer."""
-    return all(
-        any(plan.fits(limits) and not plan.gamble for plan in _offers(part, limits, planners))
-        for part in parts
-    )
+    return sum(_sure_time(_offers(part, limits, planners), limits) for part in parts) <= limits.time
+
+
+def _sure_time(plans: list[Plan], limits: Limits) -> float:
+    return min((plan.time for plan in plans if plan.fits(limits) and not plan.gamble), default=math.inf)
 
 
 def run_cheapest(parts: Sequence[Tables], limits: Limits, planners: Sequence[Planner]) -> Any:
@@ -141,6 +142,11 @@ def run_cheapest(parts: Sequence[Tables], limits: Limits, planners: Sequence[Pla
         if not usable:
             raise _refusal(tables, plans, limits)
         queue.append((tables, plans, usable))
+    if (time := sum(usable[0].time for _, _, usable in queue if not usable[0].gamble)) > limits.time:
+        raise BudgetError(
+            f"these margins, in {len(parts)} independent blocks, would take {describe_time(time)}, but the "
+            f"limit is {describe_time(limits.time)}"
+        )
     product = gmpy2.mpz(1)
     for tables, plans, usable in sorted(queue, key=lambda entry: not all(plan.gamble for plan in entry[2])):
         try:
@@ -169,10 +175,4 @@ def log_count(tables: Tables, limits: Limits, planners: Sequence[Planner] = AUTO
 def predicted_time(tables: Tables, limits: Limits) -> float:
     """The nominal nanoseconds of `count_tables`, however many, by the plans that can be relied on."""
     patient = replace(limits, time=math.inf)
-    total = 0.0
-    for part in split(tables) or ():
-        plans = _offers(part, limits, AUTO)
-        total += min(
-            (plan.time for plan in plans if plan.fits(patient) and not plan.gamble), default=math.inf
-        )
-    return total
+    return sum(_sure_time(_offers(part, limits, AUTO), patient) for part in split(tables) or ())

@@ -142,20 +142,24 @@ def _closed_form(laws: Laws, total: Any) -> Drawer | None:
     return lambda count, source: normal_with_sum(total, loc, scales, count, source.generator())
 
 
-def _sum_of_others(ends: Array, counts: Array) -> Array:
-    """For each slot, the sum of the other cells' ends. The infinite ones all have one sign."""
+def _left_by_others(total: float, ends: Array, counts: Array) -> Array:
+    """For each slot, the total less the other cells' ends. The infinite ones all have one sign.
+
+    It is rounded only once, as a large end of its own would wipe out the small ones of the others.
+    """
     infinite = np.isinf(ends)
-    finite = np.where(infinite, 0, ends)
+    finite = list(map(Fraction, np.where(infinite, 0, ends).tolist()))
+    left = Fraction(total) - sum(end * count for end, count in zip(finite, counts.tolist(), strict=True))
     return np.where(
-        counts @ infinite > infinite, ends[infinite.argmax()], math.fsum(counts * finite) - finite
+        counts @ infinite > infinite, -ends[infinite.argmax()], [float(left + end) for end in finite]
     )
 
 
 def _slots(laws: Laws, kinds: Array, counts: Array, total: float) -> Slots:
     low, high = laws.support(kinds)
     low, high = (
-        np.maximum(low, total - _sum_of_others(high, counts)),
-        np.minimum(high, total - _sum_of_others(low, counts)),
+        np.maximum(low, _left_by_others(total, high, counts)),
+        np.minimum(high, _left_by_others(total, low, counts)),
     )
     window, direction = None, 0.0
     if np.isinf(high - low).any():

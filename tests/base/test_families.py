@@ -33,6 +33,17 @@ def test_a_stock_class_with_another_support_has_no_closed_form():
     assert ctables.sample_with_sum([half(), half()], 1.0, 200, rng=1).min() >= 0
 
 
+def test_parameters_with_labels_are_aligned():
+    pd = pytest.importorskip("pandas")
+    means = pd.DataFrame([[1.0, -2, 3], [4, 5, 6]], list("ab"), list("xyz"))
+    scales, labels = pd.Series([7.0, 8], list("ba")), (list("ab"), list("xyz"))
+    laws = as_laws("law", stats.norm(means.iloc[::-1, [2, 0, 1]], scales), (2, 3), labels)
+    assert (laws.parameter("loc", laws.kinds) == means.to_numpy()).all()
+    assert (laws.parameter("scale", laws.kinds) == [[8], [7]]).all()
+    with pytest.raises(ValueError, match="labels of the loc of law"):
+        as_laws("law", stats.norm(means.rename(index={"a": "q"})), (2, 3), labels)
+
+
 @needs_newer
 @pytest.mark.parametrize(
     ("make", "classic", "total"),

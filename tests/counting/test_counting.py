@@ -357,6 +357,12 @@ def test_hopeless_requests_point_to_the_estimate(rows, cols, options):
         count(rows, cols, **options)
 
 
+def test_the_time_limit_is_for_all_blocks_together():
+    blocks = np.kron(np.eye(60), np.full((13, 13), 13))
+    with pytest.raises(BudgetError, match="60 independent blocks"):
+        count([13] * 780, [13] * 780, upper=blocks)
+
+
 def test_max_memory():
     margins = [10] * 10, [10] * 10
     with pytest.raises(BudgetError, match="raise max_memory") as refusal:

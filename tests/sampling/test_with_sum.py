@@ -162,6 +162,15 @@ def test_continuous_laws_match_quadrature(laws, total, low, high):
         assert stats.kstest(np.interp(draws[:, k], x, cdf / cdf[-1]), "uniform").pvalue > 1e-3
 
 
+def test_a_vast_range_beside_a_small_one():
+    draws = sample_with_sum([stats.randint(0, 10**18), stats.randint(0, 5)], 3, 2000, rng=1)
+    assert stats.chisquare(np.bincount(draws[:, 0], minlength=4)).pvalue > 1e-3
+    draws = sample_with_sum([stats.uniform(0, 1e18), stats.uniform(0, 5)], 3, 2000, rng=1)
+    assert stats.kstest(draws[:, 0] / 3, "uniform").pvalue > 1e-3
+    with pytest.raises(ValueError, match="cannot resolve"):
+        sample_with_sum([stats.expon(), stats.uniform()], 1e18)
+
+
 def test_halves_by_fft():
     draws = sample_with_sum([stats.geom(0.5, loc=-1)] * 8, 4000, 20_000, rng=1)
     for cells in (draws[:, :4].sum(axis=1), draws[:, 3:7].sum(axis=1)):

@@ -181,6 +181,11 @@ class Hats:
         owners, values = owners[order], values[order]
         kept = np.flatnonzero((owners[1:] == owners[:-1]) & (values[1:] > values[:-1]))
         self._afford(len(kept))
+        if len(bare := np.setdiff1d(np.arange(len(self.tilts)), owners[kept])):
+            raise ValueError(
+                f"the totals hold {self._describe(bare[0])} so close to {self.slots.low[bare[0]]:g} that a "
+                "float cannot resolve its range; shift the law and the totals towards 0"
+            )
         owners, low, high = owners[kept], values[kept], values[kept + 1] - self._step
         self._set_pieces(owners, low, high, *self._probe(owners, low, high))
 

@@ -127,7 +127,7 @@ class FreeCells:
 
 
 def _check_fixed(laws: Laws, table: Array, fixed: Array) -> None:
-    impossible = laws.log_density(laws.kinds[fixed], table[fixed]) == -np.inf
+    impossible = laws.rules_out(laws.kinds[fixed], table[fixed])
     if impossible.any():
         i, j = np.argwhere(fixed)[impossible.argmax()]
         raise InfeasibleError(
