@@ -15,11 +15,12 @@ from ..stacks import Stack, as_dense
 from .base import EPSILON, Statistic
 
 _TYPICAL_OF = 1000
+_NUMBERS = (np.generic, float, int)
 
 
 def _plain(value: Any) -> Any:
     """A number, or an array of one's own."""
-    if isinstance(value, float | int | np.generic):
+    if isinstance(value, _NUMBERS):
         return value
     if np.ma.is_masked(value) or (isinstance(value, list | tuple) and any(map(np.ma.is_masked, value))):
         raise ValueError("statistic gave a masked value; fill it with a number")

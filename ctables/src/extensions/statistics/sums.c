@@ -15,7 +15,7 @@ double ct_stirling_rest(double x)
 CT_INLINE double term(ct_divergence kind, double x, double e)
 {
     if (kind == CT_PEARSON)
-        return e > 0 ? (x - e) * (x - e) / e : 0;
+        return e > 0 ? (x - e) * ((x - e) / e) : 0;
     if (x == 0 || e == 0)
         return e;
     double deviance = x * (2 * x > e ? log1p((x - e) / e) : log(x / e)) - (x - e);
@@ -25,17 +25,19 @@ CT_INLINE double term(ct_divergence kind, double x, double e)
 CT_INLINE double divergence(const ct_stack *stack, size_t t, ct_divergence kind, const double *rows,
                             const double *cols, double total)
 {
-    double sum = 0;
+    /* Real margins may be too large or small to multiply. Whole ones are, so that a whole e is exact. */
+    double divisor = stack->real ? 1 : total, sum = 0;
     for (size_t i = 0; i < stack->m; i++) {
         size_t start = ct_row_start(stack, t * stack->m + i), end = ct_row_start(stack, t * stack->m + i + 1);
+        double row = stack->real ? rows[i] / total : rows[i];
         double listed = 0; /* the sums of the columns in which the row has an entry */
         for (size_t entry = start; entry < end; entry++) {
             double col = cols[ct_entry_column(stack, start, entry)];
-            sum += term(kind, ct_entry_value(stack, entry), rows[i] * col / total);
+            sum += term(kind, ct_entry_value(stack, entry), row * col / divisor);
             listed += col;
         }
         if (end - start < stack->n)
-            sum += rows[i] * CT_MAX(total - listed, 0) / total;
+            sum += row * CT_MAX(total - listed, 0) / divisor;
     }
     return sum;
 }
