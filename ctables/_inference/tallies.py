@@ -100,7 +100,7 @@ class _Numbers(Tally):
         with np.errstate(all="ignore"):  # a user's statistic may be infinite
             if (tails[0] & tails[1]).all():
                 mean, std = self.observed, 0.0
-            elif values.max() - values.min() <= tolerance:
+            elif values.max() - values.min() <= self.statistic.tolerance(values[0], values):
                 mean, std = values[0], 0.0
             else:
                 mean = np.average(values, weights=weights)

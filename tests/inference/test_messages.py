@@ -78,6 +78,7 @@ def test_ordinary_calls_do_not_warn():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         monte_carlo_test(TABLE, "fisher", law="hypergeometric", n_resamples=99, rng=2)
+        monte_carlo_test(HAIR_EYE * 10**13, "fisher", law="hypergeometric", n_resamples=99, rng=2)
         monte_carlo_test(FINCHES, "pairs", upper=1, n_resamples=99, rng=2)
         monte_carlo_test(FINCHES, "c_score", upper=1, method="chain", n_resamples=99, rng=2)
         volume_test([[0, 4, 1], [2, 0, 3], [5, 1, 0]], zero_diagonal=True, n_resamples=99, rng=2)
