@@ -178,6 +178,19 @@ def make_bounds(
     )
 
 
+class Margin(np.ndarray[Any, Any]):
+    """A table's sums, with the labels of their lines."""
+
+    labels: list[Any] | None = None
+
+
+def margins_of(cells: Any, labels: Labels) -> tuple[Margin, Margin]:
+    rows, cols = (np.ravel(cells.sum(axis=axis)).view(Margin) for axis in (1, 0))
+    rows.labels, cols.labels = labels
+    return rows, cols
+
+
 def margin_labels(rows: Any, cols: Any) -> Labels:
-    """The table's labels, where its margins are Series."""
-    return labels_of(rows)[0], labels_of(cols)[0]
+    """The table's labels, where its margins are Series or come from `margins_of`."""
+    first, second = (sums.labels if isinstance(sums, Margin) else labels_of(sums)[0] for sums in (rows, cols))
+    return first, second

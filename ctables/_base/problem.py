@@ -95,7 +95,7 @@ def make_problem(
         if total > inputs.MAX_TOTAL:
             raise ValueError(f"the total of rows must be at most 2**62 for sampling, but is {total}")
     if not named:
-        law = as_laws("law", law, (len(rows), len(cols)))
+        law = as_laws("law", law, (len(rows), len(cols)), labels)
         if real and law.discrete:
             raise ValueError(f"{option('real', True)} needs a continuous law, but law has {law.describe(0)}")
     bounds = make_bounds(lower, upper, zero_diagonal, (len(rows), len(cols)), bool(real), labels)

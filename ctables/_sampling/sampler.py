@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._base import inputs
-from .._base.bounds import aligned, check_diagonal, labels_of
+from .._base.bounds import labels_of, margins_of
 from .._base.errors import Remedy
 from .._base.inputs import Array
 from .._base.laws import is_continuous
@@ -98,11 +98,7 @@ class Sampler:
             "table", table, real=real
         )
         warn_of_totals(table, cells)
-        labels = labels_of(table)
-        check_diagonal(options.get("zero_diagonal", False), cells.shape, labels)
-        for name in {"lower", "upper"} & options.keys():
-            options[name] = aligned(name, options[name], labels, cells.shape)
-        return cls(np.ravel(cells.sum(axis=1)), np.ravel(cells.sum(axis=0)), **options)
+        return cls(*margins_of(cells, labels_of(table)), **options)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Sampler is immutable: cannot set {name!r}")
@@ -203,7 +199,7 @@ class Sampler:
         return Measurement(attempts / count, bits / count)
 
     def logpmf(self, table: Any) -> Any:
-        """The log probability of a table or a stack of tables: -inf outside the margins and bounds.
+        """The log probability of a table, a stack or a list, dense or sparse: -inf outside margins and bounds.
 
         It is known for the hypergeometric law, and for the uniform law where `count` can answer.
         """

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import ctables
 from ctables._base.bounds import labels_of, make_bounds
@@ -96,3 +97,12 @@ def test_a_crosstab_with_totals_is_warned_of():
     crosstab = pd.crosstab(pd.Series(list("aabbb")), pd.Series(list("xyxyy")), margins=True)
     with pytest.warns(UserWarning, match="'All' seems to hold totals"):
         ctables.Sampler.from_table(crosstab)
+
+
+def test_the_parameters_of_a_law_follow_their_labels_too():
+    means = UPPER + 1.0
+    expected = ctables.Sampler.from_table(TABLE.to_numpy(), law=stats.poisson(means.to_numpy())).sample(
+        20, rng=0
+    )
+    sampler = ctables.Sampler.from_table(TABLE, law=stats.poisson(means.iloc[::-1, ::-1]))
+    assert (sampler.sample(20, rng=0) == expected).all()
