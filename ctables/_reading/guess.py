@@ -48,11 +48,11 @@ def _list_rows(grid: Grid, note: Note) -> tuple[list[Row], int]:
     A title is shorter than the rows. R's write.table leaves out the header of the row names.
     """
     width = usual_width(grid.rows)
-    first = next(
-        k for k, row in enumerate(grid.rows) if row.fields >= width and len(row.cells) >= min(width, 2)
-    )
     if grid.delimiter == " ":
-        first = next(k for k, row in enumerate(grid.rows) if row.fields == width)
+        full = (len(row.cells) == width for row in grid.rows)
+    else:
+        full = (row.fields >= width and len(row.cells) >= min(width, 2) for row in grid.rows)
+    first = next((k for k, is_full in enumerate(full) if is_full), 0)
     rows = grid.rows[first:] if grid.rest else without_footnotes(grid.rows[first:], note)
     above = grid.rows[first - 1] if first else None
     if above and len(above.cells) == above.fields == width - 1 > 1 and not _repeats(_column(rows, 0)):
@@ -302,16 +302,17 @@ def advice(grid: Grid) -> str:
 
 
 def _are_categories(cells: list[int]) -> bool:
-    """Codes run from 1 to at most 7, or from 0 to at most 2, with no gap. Small counts seldom reach 2."""
+    """Up to seven codes from 1 with no gap; or 0, 1 and maybe 2, which small counts seldom reach; or a few
+    larger numbers, where counts would vary more."""
     tally = Counter(cells)
     low, high = min(tally), max(tally)
-    if not 1 < len(tally) == high - low + 1:
+    if not 1 < len(tally) <= 7:
         return False
-    return (
-        (low == 1 and high <= 7)
-        or high == 1
-        or (high == 2 and 6 * min(tally.values()) >= max(len(cells), 30))
-    )
+    if low > 1:
+        return 5 * len(tally) <= len(cells)
+    if low == 1 or high == 1:
+        return len(tally) == high - low + 1
+    return high == 2 and len(tally) == 3 and 8 * min(tally.values()) >= max(len(cells), 40)
 
 
 def _are_keys(first: list[int], second: list[int], counted: bool) -> bool:
@@ -375,7 +376,8 @@ def doubt(layout: Layout, note: Note) -> None:
     if not kind and layout.labels and len(names) >= 6 and len(set(names)) <= len(names) / 2:
         kind, cause = "records" if len(layout.counts) == 1 else "long", "its row labels repeat"
     counts = [k for k in layout.counts if head and len(layout.counts) < 10 and is_count_name(head.cell(k))]
-    if not kind and len(layout.labels) > 1 and len(counts) == 1 < len(layout.counts):
+    named = head is not None and len(counts) == 1 and is_text(head.cell(counts[0]))
+    if not kind and named and len(layout.labels) > 1 and len(layout.counts) > 1:
         kind, cause = "long", "only one of its columns is named as a count"
     if not kind and len(layout.ignored) > 1 and all(_repeats(_column(body, k)) for k in layout.ignored):
         kind, cause = "records", "it has several columns of words"

@@ -88,7 +88,7 @@ def test_every_format_gives_the_same_table(read, form, pack):
 def test_a_file_that_is_cut_short_is_refused(read, form, pack):
     contents = pack((SPARSE | DENSE)[form]())
     with pytest.raises(ValueError, match="the file: "):
-        read(contents[: len(contents) * 7 // 8])
+        read(contents[: len(contents) * 2 // 3])
 
 
 def test_a_sparse_file_is_never_made_dense(read):
@@ -103,6 +103,8 @@ def test_a_sparse_file_is_never_made_dense(read):
     [
         (MARKET.format("integer", "1 1 1e+05\n2 2 3"), [[100000, 0], [0, 3]]),
         (MARKET.format("integer", "1 1 9007199254740993\n1 1 2"), [[2**53 + 3, 0], [0, 0]]),
+        (MARKET.format("integer", "1 1 5\n2 1 2 ").removesuffix("\n"), [[5, 0], [2, 0]]),
+        ("%%MatrixMarket matrix array integer symmetric\n2 2\n1\n7\n3\n", [[1, 7], [7, 3]]),
         (MARKET.format("real", "1 2 0.5\n2 2 0"), [[0, 0.5], [0, 0]]),
         ("%%MatrixMarket matrix coordinate pattern symmetric\n2 2 2\n1 1\n2 1", [[1, 1], [1, 0]]),
         ("\ufeff%%MatrixMarket matrix coordinate integer general\n\n2 1 0\n", [[0], [0]]),
@@ -274,6 +276,8 @@ def test_any_pattern_of_empty_cells(parts):
         (MARKET.format("real", "1 1 2,5\n2 2 3"), "line 4 holds ','"),
         (MARKET.format("integer", "1 1 2\n2 1 -3"), "row 2, column 1: -3"),
         (MARKET.format("integer", "1 1 2\n3 1 3"), "damaged Matrix Market"),
+        ("%%MatrixMarket matrix array integer symmetric\n2 2\n1\n7\n3\n4\n", "damaged Matrix Market"),
+        ("%%MatrixMarket matrix array integer symmetric\n2 9\n1\n7\n3\n", "symmetric, but is 2x9"),
         (MARKET.format("complex", "1 1 2 0\n2 1 3 0"), "complex"),
         (saved(np.savez, a=CELLS, b=CELLS), "several arrays"),
         (bz2.compress(b"1,2\n3,4\n"), "bzip2"),

@@ -13,6 +13,7 @@ _KINDS = (
     (rb"PAR1\x15|ARROW1\x00", f"a Parquet or Arrow file; {_SAVE}"),
     (rb"MATLAB \d\.\d MAT-file", f"a MATLAB file; {_SAVE}"),
     (rb"\$FL[23]@|<stata_dta>", f"a file of SPSS or Stata; {_SAVE}"),
+    (rb", , [^,\n]+ = .*\n\s*\n", "a table of three or more ways, as R prints it; print it with ftable"),
     (rb"%PDF-", f"a PDF document; {_SAVE}"),
     (rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html)", "a web page; download the raw file that it shows"),
     (rb"(\xef\xbb\xbf)?\s*<\?xml", f"XML; {_SAVE}"),

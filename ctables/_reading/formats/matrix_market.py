@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.inputs import Array
 from ..cells import from_array, from_sparse
 from ..limits import check_cells, check_sparse
 from ..options import Found, Note, Options
@@ -18,16 +19,19 @@ _REAL = b".e+E"
 
 
 class _Body(io.RawIOBase):
-    """A header, and then the rest of a stream. It cannot seek, as SciPy would even after it is closed."""
+    """A header, the rest of a stream, and a newline, without which SciPy crashes on a last space.
+
+    It cannot seek, as SciPy would try to even after the stream is closed.
+    """
 
     def __init__(self, header: bytes, stream: Stream) -> None:
-        self._header, self._stream = io.BytesIO(header), stream
+        self._parts: tuple[Any, ...] = io.BytesIO(header), stream, io.BytesIO(b"\n")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        return self._header.readinto(buffer) or self._stream.readinto(buffer)  # type: ignore[attr-defined]
+        return next(filter(None, (part.readinto(buffer) for part in self._parts)), 0)
 
 
 def is_named_in(start: bytes) -> bool:
@@ -59,6 +63,15 @@ def _sizes(stream: Stream, count: int) -> tuple[list[int], int]:
     raise ValueError(f"it is a Matrix Market file, but it lacks the line of {count} sizes")
 
 
+def _mirrored(triangle: Array, side: int) -> Array:
+    """From the lower triangle, column by column."""
+    cells = np.empty((side, side), triangle.dtype)
+    for k in range(side):
+        cells[k:, k] = cells[k, k:] = triangle[: side - k]
+        triangle = triangle[side - k :]
+    return cells
+
+
 def read(stream: Stream, options: Options, note: Note) -> Found:
     from scipy.io import mmread
 
@@ -68,12 +81,17 @@ def read(stream: Stream, options: Options, note: Note) -> Found:
     if not (form := _FORM.fullmatch(" ".join(banner.decode("latin-1").lower().split()))):
         raise ValueError("it is a Matrix Market file, but its first line does not describe a matrix")
     kind, field, symmetry = form.groups()
-    if field == "complex":
-        raise ValueError("it holds complex values, and a table needs real numbers")
+    if field == "complex" or symmetry not in ("general", "symmetric"):
+        raise ValueError(f"it holds a {field} {symmetry} matrix, and a table needs non-negative real numbers")
     sizes, line = _sizes(stream, 3 if kind == "coordinate" else 2)
     check_sparse((sizes[0], sizes[1]), sizes[2] if kind == "coordinate" else 0)
+    side, triangle = sizes[0], (kind, symmetry) == ("array", "symmetric")
+    if symmetry == "symmetric" and side != sizes[1]:
+        raise ValueError(f"it is said to be symmetric, but is {side}x{sizes[1]}")
     if kind == "array":
-        check_cells(sizes[0] * sizes[1])
+        check_cells(side * sizes[1])
+    if triangle:  # as one column, since SciPy writes out of bounds if a triangle has too many values
+        sizes, symmetry = [side * (side + 1) // 2, 1], "general"
     if _has_fractions(stream, line) and field.endswith("integer"):
         field = "real"  # R writes 100000 as 1e+05
     comments = "%\n" * (line - 2)  # keep SciPy's line numbers right
@@ -82,6 +100,8 @@ def read(stream: Stream, options: Options, note: Note) -> Found:
         matrix = mmread(io.BufferedReader(_Body(header.encode("latin-1"), stream), BLOCK))
     except (ValueError, OverflowError, IndexError, RuntimeError) as error:
         raise ValueError(f"it is a damaged Matrix Market file ({error})") from None
+    if triangle:
+        matrix = _mirrored(matrix.ravel(), side)
     if isinstance(matrix, np.ndarray):
         return Found(
             from_array(matrix, options, note, totals=options.totals or "none"), "Matrix Market, dense"
