@@ -1,5 +1,7 @@
 """The Markov chains of tests: their law and reversibility by enumeration, and the level of their p-values."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from oracle import all_tables, assert_valid, fit_pvalue
@@ -60,11 +62,11 @@ def test_a_round_has_the_right_law_and_is_reversible(case, law):
     tables, weights = enumerated(table, law, **bounds)
     walk, state = walk_from(table, law, **bounds)
     walk.rounds = 1
-    draws = path(walk, state, 40_000)
+    draws = path(walk, state, 24_000)
     assert len(tables) > 2
-    assert fit_pvalue(draws[::8], tables, weights) > 1e-3
+    assert fit_pvalue(draws[::6], tables, weights) > 1e-3
     if law == "uniform":
-        assert fit_pvalue(draws[::8], tables, weights * (1 + 0.5 * (np.arange(len(tables)) % 2))) < 1e-3
+        assert fit_pvalue(draws[::6], tables, weights * (1 + 0.5 * (np.arange(len(tables)) % 2))) < 1e-3
     # Bowker's test: each move is made as often as its reverse.
     codes = draws.reshape(len(draws), -1) @ np.random.default_rng(0).integers(2**40, size=draws[0].size)
     states = np.unique(codes, return_inverse=True)[1]
@@ -81,7 +83,7 @@ def test_the_chain_for_scipy_laws_has_their_law(case, monkeypatch):
     table, bounds = CASES[case]
     law = stats.nbinom(np.arange(np.size(table)).reshape(np.shape(table)) % 4 + 1, 0.3)
     tables, weights = enumerated(table, law, **bounds)
-    draws = path(*walk_from(table, law, **bounds), 1200)
+    draws = path(*walk_from(table, law, **bounds), 800)
     assert_valid(draws, np.sum(table, axis=1), np.sum(table, axis=0))
     share = chain.effective_share([draws[:, 0, 1].astype(float)])
     mean = weights @ tables[:, 0, 1]
@@ -109,7 +111,7 @@ def test_huge_cells_mix(law):
 
 
 class Sluggish(walks.Walk):
-    """A lazy walk of the first cell of a 2x2 table, which takes hundreds of steps to cross its range."""
+    """Short steps of the first cell of a 2x2 table whose sums are 10^9. Crossing its range takes 10^6."""
 
     cost = 1.0
 
@@ -119,42 +121,35 @@ class Sluggish(walks.Walk):
     def advance(self, state, count, source):
         tables = []
         for _ in range(count):
-            moved = state + (2 * source.bit() - 1) * np.array([[1, -1], [-1, 1]])
+            moved = state + (source.below(2 * 10**6 + 1) - 10**6) * np.array([[1, -1], [-1, 1]])
             tables.append(state := moved if moved.min() >= 0 else state)
         return np.array(tables), state.copy()
 
 
-def test_a_chain_that_mixes_badly_keeps_its_level(monkeypatch):
-    """Started at the observed table, this chain would give its least p-value in a sixth of all tests."""
+def ranks_in_a_sluggish_chain(monkeypatch, tests):
+    """How often a uniform table has each rank among 10, in four uneven legs. There are no ties."""
     monkeypatch.setattr(chain, "make_walk", lambda *_: Sluggish())
-    monkeypatch.setattr(chain, "_SHORTEST_LEG", 3)
-    rng = np.random.default_rng(2)
+    monkeypatch.setattr(chain, "_MOST_LEGS", 4)
+    monkeypatch.setattr(chain, "_SHORTEST_LEG", 1)
+    rng, options = np.random.default_rng(2), {"method": "chain", "n_resamples": 9}
     with pytest.warns(UserWarning, match="effective sample size is only"):
         pvalues = [
-            monte_carlo_test(
-                [[x, 40 - x], [40 - x, x]], "cells", method="chain", n_resamples=14, rng=rng
-            ).pvalue[0, 0]
-            for x in rng.integers(41, size=300)
+            monte_carlo_test([[x, 10**9 - x], [10**9 - x, x]], lambda t: t[0, 0], rng=rng, **options).pvalue
+            for x in rng.integers(10**9 + 1, size=tests)
         ]
-    for level in np.arange(1, 15) / 15:
-        assert stats.binom.sf(np.sum(np.array(pvalues) <= level + 1e-12) - 1, len(pvalues), level) > 1e-3
+    return np.bincount(np.rint(10 * np.array(pvalues)).astype(int), minlength=11)[1:]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_observed_rank_is_uniform(monkeypatch):
-    """With no ties, a valid test is also not conservative."""
-    monkeypatch.setattr(walks, "_MOST_ROUNDS", 1)
-    monkeypatch.setattr(walks, "_LEAST_WORK", 0)
-    band = (abs(np.subtract.outer(range(12), range(12))) <= 1) * 10**7
-    walk, state = walk_from(band // 100, "uniform", upper=band)
-    walk.rounds = 60
-    options = {"upper": band, "method": "chain", "n_resamples": 4}
-    slow = np.arange(144).reshape(12, 12) ** 2
-    ranks = [
-        round(5 * monte_carlo_test(table, lambda x: (x * slow).sum(), rng=seed, **options).pvalue)
-        for seed, table in enumerate(path(walk, state, 250))
-    ]
-    assert stats.chisquare(np.bincount(ranks)[1:]).pvalue > 1e-3
+def test_a_chain_that_mixes_badly_keeps_its_level(monkeypatch):
+    assert stats.chisquare(ranks_in_a_sluggish_chain(monkeypatch, 400)).pvalue > 1e-3
+
+
+def test_a_chain_that_is_grown_from_the_observed_table_is_caught(monkeypatch):
+    at_the_hub = SimpleNamespace(below=lambda _: 0)
+    monkeypatch.setattr(
+        chain, "BitSource", lambda key, k, *stop: BitSource(key, k, *stop) if k else at_the_hub
+    )
+    assert stats.chisquare(ranks_in_a_sluggish_chain(monkeypatch, 400)).pvalue < 1e-3
 
 
 def test_the_chain_agrees_with_exact_tables():

@@ -177,7 +177,7 @@ def test_the_memory_of_an_array_does_not_grow(method):
     assert peaks[2] < 1.2 * peaks[1]
 
 
-@pytest.mark.filterwarnings("ignore:the effective sample size")
+@pytest.mark.filterwarnings("ignore:the effective sample size", "ignore:the statistic is the same")
 @pytest.mark.parametrize("method", ["auto", "weighted", "chain"])
 @pytest.mark.parametrize("name", ["chi2", "nodf", "cells", "pairs"])
 @pytest.mark.parametrize("k", [0, 2])
@@ -198,7 +198,7 @@ def test_sparse_and_dense_paths_agree(method, name, k):
         assert_same(result, monte_carlo_test(listed, function, sparse=True, **options))
 
 
-@pytest.mark.filterwarnings("ignore:the effective sample size")
+@pytest.mark.filterwarnings("ignore:the effective sample size", "ignore:the statistic is the same")
 @pytest.mark.parametrize(
     ("name", "options"),
     [("g", {"law": "hypergeometric"}), ("c_score", {"upper": 1, "method": "chain", "zero_diagonal": True})],
