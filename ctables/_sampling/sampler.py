@@ -199,7 +199,7 @@ class Sampler:
         return Measurement(attempts / count, bits / count)
 
     def logpmf(self, table: Any) -> Any:
-        """The log probability of a table, a stack or a list, dense or sparse: -inf outside margins and bounds.
+        """The log probability of a table, a stack or a list, dense or sparse: -inf where it is impossible.
 
         It is known for the hypergeometric law, and for the uniform law where `count` can answer.
         """
