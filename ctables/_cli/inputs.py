@@ -83,7 +83,7 @@ def _bound(name: str, arguments: Namespace, labels: Labels, shape: tuple[int, in
         return text and math.inf
     try:
         value = number(text)
-        if arguments.real and abs(value) > sys.float_info.max:
+        if arguments.real and not -sys.float_info.max <= value <= sys.float_info.max:
             raise TooLarge(f"{text} is too large for a real cell")
         return value
     except TooLarge as error:
