@@ -14,7 +14,7 @@ needs_newer = pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs S
 
 def stable(parameterization, *arguments):
     law = stats.levy_stable(*arguments)
-    law.parameterization = parameterization
+    law.dist.parameterization = parameterization
     return law
 
 
@@ -22,7 +22,7 @@ def test_each_frozen_law_keeps_its_settings():
     cells = [stable("S0", 1.3, 0.9), stable("S1", 1.3, 0.9), stable("S1", 1, 0.9, 0, 5)]
     expected = [np.log(cell.pdf(0.5)) for cell in cells]
     laws = as_laws("law", cells)
-    cells[0].parameterization = "S1"
+    cells[0].dist.parameterization = "S1"
     for kept in laws, pickle.loads(pickle.dumps(laws)):
         assert kept.log_density(kept.kinds, np.array(0.5)) == pytest.approx(expected)
     assert abs(expected[0] - expected[1]) > 1
