@@ -64,3 +64,19 @@ ct_method *ct_build_on_grid(ctables_context *context, const ct_problem *problem,
     method->log_attempts = predicted;
     return ct_piloted(context, problem, method, work);
 }
+
+ct_method *ct_plan_again(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                         ct_method *first, double loss, double work)
+{
+    if (!first || problem->log_weights || budget->tuning.grid || first->log_attempts < loss + 2 * SURPRISE)
+        return first;
+    ct_budget rest = *budget;
+    rest.max_memory -= first->memory;
+    ct_grid grid = ct_choose_grid_again(context, problem, &rest, (ct_doubts){1, 1});
+    double cost = grid.forecast.set_up + budget->draws * grid.forecast.attempt * exp(grid.loss);
+    if (grid.step > 1 && grid.forecast.set_up <= MOST_SET_UPS &&
+        LEAST_GAIN * cost < budget->draws * ct_table_cost(first))
+        first = ct_cheaper(first, ct_build_on_grid(context, problem, &rest, &grid, work));
+    ct_forgive(context);
+    return ct_method_finish(context, first);
+}
