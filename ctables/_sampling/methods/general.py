@@ -1,5 +1,6 @@
 """Chooses the method for tables with a SciPy law in each cell."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -8,13 +9,13 @@ import numpy as np
 
 from ..._base.bounds import Bounds
 from ..._base.errors import BudgetError, Remedy
-from ..._base.inputs import Array
+from ..._base.inputs import NO_BOUND, Array
 from ..._base.laws import UNDERFLOW, Laws, as_laws, flat_laws
 from ..._base.problem import DEFAULT_MEMORY, Budget, Problem
 from ..._base.wording import option
 from ..hats.hats import MAX_WHOLE
 from .base import Method
-from .cells import bounds_under, feasible_cells
+from .cells import afford_cells, bounds_under, feasible_cells
 from .cellwise import Cellwise
 from .compiled import Compiled
 from .free_cells import FreeCells
@@ -24,6 +25,16 @@ _MAX_MASSES = 3e7  # a few seconds of SciPy's time
 _LONG_TABLES = 2**14  # past this many values in a cell, the envelope's set-up is slow
 _QUICK_NANOSECONDS = 1e6
 _CHUNK = 2**20
+_SMALL_LINES = 16  # up to so many rows and columns, the C library meets any bounds at any total
+_MAX_POISSON_CELLS = 2**22
+_MAX_POISSON_TOTAL = 2**53
+_FEW_MISSES = 3  # units expected in the structural zeros; up to this, rejecting tables that have any is cheap
+_USUAL_DRAWS = 1000
+
+# Nominal nanoseconds of the tabulated envelope's set-up: for a state, more for each standard deviation of a
+# cell, and the most that is spent on a chance of quicker tables.
+_STATE_COST, _SIGMA_COST, _BRIEF_SET_UP = 100, 60, 5e8
+_SLIGHT_SET_UP = 2e7
 
 
 def laws_of(problem: Problem) -> Laws:
@@ -41,6 +52,7 @@ def laws_of(problem: Problem) -> Laws:
 def set_up_general(problem: Problem, budget: Budget, method: str) -> Method:
     if problem.law == "hypergeometric" and method == "auto":
         return _choose_discrete(problem, budget)
+    afford_cells(problem, budget)
     laws = laws_of(problem)
     if method in ("columnwise", "cellwise"):
         return Cellwise(problem, budget, method, laws)
@@ -60,6 +72,7 @@ def set_up_general(problem: Problem, budget: Budget, method: str) -> Method:
 
 
 def _columnwise(problem: Problem, budget: Budget, max_cost: float) -> Method | None:
+    afford_cells(problem, budget)
     if problem.rows.sum() > MAX_WHOLE:
         return None
     method = Cellwise(problem, budget, "columnwise", laws_of(problem))
@@ -67,6 +80,65 @@ def _columnwise(problem: Problem, budget: Budget, max_cost: float) -> Method | N
 
 
 def _choose_discrete(problem: Problem, budget: Budget) -> Method:
+    """Poisson cells have an envelope in closed form, with more attempts but no set-up to speak of."""
+    total, (m, n) = float(problem.rows.sum()), problem.shape
+    set_up = total * min(m, n) * (_STATE_COST + _SIGMA_COST * math.sqrt(total / (m * n)))
+    draws = budget.draws or _USUAL_DRAWS
+    if set_up < _SLIGHT_SET_UP:
+        return _tabulated(problem, budget)
+    if problem.law != "hypergeometric" and problem.law.is_only("poisson"):
+        with suppress(BudgetError):
+            if named := _as_named_law(problem, budget):
+                return named
+    closed = _closed_form(problem, budget)
+    if closed and set_up > draws * closed.table_cost / 3:
+        return closed
+    if closed and set_up > _BRIEF_SET_UP and closed.log_attempts < math.log(set_up / _BRIEF_SET_UP) + 2:
+        return closed
+    try:
+        other = _tabulated(problem, budget)
+    except BudgetError:
+        if closed:
+            return closed
+        raise
+    return closed if closed and closed.table_cost < getattr(other, "table_cost", 0) else other
+
+
+def _poisson_means(problem: Problem) -> Array | None:
+    """The means of the cells up to a factor for each line, if they are Poisson and nothing simpler serves."""
+    if problem.law == "hypergeometric":
+        return np.ones(problem.shape) if sum(problem.shape) > _SMALL_LINES else None
+    laws = problem.law
+    if laws.is_only("poisson") and not laws.parameter("loc", laws.kinds).any():
+        return laws.parameter("mu", laws.kinds)
+    return None
+
+
+def _closed_form(problem: Problem, budget: Budget) -> Compiled | None:
+    """The envelope for Poisson cells whose only bounds are structural zeros."""
+    rows, cols = problem.rows, problem.cols
+    if math.prod(problem.shape) > _MAX_POISSON_CELLS or rows.sum() > _MAX_POISSON_TOTAL:
+        return None
+    with suppress(BudgetError):
+        afford_cells(problem, budget)
+        means = _poisson_means(problem)
+        if means is None or (problem.lower is not None and problem.lower.any()):
+            return None
+        upper = np.where(means > 0, NO_BOUND if problem.upper is None else problem.upper, 0)
+        if ((upper > 0) & (upper < np.minimum.outer(rows, cols))).any():
+            return None
+        if problem.law == "hypergeometric" and rows @ (upper == 0).astype(float) @ cols < _FEW_MISSES * float(
+            rows.sum()
+        ):
+            return None
+        cells = feasible_cells(problem, None, upper)
+        with np.errstate(divide="ignore"):
+            log_means = np.log(np.where(cells.free | (cells.table > 0), means, 0.0))
+        return Compiled(replace(problem, bounds=Bounds(None, None)), budget, "auto", log_means=log_means)
+    return None
+
+
+def _tabulated(problem: Problem, budget: Budget) -> Method:
     """The envelope, unless the cells take so many values that another method is quicker or must serve."""
     named = problem.law == "hypergeometric"
 
@@ -84,7 +156,11 @@ def _choose_discrete(problem: Problem, budget: Budget) -> Method:
     if named:  # without structural zeros, the C library can usually meet the bounds by rejection
         bounds = problem.bounds
         zeros = bounds.zero_diagonal or (bounds.upper is not None and not bounds.upper.all())
-        long = zeros and min(problem.rows.max(), problem.cols.max()) > _LONG_TABLES
+        long = (
+            zeros
+            and sum(problem.shape) > _SMALL_LINES
+            and min(problem.rows.max(), problem.cols.max()) > _LONG_TABLES
+        )
     else:
         long = _lengths(problem).max() > _LONG_TABLES
     if long and (method := instead(_QUICK_NANOSECONDS)):
@@ -122,6 +198,8 @@ def _as_named_law(problem: Problem, budget: Budget) -> Method | None:
     problem = replace(
         problem, law=named, bounds=Bounds(lower if lower.any() else None, upper if restricts else None)
     )
+    if named == "hypergeometric" and problem.bounds:
+        return _choose_discrete(problem, budget)
     return (RealUniform if problem.real else Compiled)(problem, budget, "auto")
 
 

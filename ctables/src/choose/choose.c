@@ -1,5 +1,6 @@
 #include "choose.h"
 
+#include "../envelope/poisson.h"
 #include "../methods/columnwise.h"
 #include "../methods/cycles.h"
 #include "../methods/hypergeometric.h"
@@ -8,6 +9,7 @@
 #include "choose_envelope.h"
 #include "choose_tilted.h"
 
+#define POISSON_TRIALS 30
 #define MAX_FISHER_TOTAL ((int64_t)1 << 53)
 
 typedef enum { CT_UNIFORM, CT_FISHER, CT_WEIGHTED } ct_law;
@@ -97,8 +99,35 @@ void ct_choose_parts(ctables_context *context, const ct_request *request, const 
     }
 }
 
+/* Poisson cells leave nothing to choose, and their zeros are in their means. */
+static ct_assembly *choose_poisson(ctables_context *context, const ct_request *request,
+                                   const ct_budget *budget)
+{
+    ct_request unbounded = *request;
+    unbounded.options = (ctables_options){.law = CTABLES_HYPERGEOMETRIC, .method = "auto"};
+    ct_assembly *assembly = ct_assembly_new(context, request, "envelope");
+    if (!assembly || !ct_check_fisher_total(context, request->total) ||
+        !ct_reduce(context, &assembly->base.arena, &unbounded, budget, &assembly->reduction) ||
+        !assembly->reduction.part_count)
+        return ct_assembly_finish(context, assembly);
+    ct_arena arena = {0};
+    ct_part *part = assembly->reduction.parts;
+    size_t m = part->problem.m, n = part->problem.n;
+    double *log_means = CT_NEW(context, &arena, double, m *n);
+    for (size_t i = 0; log_means && i < m; i++)
+        for (size_t j = 0; j < n; j++)
+            log_means[i * n + j] = request->options.log_means[part->row[i] + part->col[j]];
+    ct_method *method = ct_poisson_new(context, &part->problem, log_means);
+    part->method =
+        ct_piloted(context, &part->problem, method, method ? POISSON_TRIALS * method->attempt_cost : 0);
+    ct_arena_free(&arena);
+    return ct_assembly_finish(context, assembly);
+}
+
 ct_assembly *ct_choose(ctables_context *context, const ct_request *request, const ct_budget *budget)
 {
+    if (request->options.log_means)
+        return choose_poisson(context, request, budget);
     const char *method = request->options.method,
                *name = method_name(context, method, law_of(&request->options));
     int automatic = !strcmp(method, "auto"), fisher = law_of(&request->options) == CT_FISHER;

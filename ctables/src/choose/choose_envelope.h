@@ -3,13 +3,13 @@
 #define CT_CHOOSE_ENVELOPE_H
 
 #include "../grid/coarsen.h"
-
-#define CT_TYPICAL_ATTEMPTS 3 /* of the envelope on a square table, before it is set up */
+#include "../grid/low_first.h"
 
 typedef struct {
     ct_forecast sides[2]; /* with steps over the columns, and over the rows */
     int transposed;
-    ct_grid grid;
+    ct_grid grid;    /* its loss and its forecast are those of the plan, whichever kind that is */
+    ct_low_plan low; /* if it has a step, the low parts come first */
 } ct_envelope_plan;
 
 ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *problem,

@@ -16,26 +16,49 @@
 #define MANY_FITS 5e3  /* of one class at one step; past this many, the tolerance grows with their number */
 #define INFLATION 1e-11
 #define NO_TERM (-1e30)
+#define LEAST_OCCUPANCY 1e-12 /* of a state that counts in the fit */
+#define LEAST_EXPONENT (-600)
+#define TAIL_NODES 0.6 /* the share of the nodes that follow the occupancy; the rest favour small states */
+#define REGRESSION_ROUNDS 3
+#define WEAKER 0.35 /* the slopes of the regression are tried at strengths that fall by this */
+#define WEAKEST 0.2
+#define RETREAT 0.4
+#define LEAST_SHARE 1e-9
+#define LEAST_LOG_FACTOR (-60)
+#define MOST_LOG_FACTOR 600
+#define FLOAT_DOWN (1 - 6e-8)
+#define LEAST_FLOAT 1e-35
+
+/* Nominal nanoseconds. */
+#define MEMBER_COST 100.0
+#define NODE_COST 50.0
+#define FACTOR_COST 40.0 /* for a state in the window */
+#define SHARED_FACTOR_COST 5.0
 
 typedef struct {
     double share, term[CT_TERMS];
 } choice;
 
 typedef struct {
-    double count, rho, spread; /* spread: the variance of s */
+    double count, rho, spread; /* spread: the mean square of s - rho */
     size_t nodes;
     double mass[NODES], offset[NODES], deviation[NODES][CT_TERMS]; /* s - rho, and l - lbar */
     const double *mean;                                            /* lbar */
     choice now, best;
     double variance; /* of the cell */
-    double weight[CT_TERMS], pull[CT_TERMS], curve[CT_TERMS], information;
+
+    /* Each state shares its u among the terms. These describe the joint law of a term and a state. */
+    double log_weight[CT_TERMS];            /* of the term */
+    double pull[CT_TERMS], curve[CT_TERMS]; /* the mean and the variance of s - rho, given the term */
+    double information;                     /* between the two */
 } member;
 
 typedef struct {
     member *members;
     size_t size;
     double log_share[CT_TERMS]; /* of the period's frequencies that each term stands for */
-    double total[CT_TERMS], slope[CT_TERMS], best_slope[CT_TERMS], most_slope;
+    double total[CT_TERMS], slope[CT_TERMS], best_slope[CT_TERMS];
+    double least_slope, most_slope;
     double best; /* the lowest sum of the mean log u so far */
 } fit;
 
@@ -44,41 +67,67 @@ typedef struct {
 static void pick_nodes(member *self, ct_draft *draft, double (*logs)[CT_TERMS])
 {
     const double *occupancy = draft->occupancy;
-    size_t top = draft->cell->top, likely = 0, states[NODES];
+    size_t likely = 0, seen = 0, states[NODES];
     double roots = 0, inverses = 0, running = 0, mass = 0, sum = 0, total = 0;
-    for (size_t s = 0; s <= top; s++)
-        if (occupancy[s] > 1e-12 && draft->h[s] > 0) {
+    for (size_t s = draft->likely_low; s <= draft->likely_high; s++)
+        if (occupancy[s] > LEAST_OCCUPANCY && draft->h[s] > 0) {
             roots += sqrt(sqrt(occupancy[s]));
             inverses += 1 / (double)(s + 1);
             likely++;
         }
-    for (size_t s = 0, seen = 0; s <= top; s++)
-        if (occupancy[s] > 1e-12 && draft->h[s] > 0) {
-            running += NODES * (0.6 * sqrt(sqrt(occupancy[s])) / roots + 0.4 / ((double)(s + 1) * inverses));
-            mass += occupancy[s];
-            sum += occupancy[s] * (double)s;
-            if (++seen == likely ||
-                (self->nodes + 1 < NODES && (likely <= NODES || running >= (double)(self->nodes + 1)))) {
-                size_t centre = (size_t)(sum / mass + 0.5);
-                states[self->nodes] = draft->h[centre] > 0 ? centre : s;
-                total += self->mass[self->nodes++] = mass;
-                mass = sum = 0;
-            }
+    for (size_t s = draft->likely_low; s <= draft->likely_high; s++) {
+        if (!(occupancy[s] > LEAST_OCCUPANCY && draft->h[s] > 0))
+            continue;
+        running += NODES * (TAIL_NODES * sqrt(sqrt(occupancy[s])) / roots +
+                            (1 - TAIL_NODES) / ((double)(s + 1) * inverses));
+        mass += occupancy[s];
+        sum += occupancy[s] * (double)s;
+        seen++;
+        int due = likely <= NODES || running >= (double)(self->nodes + 1);
+        if (seen == likely || (due && self->nodes + 1 < NODES)) {
+            size_t centre = (size_t)(sum / mass + 0.5);
+            states[self->nodes] = draft->h[centre] > 0 ? centre : s;
+            self->mass[self->nodes] = mass;
+            self->nodes++;
+            total += mass;
+            mass = sum = 0;
         }
+    }
     memset(draft->typical, 0, sizeof draft->typical);
     for (size_t q = 0; q < self->nodes; q++) {
+        const double *node = logs[ct_run_end(draft->cell, states[q])];
         self->mass[q] /= total;
         self->rho += self->mass[q] * (double)states[q];
         for (int k = 0; k < CT_TERMS; k++)
-            draft->typical[k] += self->mass[q] * logs[states[q]][k];
+            draft->typical[k] += self->mass[q] * node[k];
     }
     for (size_t q = 0; q < self->nodes; q++) {
+        const double *node = logs[ct_run_end(draft->cell, states[q])];
         self->offset[q] = (double)states[q] - self->rho;
-        self->spread += self->mass[q] * self->offset[q] * self->offset[q];
         for (int k = 0; k < CT_TERMS; k++)
-            self->deviation[q][k] = logs[states[q]][k] - draft->typical[k];
+            self->deviation[q][k] = node[k] - draft->typical[k];
     }
     self->mean = draft->typical;
+}
+
+/* Scales the rho so that they sum to `left`. Returns the largest. */
+static double set_origins(fit *whole, double left)
+{
+    const double nudge = 1e-9; /* keeps the sum positive */
+    member *end = whole->members + whole->size;
+    double sum = 0, largest = 0;
+    for (member *self = whole->members; self < end; self++)
+        sum += self->count * (self->rho + nudge);
+    for (member *self = whole->members; self < end; self++) {
+        double rho = (self->rho + nudge) * left / sum;
+        for (size_t q = 0; q < self->nodes; q++) {
+            self->offset[q] += self->rho - rho;
+            self->spread += self->mass[q] * self->offset[q] * self->offset[q];
+        }
+        largest = CT_MAX(largest, self->rho);
+        self->rho = rho;
+    }
+    return largest;
 }
 
 /* Turns exponents into shares that sum to 1, and returns the log of what they summed to. */
@@ -89,7 +138,7 @@ CT_INLINE double soften(double *restrict terms)
         lanes[l] = CT_MAX(CT_MAX(terms[l], terms[l + 4]), CT_MAX(terms[l + 8], terms[l + 12]));
     high = CT_MAX(CT_MAX(lanes[0], lanes[1]), CT_MAX(lanes[2], lanes[3]));
     CT_LANES(k, CT_TERMS)
-        terms[k] = ct_exp(CT_MAX(terms[k] - high, -600));
+        terms[k] = ct_exp(CT_MAX(terms[k] - high, LEAST_EXPONENT));
     CT_LANES(l, 4)
         lanes[l] = (terms[l] + terms[l + 4]) + (terms[l + 8] + terms[l + 12]);
     sum = (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
@@ -102,34 +151,34 @@ CT_INLINE double soften(double *restrict terms)
 /* Returns the mean of log u, and leaves the derivatives in the member. */
 CT_DISPATCH static double assess(const fit *restrict whole, member *restrict self)
 {
-    double value = 0, entropy = 0, inverse = 1 / self->now.share;
+    double value = 0, entropy = 0, inverse = 1 / self->now.share, weights[CT_TERMS];
     CT_LANES(k, CT_TERMS)
-        self->weight[k] = self->pull[k] = self->curve[k] = 0;
+        weights[k] = self->pull[k] = self->curve[k] = 0;
     for (size_t q = 0; q < self->nodes; q++) {
-        double exponents[CT_TERMS], terms[CT_TERMS], mass = self->mass[q], offset = self->offset[q],
-                                                     expected = 0;
+        double exponents[CT_TERMS], terms[CT_TERMS], surprises[CT_TERMS];
+        double mass = self->mass[q], offset = self->offset[q], expected = 0;
         CT_LANES(k, CT_TERMS)
             terms[k] = exponents[k] = whole->log_share[k] + self->now.term[k] +
                                       (self->deviation[q][k] + whole->slope[k] * offset) * inverse;
         double log_sum = soften(terms);
         CT_LANES(k, CT_TERMS) {
-            self->weight[k] += mass * terms[k];
+            weights[k] += mass * terms[k];
             self->pull[k] += mass * terms[k] * offset;
             self->curve[k] += mass * terms[k] * offset * offset;
-            exponents[k] = terms[k] * CT_MAX(exponents[k] - log_sum, -600);
+            surprises[k] = terms[k] * CT_MAX(exponents[k] - log_sum, LEAST_EXPONENT);
         }
         for (int k = 0; k < CT_TERMS; k++)
-            expected += exponents[k];
+            expected += surprises[k];
         value += mass * log_sum;
         entropy -= mass * expected;
     }
     self->information = -entropy;
     for (int k = 0; k < CT_TERMS; k++) {
-        double weight = CT_MAX(self->weight[k], 1e-280);
+        double weight = CT_MAX(weights[k], 1e-280);
         self->pull[k] /= weight;
         self->curve[k] = self->curve[k] / weight - self->pull[k] * self->pull[k];
-        self->weight[k] = ct_log(weight);
-        self->information -= weight * self->weight[k];
+        self->log_weight[k] = ct_log(weight);
+        self->information -= weight * self->log_weight[k];
     }
     return self->now.share * value;
 }
@@ -152,7 +201,10 @@ static void constrain(fit *whole)
             self->now.term[k] += gap[k];
 }
 
-static double clip(double value, double most) { return CT_MAX(-most, CT_MIN(value, most)); }
+static double allowed_slope(const fit *whole, double slope)
+{
+    return CT_MAX(whole->least_slope, CT_MIN(slope, whole->most_slope));
+}
 
 /* The plain bound: no slopes, and shares in proportion to the variances. */
 static void start_plain(fit *whole)
@@ -197,7 +249,7 @@ static void start_refined(fit *whole, double strength)
     member *end = whole->members + whole->size;
     for (member *self = whole->members; self < end; self++)
         self->now.share = self->variance;
-    for (int round = 0; round < 3; round++) {
+    for (int round = 0; round < REGRESSION_ROUNDS; round++) {
         double covariance[CT_TERMS] = {0}, variance = 1e-300, sum = 0;
         for (member *self = whole->members; self < end; self++) {
             double weight = self->count / self->now.share;
@@ -207,14 +259,15 @@ static void start_refined(fit *whole, double strength)
                     covariance[k] += weight * self->mass[q] * self->offset[q] * self->deviation[q][k];
         }
         for (int k = 0; k < CT_TERMS; k++)
-            whole->slope[k] = clip(-strength * covariance[k] / variance, whole->most_slope);
+            whole->slope[k] = allowed_slope(whole, -strength * covariance[k] / variance);
         for (member *self = whole->members; self < end; self++) {
             double squares = 0;
             for (size_t q = 0; q < self->nodes; q++) {
                 double residual = self->deviation[q][1] + whole->slope[1] * self->offset[q];
                 squares += self->mass[q] * residual * residual;
             }
-            sum += self->count * (self->now.share = sqrt(squares) + 0.01 * fabs(self->mean[1]) + 1e-9);
+            self->now.share = sqrt(squares) + 0.01 * fabs(self->mean[1]) + LEAST_SHARE;
+            sum += self->count * self->now.share;
         }
         for (member *self = whole->members; self < end; self++)
             self->now.share /= sum;
@@ -231,7 +284,7 @@ static double consider(ct_model *model, fit *whole)
     double value = 0;
     for (member *self = whole->members; self < end; self++) {
         value += self->count * assess(whole, self);
-        ct_spend(model->context, 100 + 50 * (double)self->nodes);
+        ct_spend(model->context, MEMBER_COST + NODE_COST * (double)self->nodes);
     }
     if (value < whole->best) {
         whole->best = value;
@@ -263,10 +316,10 @@ static double improve(ct_model *model, fit *whole, double stride)
             pull += self->count * self->pull[k];
             curve += self->count * CT_MAX(self->curve[k], self->spread) / self->now.share;
         }
-        double slope = k ? clip(whole->slope[k] - stride * pull / curve, whole->most_slope) : 0;
+        double slope = k ? allowed_slope(whole, whole->slope[k] - stride * pull / curve) : 0;
         for (member *self = whole->members; self < end; self++)
             self->now.term[k] -=
-                self->weight[k] + self->pull[k] * (slope - whole->slope[k]) / self->now.share;
+                self->log_weight[k] + self->pull[k] * (slope - whole->slope[k]) / self->now.share;
         whole->slope[k] = slope;
     }
     constrain(whole);
@@ -275,7 +328,7 @@ static double improve(ct_model *model, fit *whole, double stride)
         information += self->count * self->now.share * CT_MAX(self->information, 0);
     for (member *self = whole->members; stride > 0 && self < end; self++) {
         double factor = CT_MAX(0.2, CT_MIN(self->information / information, 8));
-        self->now.share = CT_MAX(self->now.share * pow(factor, 0.3 * stride), 1e-9);
+        self->now.share = CT_MAX(self->now.share * pow(factor, 0.3 * stride), LEAST_SHARE);
     }
     constrain(whole);
     return consider(model, whole);
@@ -287,8 +340,8 @@ static void search(ct_model *model, fit *whole, double ideal)
     double tolerance = TOLERANCE * (1 / (double)model->n + (double)model->classes / MANY_FITS), stride = 1;
     start_plain(whole);
     consider(model, whole);
-    for (double strength = 1, last = INFINITY; strength > 0.2 && whole->best - ideal > tolerance;
-         strength -= 0.35) {
+    for (double strength = 1, last = INFINITY; strength > WEAKEST && whole->best - ideal > tolerance;
+         strength -= WEAKER) {
         start_refined(whole, strength);
         consider(model, whole);
         double value = improve(model, whole, 0);
@@ -303,34 +356,48 @@ static void search(ct_model *model, fit *whole, double ideal)
             return_to_best(model, whole);
         improve(model, whole, stride);
         lost = improve(model, whole, 0) > whole->best;
-        stride *= lost ? 0.4 : 1;
+        stride *= lost ? RETREAT : 1;
         if (!lost && before - whole->best < tolerance)
             break;
     }
 }
 
 CT_DISPATCH static void fill_factors(const fit *whole, const member *self, ct_draft *draft,
-                                     double (*logs)[CT_TERMS])
+                                     double (*logs)[CT_TERMS], double *log_factors)
 {
     double base[CT_TERMS], slope[CT_TERMS], share = self->best.share, inverse = 1 / share;
     for (int k = 0; k < CT_TERMS; k++) {
         base[k] = whole->log_share[k] + self->best.term[k] - self->mean[k] * inverse;
         slope[k] = whole->best_slope[k];
     }
-    for (size_t s = 0; s <= draft->cell->top; s++) {
-        double terms[CT_TERMS], offset = (double)s - self->rho;
-        draft->u[s] = 0;
-        if (draft->h[s] > 0) {
+    for (size_t first = 0, last; first <= draft->cell->top; first = last + 1) {
+        double terms[CT_TERMS], h = 0;
+        last = ct_run_end(draft->cell, first);
+        for (size_t s = first; s <= last; s++)
+            h += draft->h[s];
+        double low = (double)first - self->rho, high = (double)last - self->rho, log_factor = 0;
+        if (h > 0) {
             CT_LANES(k, CT_TERMS)
-                terms[k] = base[k] + (logs[s][k] + slope[k] * offset) * inverse;
-            draft->u[s] = share * soften(terms);
+                terms[k] = base[k] + (logs[last][k] + CT_MAX(slope[k] * low, slope[k] * high)) * inverse;
+            log_factor = share * soften(terms);
         }
+        for (size_t s = first; s <= last; s++)
+            log_factors[s] = log_factor;
     }
     for (size_t s = 0; s <= draft->cell->top;
          s++) { /* 1 / u is rounded down, so that it is a float exactly */
-        double inverse = ct_exp(-CT_MIN(CT_MAX(draft->u[s], -60), 600) - INFLATION) * (1 - 6e-8);
-        draft->u[s] = 1 / (inverse > 1e-35 ? (double)(float)inverse : inverse);
+        double log_factor = CT_MIN(CT_MAX(log_factors[s], LEAST_LOG_FACTOR), MOST_LOG_FACTOR);
+        double reciprocal = ct_exp(-log_factor - INFLATION) * FLOAT_DOWN;
+        draft->u[s] = 1 / (reciprocal > LEAST_FLOAT ? (double)(float)reciprocal : reciprocal);
     }
+}
+
+/* q(x | s), for x <= 1. */
+static double unit_mass(const ct_draft *draft, size_t s, size_t x)
+{
+    const ct_cell *cell = draft->cell;
+    return x <= CT_MIN(s, cell->last) && draft->h[s] > 0 ? cell->weight[x] * cell->later[s - x] / draft->h[s]
+                                                         : 0;
 }
 
 /* For a column that sums to 1, P = prod q(0) * sum a with a = q(1) / q(0). For any y, sum y a is at most
@@ -339,67 +406,75 @@ CT_DISPATCH static void fill_factors(const fit *whole, const member *self, ct_dr
 static void bound_single_unit(ct_model *model, ct_draft *drafts)
 {
     double odds = 1; /* 1 / y */
-    for (int round = 0; round <= UNIT_ROUNDS; round++) {
-        double sum = 0, constant = exp((log(odds) - 1) / (double)model->m + INFLATION);
-        for (size_t a = 0; a < model->classes; a++) {
-            ct_draft *draft = drafts + a;
-            const ct_cell *cell = draft->cell;
-            for (size_t s = 0; s <= cell->top; s++) {
-                if (draft->h[s] == 0 || (round < UNIT_ROUNDS && draft->occupancy[s] < 1e-9))
-                    continue;
-                double none = cell->weight[0] * cell->later[s] / draft->h[s];
-                double one = s && cell->last ? cell->weight[1] * cell->later[s - 1] / draft->h[s] / odds : 0;
-                sum += model->class[a].count * draft->occupancy[s] * (one < none ? one / none : 1);
-                if (round == UNIT_ROUNDS)
-                    draft->u[s] = constant * (one < none ? none * exp(one / none) : exp(1) * one);
+    for (int round = 0; round < UNIT_ROUNDS; round++) {
+        double sum = 0;
+        for (size_t a = 0; a < model->classes; a++)
+            for (size_t s = drafts[a].likely_low; s <= drafts[a].likely_high; s++) {
+                double none = unit_mass(drafts + a, s, 0), one = unit_mass(drafts + a, s, 1) / odds;
+                sum += model->class[a].count * drafts[a].occupancy[s] * (one < none ? one / none : 1);
             }
-        }
         odds *= CT_MAX(sum, 0.01);
     }
+    double constant = exp((log(odds) - 1) / (double)model->m + INFLATION);
+    for (ct_draft *draft = drafts; draft < drafts + model->classes; draft++)
+        for (size_t s = 0; s <= draft->cell->top; s++) {
+            double none = unit_mass(draft, s, 0), one = unit_mass(draft, s, 1) / odds;
+            draft->u[s] =
+                draft->h[s] > 0 ? constant * (one < none ? none * exp(one / none) : exp(1) * one) : 1;
+        }
 }
 
-void ct_fit_bound(ct_model *model, size_t j, double (*logs)[CT_TERMS], double boldness)
+/* What the rows have left before step j. In an open envelope, this is the least that they can have: the
+ * slopes are then kept from being negative, so that more only raises the bound. */
+static double least_left(const ct_model *model, size_t j)
 {
+    const ct_leeway *leeway = model->leeway;
+    double left = leeway ? -leeway->shared_shortfall : 0;
+    for (const ct_step *step = model->envelope->steps + j; step < model->envelope->steps + model->n; step++)
+        left += (double)step->sum - (leeway ? leeway->shortfall[step->column] : 0);
+    return CT_MAX(left, 0);
+}
+
+void ct_fit_bound(ct_model *model, size_t j, double boldness)
+{
+    ctables_context *context = model->context;
     const ct_step *step = model->envelope->steps + j;
     ct_draft *drafts = ct_drafts(model, j);
-    if (step->sum == 1 && !model->envelope->open) {
+    if (ct_is_unit_step(model, j)) {
         bound_single_unit(model, drafts);
         return;
     }
     ct_arena arena = {0};
     ct_transform transform = ct_transform_new(model, &arena, j, 0);
-    fit whole = {.members = CT_NEW(model->context, &arena, member, model->classes),
-                 .size = model->classes,
-                 .best = INFINITY};
-    double left = 0, expected = 0, largest = 0, ideal = 0;
-    for (size_t a = 0, at = 0; a < model->classes && !model->context->status;
-         at += model->class[a++].top + 1) {
+    fit whole = {
+        .members = CT_NEW(context, &arena, member, model->classes), .size = model->classes, .best = INFINITY};
+    for (size_t a = 0; a < model->classes && context->status == CTABLES_OK; a++) {
         member *self = whole.members + a;
+        double(*logs)[CT_TERMS] = model->logs + model->class[a].start;
         self->count = model->class[a].count;
         self->variance = drafts[a].variance;
-        ct_transform_states(model, &transform, step, drafts + a, logs + at, 0);
-        pick_nodes(self, drafts + a, logs + at);
-        expected += self->count * (self->rho + 1e-9);
-        largest = CT_MAX(largest, self->rho);
+        ct_bound_states(model, &transform, step, drafts + a, logs);
+        pick_nodes(self, drafts + a, logs);
         for (int k = 0; k < CT_TERMS; k++)
             whole.total[k] += self->count * self->mean[k];
     }
+    double ideal = 0;
     for (int k = 0; k < CT_TERMS; k++) {
         double count = k < CT_CHUNK ? (k ? 2 : 1)
                                     : 2 * (double)(step->edge[k - CT_CHUNK + 1] - step->edge[k - CT_CHUNK]);
         whole.log_share[k] = count > 0 ? log(count / (double)step->period) : NO_TERM;
         ideal += exp(whole.log_share[k] + whole.total[k]);
     }
-    for (size_t k = j; k < model->n; k++)
-        left += (double)model->envelope->steps[k].sum;
-    whole.most_slope = boldness / (largest + 1);
-    if (model->context->status == CTABLES_OK)
+    if (context->status == CTABLES_OK) {
+        whole.most_slope = boldness / (set_origins(&whole, least_left(model, j)) + 1);
+        whole.least_slope = model->leeway ? 0 : -whole.most_slope;
         search(model, &whole, log(ideal));
-    for (size_t a = 0, at = 0;
-         a < model->classes && ct_spend(model->context, 40 * (double)model->class[a].top);
-         at += model->class[a++].top + 1) {
-        whole.members[a].rho = (whole.members[a].rho + 1e-9) * left / expected;
-        fill_factors(&whole, whole.members + a, drafts + a, logs + at);
+    }
+    for (size_t a = 0; a < model->classes; a++) {
+        const ct_cell *cell = drafts[a].cell;
+        if (ct_spend(context, FACTOR_COST * (double)cell->width + SHARED_FACTOR_COST * (double)cell->top))
+            fill_factors(&whole, whole.members + a, drafts + a, model->logs + model->class[a].start,
+                         model->spare);
     }
     ct_arena_free(&arena);
 }

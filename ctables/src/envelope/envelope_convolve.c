@@ -6,34 +6,81 @@
 #include <math.h>
 
 #include "../base/quad.h"
+#include "carve.h"
 #include "envelope_tables.h"
 
-#define BLOCK 4 /* coefficients that are computed together */
+#define BLOCK 4           /* coefficients that are computed together */
+#define LEAST_TERM 1e-100 /* smaller ones count as 0, which keeps slow denormal products rare */
+#define LEAST_POOL_WEIGHT                                                                                    \
+    1e-3 /* a weighted attempt plays roulette below it, or the pool would be retried for long */
 
 /* Every polynomial has room for BLOCK zeros before its coefficient 0. */
 typedef struct {
     size_t sum, turns, stride;
     const double **terms;       /* for each row in the step's order */
+    double *spare_terms;        /* likewise, for those that have none stored */
     ct_quad *factor, *products; /* product k is that of the first k rows of each group */
     double *groups;             /* the whole product of each group, and then of each half */
+    size_t bytes;
 } workspace;
 
-static size_t turns_of(size_t m) { return (m + CT_GROUPS - 1) / CT_GROUPS; }
-static size_t stride_of(const ct_step *step) { return ((size_t)step->sum / BLOCK + 2) * BLOCK; }
-
-size_t ct_convolved_scratch(const ct_step *step, size_t m)
+CT_INLINE workspace lay_out(const ct_step *step, void *scratch)
 {
-    size_t quads = step->width + (turns_of(m) + 3) * stride_of(step);
-    return CT_ALIGNED(CT_GROUPS * turns_of(m) * sizeof(double *)) + quads * sizeof(ct_quad);
+    ct_carver carver = {scratch, 0};
+    workspace work = {.sum = (size_t)step->sum, .turns = step->rows / CT_GROUPS};
+    work.stride = (work.sum / BLOCK + 2) * BLOCK;
+    work.terms = CT_CARVE(&carver, const double *, step->rows);
+    work.factor = CT_CARVE(&carver, ct_quad, step->width);
+    ct_quad *products = CT_CARVE(&carver, ct_quad, (work.turns + 1) * work.stride);
+    double *groups = CT_CARVE(&carver, double, (CT_GROUPS + 2) * work.stride);
+    work.spare_terms = CT_CARVE(&carver, double, step->rows * step->width);
+    work.products = scratch ? products + BLOCK : NULL;
+    work.groups = scratch ? groups + BLOCK : NULL;
+    work.bytes = carver.used;
+    return work;
 }
 
-CT_INLINE workspace lay_out(const ct_step *step, size_t m, void *scratch)
+size_t ct_convolved_scratch(const ct_step *step) { return lay_out(step, NULL).bytes; }
+
+void ct_fill_terms(const ct_cell *cell, size_t s, size_t width, double *terms)
 {
-    size_t turns = turns_of(m), stride = stride_of(step);
-    ct_quad *factor = (ct_quad *)((char *)scratch + CT_ALIGNED(CT_GROUPS * turns * sizeof(double *)));
-    ct_quad *products = factor + step->width + BLOCK;
-    double *groups = (double *)(products + (turns + 1) * stride - BLOCK) + BLOCK;
-    return (workspace){(size_t)step->sum, turns, stride, scratch, factor, products, groups};
+    double norm = cell->now[s] > 0 ? cell->scale / cell->now[s] : 0;
+    double ratio = cell->weight ? 1 : exp(cell->tilt), power = 1;
+    for (size_t x = 0; x < width; x++, power *= ratio) {
+        double term = x > CT_MIN(s, cell->last)
+                          ? 0
+                          : (cell->weight ? cell->weight[x] : power) * cell->later[s - x] * norm;
+        terms[x] = term < LEAST_TERM ? 0 : term;
+    }
+}
+
+/* For the pool, the empty row, or a state outside its window. */
+static const double *compute_terms(const ct_step *step, const ct_walk *walk, size_t k, double *terms)
+{
+    if (step->cell[k]) {
+        ct_fill_terms(step->cell[k], walk->left[step->order[k]], step->width, terms);
+    } else if (step->order[k] == walk->singles) {
+        ct_pool_terms(step, walk, terms);
+    } else {
+        memset(terms, 0, step->width * sizeof *terms);
+        terms[0] = 1;
+    }
+    return terms;
+}
+
+CT_INLINE void find_terms(const ct_step *step, const workspace *work, ct_walk *walk, size_t width)
+{
+    const uint32_t *left = walk->left;
+    walk->left[walk->singles] = (uint32_t)work->sum; /* the pool may take it all */
+    for (size_t k = 0; k < step->rows; k++) {
+        const ct_cell *cell = step->cell[k];
+        size_t at = cell ? left[step->order[k]] - cell->low : 0;
+        if (CT_UNLIKELY(!cell || at >= cell->width))
+            work->terms[k] = compute_terms(step, walk, k, work->spare_terms + k * width);
+        else
+            work->terms[k] = cell->terms + at * width;
+        CT_PREFETCH(work->terms[k]);
+    }
 }
 
 CT_INLINE double *group(const workspace *work, size_t k) { return work->groups + k * work->stride; }
@@ -63,22 +110,20 @@ CT_INLINE void multiply(ct_quad *restrict to, const ct_quad *restrict from, cons
 }
 
 /* Returns the degree of the groups' products. `binary` is a constant, so each kind gets its own code. */
-CT_INLINE size_t multiply_groups(const ct_step *step, const workspace *work, const uint32_t *left, int binary)
+CT_INLINE size_t multiply_groups(const ct_step *step, const workspace *work, ct_walk *walk, int binary)
 {
-    const size_t width = binary ? 2 : step->width;
-    const uint32_t *order = step->order;
-    const double *const *tables = step->terms, **terms = work->terms;
+    find_terms(step, work, walk, binary ? 2 : step->width);
+    const uint32_t *order = step->order, *left = walk->left;
+    const double **terms = work->terms;
     ct_quad *product = work->products;
     size_t degree = 0;
     clear_block(product);
     product[0] = CT_QUAD_OF(1);
     for (size_t turn = 0; turn < work->turns; turn++, product += work->stride) {
         size_t s0 = left[order[0]], s1 = left[order[1]], s2 = left[order[2]], s3 = left[order[3]];
-        const double *a = terms[0] = tables[0] + s0 * width, *b = terms[1] = tables[1] + s1 * width;
-        const double *c = terms[2] = tables[2] + s2 * width, *e = terms[3] = tables[3] + s3 * width;
+        const double *a = terms[0], *b = terms[1], *c = terms[2], *e = terms[3];
         size_t written = degree / BLOCK * BLOCK + BLOCK, most = step->most[turn];
         order += CT_GROUPS;
-        tables += CT_GROUPS;
         terms += CT_GROUPS;
         if (binary || most <= 1) {
             work->factor[0] = CT_QUAD(a[0], b[0], c[0], e[0]);
@@ -138,8 +183,10 @@ CT_INLINE size_t split(ct_random *random, const double *first, const double *sec
 {
     double u = ct_uniform(random) * total, running = 0;
     size_t value = sum > degree ? sum - degree : 0;
-    for (size_t x = value, end = CT_MIN(degree, sum); x < end; x++)
-        value += (running += first[x] * second[sum - x]) <= u;
+    for (size_t x = value, end = CT_MIN(degree, sum); x < end; x++) {
+        running += first[x] * second[sum - x];
+        value += running <= u;
+    }
     return value;
 }
 
@@ -155,7 +202,8 @@ CT_INLINE void share_densely(const ct_step *step, const workspace *work, ct_rand
         for (int l = 0; l < CT_GROUPS; l++) {
             u[l] = ct_uniform(random) * CT_LANE(before[work->stride + rest[l]], l);
             running[l] = terms[l][0] * CT_LANE(before[rest[l]], l);
-            open |= value[l] = (running[l] <= u[l]) & (rest[l] > 0);
+            value[l] = (running[l] <= u[l]) & (rest[l] > 0);
+            open |= value[l];
         }
         for (size_t x = 1; !binary && open && x < step->most[turn]; x++) {
             open = 0;
@@ -184,7 +232,8 @@ CT_INLINE size_t share_sparsely(const ct_step *step, const workspace *work, ct_r
         double u = ct_uniform(random) * CT_LANE(*before, l), zeros = 1, positive = 0, running = 0;
         do {
             before -= work->stride;
-            terms = work->terms[CT_GROUPS * --turn + l];
+            turn--;
+            terms = work->terms[CT_GROUPS * turn + l];
             zeros *= terms[0];
         } while (turn > 0 && zeros * CT_LANE(*before, l) > u);
         size_t most = turn ? CT_MIN(rest, step->most[turn]) : 0, value = 1;
@@ -193,8 +242,11 @@ CT_INLINE size_t share_sparsely(const ct_step *step, const workspace *work, ct_r
         if (positive == 0) /* the first row, or else rounding */
             continue;
         u = most > 1 ? ct_uniform(random) * positive : 0;
-        while (value < most && (running += terms[value] * CT_LANE(*(before - value), l)) <= u)
-            value++;
+        for (; value < most; value++) {
+            running += terms[value] * CT_LANE(*(before - value), l);
+            if (running > u)
+                break;
+        }
         left[step->order[CT_GROUPS * turn + l]] -= (uint32_t)value;
         rest -= value;
     }
@@ -220,40 +272,67 @@ CT_INLINE void draw_column(const ct_step *step, const workspace *work, ct_random
     *source = random;
 }
 
-CT_INLINE int convolve(const ct_step *step, size_t m, ctables_context *context, void *scratch, uint32_t *left,
-                       int binary)
+/* P / prod u. */
+CT_INLINE double chance_of(const workspace *work, size_t degree)
 {
-    workspace work = lay_out(step, m, scratch);
-    size_t degree = multiply_groups(step, &work, left, binary);
-    double chance = CT_GROUPS * degree < work.sum ? 0 : combine(&work, degree);
-    if (!(chance <= CT_MOST_CHANCE))
-        return ct_envelope_broken(context, chance);
-    if (chance < CT_LEAST_CHANCE || (!context->weighted && ct_uniform(&context->random) >= chance))
-        return 0;
-    if (context->weighted)
-        context->log_weight += log(CT_MIN(chance, 1));
-    draw_column(step, &work, &context->random, degree, chance, left, binary);
+    return CT_GROUPS * degree < work->sum ? 0 : combine(work, degree);
+}
+
+CT_INLINE double weight_of(const ct_walk *walk, double chance)
+{
+    return CT_MIN(1, walk->pool->rows ? CT_MAX(chance, LEAST_POOL_WEIGHT) : chance);
+}
+
+/* The pooled cells given their sum, by retries. */
+static int share_in_pool(const ct_step *step, ct_walk *walk)
+{
+    int64_t sum = step->sum - walk->left[walk->singles];
+    while (sum > 0 && ct_draw_pool(step, walk) != sum)
+        if (walk->context->status)
+            return 0;
     return 1;
 }
 
-CT_DISPATCH static int take_step(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                                 uint32_t *left)
+CT_INLINE int convolve(const ct_step *step, ct_walk *walk, int binary)
 {
-    return step->binary ? convolve(step, m, context, scratch, left, 1)
-                        : convolve(step, m, context, scratch, left, 0);
+    ctables_context *context = walk->context;
+    workspace work = lay_out(step, walk->scratch);
+    size_t degree = multiply_groups(step, &work, walk, binary);
+    double chance = chance_of(&work, degree), weight = context->weighted ? weight_of(walk, chance) : 1;
+    if (!(chance <= CT_MOST_CHANCE))
+        return ct_envelope_broken(context, chance);
+    if (chance < CT_LEAST_CHANCE || (weight > chance && weight * ct_uniform(&context->random) >= chance))
+        return 0;
+    if (context->weighted)
+        context->log_weight += log(weight);
+    draw_column(step, &work, &context->random, degree, chance, walk->left, binary);
+    return !walk->pool->rows || share_in_pool(step, walk);
 }
 
-int ct_convolved_step(const ct_step *step, size_t m, ctables_context *context, void *scratch, uint32_t *left)
+CT_DISPATCH static int take_step(const ct_step *step, ct_walk *walk)
 {
-    return take_step(step, m, context, scratch, left);
+    return step->binary ? convolve(step, walk, 1) : convolve(step, walk, 0);
 }
 
-double ct_convolved_probe(const ct_step *step, size_t m, void *scratch, const uint32_t *left, size_t width,
-                          double *laws)
+int ct_convolved_step(const ct_step *step, ct_walk *walk) { return take_step(step, walk); }
+
+static double chance_alone(const ct_step *step, ct_walk *walk)
 {
-    workspace work = lay_out(step, m, scratch);
-    size_t degree = multiply_groups(step, &work, left, step->binary);
-    for (size_t k = 0; k < m; k++)
-        memcpy(laws + step->order[k] * width, work.terms[k], CT_MIN(width, step->width) * sizeof *laws);
-    return CT_GROUPS * degree < work.sum ? 0 : combine(&work, degree);
+    workspace work = lay_out(step, walk->scratch);
+    return chance_of(&work, multiply_groups(step, &work, walk, 0));
+}
+
+double ct_convolved_weight(const ct_step *step, ct_walk *walk)
+{
+    return weight_of(walk, chance_alone(step, walk));
+}
+
+double ct_convolved_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws)
+{
+    double chance = chance_alone(step, walk);
+    const double **terms = lay_out(step, walk->scratch).terms;
+    for (size_t k = 0; k < step->rows; k++)
+        if (step->cell[k])
+            memcpy(laws + step->order[k] * width, terms[k], CT_MIN(width, step->width) * sizeof *laws);
+    return chance;
 }

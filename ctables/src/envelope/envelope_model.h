@@ -8,63 +8,109 @@
 #include "envelope_tables.h"
 
 #define CT_UNDERFLOW 1e-140 /* weights and potentials below this, relative to their largest, count as 0 */
+#define CT_LEAST_MASS 1e-13 /* what a computed phi may leave out; CT_ROUNDING covers it */
+#define CT_SLIDING_FROM 24
 
-#define CT_WINDOWED_FROM 24
+/* Bytes. */
+#define CT_STATE_BYTES 48.0   /* for every state: g, h, u, the occupancy, the norm and the level */
+#define CT_WINDOW_BYTES 104.0 /* more for one in a window: a chunk, the bands and the guide */
+#define CT_CELL_BYTES 600.0
 
 /* Rows with the same cell weights and similar sums, which share their tables. */
 typedef struct {
-    size_t row; /* one of them */
-    size_t top; /* their largest sum */
+    size_t row;   /* the smallest of them */
+    size_t top;   /* the largest sum */
+    size_t start; /* of its states, among those of one step */
     double count, mean_sum;
+    double deviation;  /* in an open envelope: the largest of their sums' */
+    double pooled;     /* how many of them are in the pool */
+    size_t pool_start; /* if any: of its states there */
 } ct_class;
 
 /* The set-up's side of a ct_cell. */
 typedef struct {
     ct_cell *cell;
     const double *log_weight; /* untilted; NULL for the uniform law */
-    int windowed;             /* whether w is exp(tilt * x) up to a cap so large that sliding windows pay */
+    int sliding;              /* whether w is exp(tilt * x) up to a cap so large that sliding sums pay */
     size_t most;              /* the largest value that the bounds allow */
     double log_weight_scale;  /* of what was divided out of w */
-    double log_scale;         /* of what was divided out of g */
-    double *g, *u, *best_u;
-    double *h;                /* becomes the cell's norm */
-    double *occupancy;        /* the law of s when the row runs alone */
-    double mean_left;         /* its mean */
-    double variance;          /* of the cell given s, on average */
-    double free_variance;     /* of the cell under its tilted weight alone */
-    size_t exact;             /* frequencies from here on are bounded and not computed */
-    double typical[CT_TERMS]; /* the mean of log |phi| */
+    double *g, *h, *u;
+    double *occupancy;              /* the law of s when the row runs alone */
+    double mean_left;               /* its mean */
+    size_t likely_low, likely_high; /* the states that count in its moments */
+    double variance;                /* of the cell given s, on average */
+    double free_variance;           /* of the cell under its tilted weight alone */
+    size_t exact;                   /* frequencies from here on are bounded and not computed */
+    double typical[CT_TERMS];       /* the mean of log |phi| */
 } ct_draft;
+
+typedef struct ct_solver ct_solver;
 
 typedef struct {
     ctables_context *context;
     ct_arena *arena; /* for what the set-up alone needs */
-    const ct_tuning *tuning;
+    const ct_budget *budget;
+    const ct_leeway *leeway; /* NULL, unless the envelope is open */
     ct_envelope *envelope;
     size_t m, n, classes;
+    size_t states; /* at one step, of all classes together */
     ct_class *class;
-    size_t *class_of; /* per row */
-    ct_draft *drafts; /* n by classes */
-    double *tilts;    /* logs: classes, then steps */
-    double *work;     /* for the solver of the tilts */
-    double *spare;    /* one number for each state of the largest class */
-    size_t states;    /* at one step, of all classes together */
+    size_t *class_of;         /* per row */
+    ct_draft *drafts;         /* n by classes */
+    double *tilts;            /* logs: classes, then steps */
+    double *factors;          /* every u */
+    double *spare;            /* one number for each state of a step */
+    double (*logs)[CT_TERMS]; /* likewise: log |phi| at the first chunk, and its bound on each band */
+    ct_solver *solver;
 } ct_model;
 
 CT_INLINE ct_draft *ct_drafts(const ct_model *model, size_t j) { return model->drafts + j * model->classes; }
 
+CT_INLINE double ct_tilted_log_weight(const ct_draft *draft, double tilt, size_t x)
+{
+    return tilt * (double)x + (draft->log_weight ? draft->log_weight[x] : 0);
+}
+
+/* Such a column has a bound of its own, which does not cover aliases. */
+CT_INLINE int ct_is_unit_step(const ct_model *model, size_t j)
+{
+    return model->envelope->steps[j].sum == 1 && !model->leeway;
+}
+
+/* Outside the window, neighbouring states share one u. This is the last state that shares it with s. */
+CT_INLINE size_t ct_run_end(const ct_cell *cell, size_t s)
+{
+    if (s - cell->low < cell->width)
+        return s;
+    return CT_MIN(s | (s < 256 ? 3 : 15), s < cell->low ? cell->low - 1 : cell->top);
+}
+
+CT_INLINE double ct_clip(double value, double most) { return CT_MAX(-most, CT_MIN(value, most)); }
+
 /* ---- envelope_classes.c ---- */
 
 /* The largest value of a cell, or SIZE_MAX where its weight is 1 on every value. */
-size_t ct_cell_most(const ct_problem *problem, int transposed, size_t i, size_t j);
+size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transposed, size_t i, size_t j);
 
-/* Fills m, n, classes, class, class_of and states. */
-void ct_find_classes(ct_model *model, const ct_problem *problem, int transposed, const ct_budget *budget);
+/* Fills m, n, classes, class, class_of and states. Returns the forecast for those classes. */
+ct_forecast ct_find_classes(ct_model *model, const ct_problem *problem, int transposed);
+
+/* ---- envelope_forecast.c ---- */
+
+ct_forecast ct_forecast_classes(const ct_model *model, const ct_problem *problem, int transposed);
+
+/* How many of the smallest rows to pool. */
+size_t ct_rows_to_pool(const ct_model *model, const int64_t *rows);
 
 /* ---- envelope_order.c ---- */
 
 /* Sets each step's column. */
 void ct_order_columns(ct_model *model, const ct_problem *problem, int transposed);
+
+/* ---- envelope_fit.c ---- */
+
+/* Fits the tilts and the factors, and leaves the potentials in step with them. Returns log U, or INFINITY. */
+double ct_fit_envelope(ct_model *model, double cost_of_draws);
 
 /* ---- envelope_tilt.c ---- */
 
@@ -76,48 +122,80 @@ double ct_tilt_step(ct_model *model, const double *excess, double *step);
 
 /* ---- envelope_chain.c: one row's chain of states ---- */
 
+typedef struct {
+    double mean, variance, third;
+} ct_cumulants;
+
 /* out[s] = the sum of weight[x] * in[s - x] over x <= cap, for s <= top, where the weights are a geometric
  * sequence. A stride of -1 runs both arrays backwards. */
 void ct_slide(const double *weight, size_t cap, const double *in, double *out, size_t top, ptrdiff_t stride);
 
-void ct_apply_tilts(ct_model *model);
-void ct_fill_h(ct_model *model, ct_draft *draft);
-void ct_fill_g(ct_draft *draft);
+void ct_fill_h(ct_model *model, size_t j); /* after applying the step's tilts */
+void ct_fill_g(ct_model *model, size_t j);
 double ct_log_bound(const ct_model *model);
 
-/* Fills occupancy, mean_left and variance, and each column's expected excess over its sum.
- * Returns 0 if a likely state is near underflow. */
-int ct_run_forward(ct_model *model, double *excess);
+/* Fills the occupancy, and each column's expected excess over its sum. */
+void ct_run_forward(ct_model *model, double *excess);
+
+/* Those of a column's sum given the states, on average. Also sets each draft's variance. */
+ct_cumulants ct_measure_column(ct_model *model, size_t j);
+
+/* For a cell with no weight: a state that it leaves from s, or from above, with a chance below CT_LEAST_MASS.
+ */
+size_t ct_reach_below(const ct_draft *draft, size_t s);
+
+/* Whether no likely state is near underflow. */
+int ct_is_sound(const ct_model *model);
 
 /* ---- envelope_transform.c ---- */
 
 typedef struct {
-    size_t count;  /* of frequencies; each array below has their real parts and then their imaginary parts */
+    size_t
+        count; /* of frequencies; turns, phi and tails have their real parts and then their imaginary parts */
     double *turns; /* exp(i t x), for x = 0, 1, ... */
     double *phi;
-    double *masses; /* of one cell with a weight */
-    double *
-        tails; /* for a windowed cell: phi's sum over the end of the previous block of states, from each on */
-    double *rises, *variations; /* for a windowed cell, by state */
+    double *squares; /* the largest |phi|^2 of a run of states */
+    double *masses;  /* of one cell with a weight */
+
+    /* For a sliding cell. */
+    double *tails;              /* phi's sum over the end of the previous block of states, from each on */
+    double *rises, *variations; /* by state */
 } ct_transform;
 
 /* Sets the step's period and bands, and each class's `exact`. */
 void ct_choose_period(ct_model *model, size_t j);
 ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j, size_t chunks);
 
-/* For each state, from h and the later g: log |phi| at the first chunk's frequencies and its bound on each
- * band if `logs` is given; or else the cell's spectrum (of `chunks` chunks), bands, peak and mode. */
-void ct_transform_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
-                         double (*logs)[CT_TERMS], size_t chunks);
+/* Fills `logs` at the end of each run of states, with the largest values of the run. */
+void ct_bound_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
+                     double (*logs)[CT_TERMS]);
+
+/* Fills the cell's spectrum of `chunks` chunks, its bands, and its peak and mode if it has them. */
+void ct_store_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
+                     size_t chunks);
 
 /* ---- envelope_bound.c ---- */
 
-/* Fits and fills u at step j. `boldness` limits the slopes of the refinement. */
-void ct_fit_bound(ct_model *model, size_t j, double (*logs)[CT_TERMS], double boldness);
+/* Fits and fills u at step j. `boldness` limits the slopes. */
+void ct_fit_bound(ct_model *model, size_t j, double boldness);
+
+/* ---- envelope_store.c: the tables that drawing needs ---- */
+
+void ct_lay_out_pool(ct_model *model);
+
+/* Sets every cell's window. */
+void ct_choose_windows(ct_model *model);
+
+/* Whether a convolved step can take the pool as one row. */
+int ct_pool_suits_series(const ct_model *model, size_t j);
+
+void ct_store_pool(ct_model *model, size_t j);
+void ct_store_spectral(ct_model *model, size_t j);
+void ct_store_convolved(ct_model *model, size_t j);
 
 /* ---- envelope_plan.c ---- */
 
-/* Chooses each step's kind and blocks, and fills the tables that drawing needs. */
-void ct_finish_steps(ct_model *model, const ct_budget *budget);
+/* Chooses each step's kind and blocks, and stores its tables. */
+void ct_finish_steps(ct_model *model);
 
 #endif

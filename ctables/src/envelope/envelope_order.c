@@ -3,7 +3,9 @@
 #include "envelope_model.h"
 
 #define MANY_ROWS 100
-#define LOSSY_SUM 8 /* columns from 2 to this reject most often */
+#define LOSSY_SUM 8          /* columns from 2 to this reject most often */
+#define ENOUGH_GOING_ON 0.77 /* the share of a column's rows, by their sums */
+#define LINE_COST 5.0        /* nominal nanoseconds */
 
 /* A cell is forced if its row has no open cell later, and a column of forced cells is rarely right. So a
  * column waits until enough of its rows go on. The order is built from the end. */
@@ -12,19 +14,19 @@ static void order_around_zeros(ct_model *model, const ct_problem *problem, int t
     const int64_t *rows = transposed ? problem->cols : problem->rows,
                   *cols = transposed ? problem->rows : problem->cols;
     size_t m = model->m, n = model->n;
-    double *open = CT_NEW(model->context, model->arena, double, 2 * n); /* negative once a column is placed */
+    double *open = CT_NEW(model->context, model->arena, double, n); /* negative once a column is placed */
+    double *continuing = CT_NEW(model->context, model->arena, double, n); /* both add up the sums of rows */
     char *goes_on = CT_NEW(model->context, model->arena, char, m);
     if (model->context->status)
         return;
-    double *continuing = open + n; /* both add up the sums of a column's rows */
     for (size_t j = 0; j < n; j++)
         for (size_t i = 0; i < m; i++)
             open[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
-    for (size_t k = n; k-- > 0 && ct_spend(model->context, 5 * (double)(m + n));) {
+    for (size_t k = n; k-- > 0 && ct_spend(model->context, LINE_COST * (double)(m + n));) {
         size_t best = 0;
         double top = -1;
         for (size_t j = 0; j < n; j++) {
-            double share = k + 1 == n ? 1 : CT_MIN(1, 1.3 * continuing[j] / open[j]);
+            double share = k + 1 == n ? 1 : CT_MIN(1, continuing[j] / (ENOUGH_GOING_ON * open[j]));
             double score = (double)cols[j] * (share * share) * (share * share);
             if (open[j] > 0 && score >= top) {
                 top = score;

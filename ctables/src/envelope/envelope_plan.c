@@ -1,54 +1,111 @@
-/* Chooses how each step draws its column, and fills the tables for that. */
+/* Chooses how each step draws its column. */
 #include <stdlib.h>
 
-#include "../base/vector_math.h"
+#include "../methods/binomial.h"
 #include "envelope_model.h"
 
-#define FACTOR_COST 3.5   /* nominal nanoseconds to multiply in one row's chunk */
-#define LEAST_TERM 1e-100 /* smaller ones count as 0, which keeps slow denormal products rare */
-#define ROWS_PER_UNIT 5   /* from which a convolved column counts as sparse */
-#define SPREAD 1.35       /* retries are convex in the states, so they exceed those of the typical ones */
-#define GUIDE_DENSITY 2   /* buckets for each likely state */
+/* Nominal nanoseconds. */
+#define FACTOR_COST 3.5       /* to multiply in one row's chunk */
+#define POWER_COST 7.0        /* likewise for a state of the pool */
+#define SEARCH_COST 20.0      /* to draw a cell that has a weight */
+#define SEARCH_STEP_COST 3.0  /* more, for each standard deviation */
+#define PIVOT_COST 10.0       /* to try the pivot */
+#define REFINEMENT_COST 600.0 /* to compute more frequencies */
+#define REFINED_VALUE_COST 6.0
+#define CONVOLUTION_COST 70.0
+#define SPARSE_TURN_COST 14.0 /* for CT_GROUPS binary rows */
+#define DENSE_TURN_COST 20.0
+#define WIDE_TURN_COST 20.0 /* more, if they are not binary */
+#define PRODUCT_COST 0.3    /* for one term of their product */
+#define COMBINING_COST 0.12 /* for one term of the product of the groups */
+#define UNIT_COST 2.0       /* to share out one unit of the sum */
+#define SERIES_COST 0.7     /* for one term of a state's series */
+#define PLANNING_COST 200.0 /* for a row */
+
+#define ROWS_PER_UNIT 5 /* from which a convolved column counts as sparse */
+#define SPREAD 1.35     /* retries are convex in the states, so they exceed those of the typical ones */
+#define DAMPING 0.8     /* of typical exponents, likewise */
+#define TAIL_SIGMAS 40  /* over which a cell with no weight is summed */
+#define BLOCK_GROWTH 1.25
+#define MAX_CANDIDATES 96
+#define SCRATCH_SHARE 16 /* a convolved step may have one part in so many of the memory */
+
+/* The width of a cell's law, as one over its largest mass, in standard deviations. */
+#define BELL_WIDTH 2.5
+#define GEOMETRIC_WIDTH 1.3
 
 typedef struct {
-    double variance;
+    const ct_draft *draft;
     uint32_t row;
 } ranked;
 
 static int by_falling_variance(const void *first, const void *second)
 {
     const ranked *a = first, *b = second;
-    if (a->variance != b->variance)
-        return a->variance > b->variance ? -1 : 1;
+    if (a->draft->variance != b->draft->variance)
+        return a->draft->variance > b->draft->variance ? -1 : 1;
     return (a->row < b->row) - (a->row > b->row);
 }
 
 /* The first `rows` rows of the order, as a candidate block. */
 typedef struct {
     size_t rows, chunks, inner, depth;
-    double variance, draws; /* draws: the cost of drawing all its cells once */
-    double doubt;           /* the expected cost of refining one test of its sum */
-    double cost;            /* of drawing it given its sum */
+    double variance;
+    double draws;             /* the cost of drawing all its cells once */
+    double span;              /* the values that a refinement sums over */
+    double typical[CT_TERMS]; /* log |phi| */
+    double doubt;             /* the expected cost of refining one test of its sum */
+    double cost;              /* of drawing it given its sum */
 } candidate;
 
-/* Stores chunks for as long as they are cheaper than the refinements that they save. */
-static void choose_chunks(const ct_step *step, const double *typical, double span, size_t most,
-                          candidate *block)
+static void add_rows(candidate *block, const ct_draft *draft, double count)
 {
-    double size = 1, refinement = 600 + 6 * span;
+    block->variance += count * draft->variance;
+    for (int t = 0; t < CT_TERMS; t++)
+        block->typical[t] += count * draft->typical[t];
+}
+
+static void add_single(candidate *block, const ct_draft *draft)
+{
+    const ct_cell *cell = draft->cell;
+    double deviation = sqrt(draft->variance);
+    add_rows(block, draft, 1);
+    block->rows++;
+    block->draws +=
+        cell->weight && cell->last > 1 ? SEARCH_COST + SEARCH_STEP_COST * deviation : CT_CELL_COST;
+    block->span += 3 + CT_MIN(draft->mean_left, cell->weight ? (double)cell->last : TAIL_SIGMAS * deviation);
+}
+
+static void add_pool(candidate *block, const ct_model *model, size_t j)
+{
+    for (size_t a = 0; a < model->classes; a++) {
+        const ct_draft *draft = ct_drafts(model, j) + a;
+        double count = model->class[a].pooled, states = (double)draft->cell->top + 1;
+        if (count == 0)
+            continue;
+        double hits = count * (draft->mean_left - draft[model->classes].mean_left);
+        add_rows(block, draft, count);
+        block->draws += CT_GATE_COST * states + CT_MIN(CT_HIT_COST * hits, 2 * CT_BINOMIAL_COST * states);
+        block->span += states * states / 2;
+    }
+}
+
+/* Stores chunks for as long as they are cheaper than the refinements that they save. */
+static void choose_chunks(const ct_step *step, size_t most, candidate *block)
+{
+    double size = 1, refinement = REFINEMENT_COST + REFINED_VALUE_COST * block->span;
+    double undecided[CT_BANDS]; /* the cost that each frequency of a band causes */
     for (int k = 1; k < CT_CHUNK; k++)
-        size += 2 * exp(typical[k]);
+        size += 2 * exp(block->typical[k]);
+    for (size_t b = 0; b < CT_BANDS; b++)
+        undecided[b] = 4 * exp(DAMPING * block->typical[CT_CHUNK + b]) / size * refinement *
+                       (double)step->edge[b] / CT_CHUNK;
     block->doubt = INFINITY;
     for (size_t chunks = 1; chunks <= most && CT_CHUNK * chunks <= step->edge[CT_BANDS]; chunks++) {
         size_t from = CT_CHUNK * chunks;
-        double doubt = 0;
-        /* The exponents are damped to allow for the spread of the states. */
-        for (size_t b = 0; b < CT_BANDS; b++) {
-            double count = (double)(CT_MAX(step->edge[b + 1], from) - CT_MAX(step->edge[b], from));
-            doubt +=
-                4 * count * exp(0.8 * typical[CT_CHUNK + b]) / size * refinement * (double)step->edge[b] / 8;
-        }
-        doubt += (double)(chunks - 1) * 0.5 * FACTOR_COST * (double)block->rows;
+        double doubt = (double)(chunks - 1) * FACTOR_COST / 2 * (double)block->rows;
+        for (size_t b = 0; b < CT_BANDS; b++)
+            doubt += undecided[b] * (double)(CT_MAX(step->edge[b + 1], from) - CT_MAX(step->edge[b], from));
         if (doubt < block->doubt) {
             block->doubt = doubt;
             block->chunks = chunks;
@@ -56,42 +113,52 @@ static void choose_chunks(const ct_step *step, const double *typical, double spa
     }
 }
 
-#define MAX_CANDIDATES 96
+/* Gives blocks[count] the earlier candidate that is cheapest inside it, if that beats its present cost. */
+static void choose_inner(const ct_model *model, candidate *blocks, size_t count, size_t most_depth)
+{
+    candidate *block = blocks + count;
+    for (size_t b = 0; b < count; b++) {
+        const candidate *inner = blocks + b;
+        double retry = block->draws - inner->draws + CT_TEST_COST + inner->doubt;
+        double cost = inner->cost + 2 * CT_TEST_COST + sqrt(block->variance / inner->variance) * retry;
+        if (model->budget->tuning.nested)
+            cost = -(double)inner->depth - 1;
+        if (cost < block->cost && inner->depth < most_depth) {
+            block->cost = cost;
+            block->inner = b;
+            block->depth = inner->depth + 1;
+        }
+    }
+}
 
 /* Returns the expected cost of a spectral step, with the cheapest chain of blocks. */
-static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft *drafts, size_t most_chunks)
+static double choose_blocks(const ct_model *model, size_t j, const ranked *ranks, size_t most_chunks)
 {
-    candidate blocks[MAX_CANDIDATES];
-    size_t count = 0;
-    double typical[CT_TERMS] = {0}, variance = 0, draws = 0, span = 0, pivot = 0;
-    for (size_t k = 0; k < model->m; k++) {
-        const ct_draft *draft = drafts + model->class_of[step->order[k]];
-        double deviation = sqrt(draft->variance);
-        pivot = k ? pivot : CT_MAX(1, deviation * (draft->cell->weight ? 2.5 : 1.3));
-        variance += draft->variance;
-        draws += draft->cell->weight && draft->cell->last > 1 ? 20 + 3 * deviation : CT_CELL_COST;
-        span +=
-            3 + CT_MIN(draft->mean_left, draft->cell->weight ? (double)draft->cell->last : 40 * deviation);
-        for (int t = 0; t < CT_TERMS; t++)
-            typical[t] += draft->typical[t];
-        if (k + 1 < model->m && (k == 0 || (count && 4 * (k + 1) < 5 * blocks[count - 1].rows)))
+    const ct_pool *pool = &model->envelope->pool;
+    ct_step *step = model->envelope->steps + j;
+    candidate blocks[MAX_CANDIDATES + 1], sum = {0};
+    size_t singles = model->m - pool->rows, count = 0;
+    const ct_draft *pivot = ranks->draft;
+    double pivot_width =
+        CT_MAX(1, sqrt(pivot->variance) * (pivot->cell->weight ? BELL_WIDTH : GEOMETRIC_WIDTH));
+    for (size_t k = 0; k < singles; k++) {
+        add_single(&sum, ranks[k].draft);
+        if (sum.rows < singles &&
+            (k == 0 || (count && (double)sum.rows < BLOCK_GROWTH * (double)blocks[count - 1].rows)))
             continue;
-        candidate *block = blocks + count;
-        *block = (candidate){.rows = k + 1, .inner = count, .variance = variance, .draws = draws};
-        choose_chunks(step, typical, span, most_chunks, block);
-        block->cost = CT_MAX(1, sqrt(2 * CT_PI * variance) / pivot) * (draws + 10);
-        for (size_t b = 0; b < count; b++) {
-            const candidate *inner = blocks + b;
-            double retry = draws - inner->draws + CT_TEST_COST + inner->doubt;
-            double cost = model->tuning->nested
-                              ? -(double)inner->depth - 1
-                              : inner->cost + 2 * CT_TEST_COST + sqrt(variance / inner->variance) * retry;
-            if (cost < block->cost && inner->depth + 1 < CT_MAX_BLOCKS) {
-                block->cost = cost;
-                block->inner = b;
-                block->depth = inner->depth + 1;
-            }
-        }
+        blocks[count] = sum;
+        blocks[count].cost =
+            CT_MAX(1, sqrt(2 * CT_PI * sum.variance) / pivot_width) * (sum.draws + PIVOT_COST);
+        choose_chunks(step, most_chunks, blocks + count);
+        choose_inner(model, blocks, count, CT_MAX_BLOCKS - (pool->rows ? 2 : 1));
+        count++;
+    }
+    if (pool->rows) {
+        add_pool(&sum, model, j);
+        blocks[count] = sum;
+        blocks[count].cost = INFINITY;
+        choose_chunks(step, most_chunks, blocks + count);
+        choose_inner(model, blocks, count, CT_MAX_BLOCKS - 1);
         count++;
     }
     const candidate *whole = blocks + count - 1, *block = whole;
@@ -100,215 +167,118 @@ static double choose_blocks(const ct_model *model, ct_step *step, const ct_draft
         chunks = CT_MAX(chunks, block->chunks);
         step->block[b] = (ct_block){block->rows, chunks};
     }
-    step->cost = 2 * CT_TEST_COST + 2 * FACTOR_COST * (double)model->m;
+    step->cost = 2 * CT_TEST_COST + 2 * FACTOR_COST * (double)singles + POWER_COST * (double)pool->states;
     return SPREAD * (step->cost + whole->doubt + whole->cost);
 }
 
 /* Also sets the step's width. */
-static double convolution_cost(const ct_model *model, ct_step *step, const ct_draft *drafts)
+static double convolution_cost(const ct_model *model, size_t j, const ranked *ranks)
 {
-    double sum = (double)step->sum, cost = 70, degree = 0;
-    step->width = 2;
-    for (size_t k = 0; k < model->m; k++) {
-        const ct_draft *draft = drafts + model->class_of[step->order[k]];
-        size_t last = CT_MIN(draft->cell->last, (size_t)step->sum);
-        double most = CT_MIN(1.5 * draft->mean_left + 1, (double)last);
+    const ct_pool *pool = &model->envelope->pool;
+    ct_step *step = model->envelope->steps + j;
+    size_t singles = model->m - pool->rows;
+    double sum = (double)step->sum, cost = CONVOLUTION_COST, degree = pool->rows ? sum : 0;
+    step->sparse = model->budget->tuning.nested || ROWS_PER_UNIT * sum < (double)singles;
+    step->width = pool->rows ? (size_t)step->sum + 1 : 2;
+    for (size_t k = 0; k < singles; k++) {
+        size_t last = CT_MIN(ranks[k].draft->cell->last, (size_t)step->sum);
+        double most = CT_MIN(1.5 * ranks[k].draft->mean_left + 1, (double)last);
         step->width = CT_MAX(step->width, last + 1);
         if (k % CT_GROUPS == 0) {
             degree = CT_MIN(degree + most, sum);
-            cost += (ROWS_PER_UNIT * sum < (double)model->m ? 14 : 20) + (most > 1 ? 20 : 0) + most +
-                    0.3 * (degree + 2) * (most + 1) * (1 - most / (2 * degree + 8));
+            cost += (step->sparse ? SPARSE_TURN_COST : DENSE_TURN_COST) + (most > 1 ? WIDE_TURN_COST : 0) +
+                    most + PRODUCT_COST * (degree + 2) * (most + 1) * (1 - most / (2 * degree + 8));
         }
     }
-    return cost + 2 * sum + 0.12 * degree * degree;
+    step->binary = step->width == 2;
+    return cost + UNIT_COST * sum + COMBINING_COST * degree * degree +
+           SERIES_COST * (double)(pool->states * step->width);
 }
 
-static void fill_turns(ctables_context *context, ct_arena *arena, ct_step *step)
+/* What drawing the pool's share of a convolved column costs, on top of the step's own cost. */
+static double pool_retries_cost(const ct_model *model, size_t j)
 {
-    size_t period = (size_t)step->period, count = CT_FINE_TURNS + period / CT_FINE_TURNS + 1;
-    step->fine = CT_NEW(context, arena, ct_chunk, count);
-    for (size_t k = 0; step->fine && k < count; k++) {
-        size_t d = k < CT_FINE_TURNS ? k : (k - CT_FINE_TURNS) * CT_FINE_TURNS;
-        double angle = -2 * CT_PI * (double)d / (double)period, c = cos(angle), s = sin(angle), re = 1,
-               im = 0;
-        for (int l = 0; l < CT_CHUNK; l++) {
-            double old = re;
-            step->fine[k].re[l] = (float)re;
-            step->fine[k].im[l] = (float)im;
-            re = old * c - im * s;
-            im = old * s + im * c;
-        }
-    }
-    step->coarse = step->fine ? step->fine + CT_FINE_TURNS : NULL;
+    candidate pool = {0};
+    add_pool(&pool, model, j);
+    return pool.draws * sqrt(2 * CT_PI * pool.variance);
 }
 
-/* The state below which the occupancy sums to `share`. */
-static size_t quantile(const ct_draft *draft, double share)
+static size_t convolved_rows(const ct_model *model)
 {
-    size_t s = 0;
-    while (s < draft->cell->top && (share -= draft->occupancy[s]) > 0)
-        s++;
-    return s;
+    size_t pooled = model->envelope->pool.rows, rows = model->m - pooled + (pooled > 0);
+    return (rows + CT_GROUPS - 1) / CT_GROUPS * CT_GROUPS;
 }
 
-CT_DISPATCH static void take_logs(const double *restrict h, double tilt, int32_t top, double *restrict level)
+static void put_in_order(ct_model *model, ct_step *step, const ranked *ranks)
 {
-    for (int32_t s = 0; s <= top; s++)
-        level[s] = h[s] > 0 ? ct_log(h[s]) - tilt * s : -1e300;
-}
-
-static void fill_levels(ct_model *model, ct_draft *draft)
-{
-    ct_cell *cell = draft->cell;
     ct_arena *arena = &model->envelope->base.arena;
-    size_t low = quantile(draft + model->classes, 1e-3), high = quantile(draft, 1 - 1e-4);
-    high = CT_MAX(low, high);
-    size_t buckets = GUIDE_DENSITY * (high - low + 8), filled = 0;
-    double *level = cell->level = CT_NEW(model->context, arena, double, cell->top + 1 + CT_LEVEL_PAD);
-    cell->guide = CT_NEW(model->context, arena, uint32_t, buckets);
-    if (model->context->status)
-        return;
-    take_logs(draft->h, cell->tilt, (int32_t)cell->top, level);
-    for (size_t s = 1; s <= cell->top + CT_LEVEL_PAD; s++)
-        level[s] = s > cell->top        ? INFINITY
-                   : cell->later[s] > 0 ? CT_MAX(level[s], level[s - 1])
-                                        : level[s - 1];
-    cell->guide_low = CT_MAX(level[low], level[high] - 1e5) - 1e-3;
-    cell->guide_last = (double)(buckets - 1);
-    cell->guide_scale = cell->guide_last / (level[high] - cell->guide_low + 1e-3);
-    for (size_t s = 0; filled < buckets; s++) {
-        double bucket = (level[s] - cell->guide_low) * cell->guide_scale;
-        while (filled < buckets && (filled == 0 || (double)filled <= bucket))
-            cell->guide[filled++] = (uint32_t)CT_MIN(s, cell->top);
+    size_t pooled = model->envelope->pool.rows, singles = model->m - pooled;
+    size_t first = !step->spectral && pooled;
+    step->rows = step->spectral ? singles : convolved_rows(model);
+    step->order = CT_NEW(model->context, arena, uint32_t, step->rows);
+    step->cell = CT_NEW(model->context, arena, const ct_cell *, step->rows);
+    model->envelope->base.memory += (double)(step->rows * (sizeof *step->order + sizeof *step->cell));
+    for (size_t k = 0; step->cell && k < step->rows; k++) {
+        int single = k >= first && k - first < singles;
+        step->order[k] = single ? ranks[k - first].row : (uint32_t)(k < first ? singles : singles + 1);
+        step->cell[k] = single ? ranks[k - first].draft->cell : NULL;
     }
 }
 
-static void fill_log_ones(ct_model *model, const ct_draft *draft)
-{
-    ct_cell *cell = draft->cell;
-    cell->log_one = CT_NEW(model->context, &model->envelope->base.arena, double, cell->top + 1);
-    for (size_t s = 0; cell->log_one && s <= cell->top; s++) {
-        double one = s && cell->last ? cell->weight[1] * cell->later[s - 1] : 0;
-        cell->log_one[s] = one > 0 && draft->h[s] > 0
-                               ? (cell->weight[0] * cell->later[s] > 0 ? log(one / draft->h[s]) : 0)
-                               : -INFINITY;
-    }
-}
-
-static void finish_spectral(ct_model *model, size_t j, size_t *chunks)
-{
-    ctables_context *context = model->context;
-    ct_arena *arena = &model->envelope->base.arena, temporary = {0};
-    ct_step *step = model->envelope->steps + j;
-    ct_transform transform = ct_transform_new(model, &temporary, j, step->block[0].chunks);
-    fill_turns(context, arena, step);
-    for (size_t b = step->blocks; b-- > 0;)
-        for (size_t k = 0; k < step->block[b].rows; k++)
-            chunks[model->class_of[step->order[k]]] = step->block[b].chunks;
-    for (size_t a = 0; a < model->classes && context->status == CTABLES_OK; a++) {
-        ct_draft *draft = ct_drafts(model, j) + a;
-        ct_cell *cell = draft->cell;
-        size_t states = cell->top + 1;
-        cell->spectrum = CT_NEW(context, arena, ct_chunk, chunks[a] * states);
-        cell->bands = CT_NEW(context, arena, ct_bands, states);
-        cell->peak = cell == step->cell[0] ? CT_NEW(context, arena, float, states) : NULL;
-        if (cell->peak && !cell->weight)
-            cell->powers = CT_NEW(context, arena, double, CT_FINE_TURNS + cell->top / CT_FINE_TURNS + 1);
-        for (size_t k = 0; cell->powers && k <= CT_FINE_TURNS + cell->top / CT_FINE_TURNS; k++)
-            cell->powers[k] =
-                exp(cell->tilt * (double)(k < CT_FINE_TURNS ? k : (k - CT_FINE_TURNS) * CT_FINE_TURNS));
-        if (cell->weight && cell->last <= 1)
-            fill_log_ones(model, draft);
-        else if (cell->weight)
-            cell->mode = CT_NEW(context, arena, uint32_t, states);
-        else
-            fill_levels(model, draft);
-        ct_transform_states(model, &transform, step, draft, NULL, chunks[a]);
-        for (size_t s = 0; s < states; s++)
-            cell->norm[s] = draft->h[s] > 0 ? 1 / draft->h[s] : 0;
-        model->envelope->base.memory +=
-            (double)states * (double)(sizeof(ct_chunk) * chunks[a] + sizeof(ct_bands) + 16);
-    }
-    ct_arena_free(&temporary);
-}
-
-static void finish_convolved(ct_model *model, size_t j, size_t *starts)
+/* Sets the step's kind and cost. Returns the expected cost of all that it does. */
+static double choose_kind(ct_model *model, size_t j, const ranked *ranks, size_t most_chunks)
 {
     ct_step *step = model->envelope->steps + j;
-    ct_arena *arena = &model->envelope->base.arena;
-    size_t width = step->width, rows = model->m + CT_GROUPS;
-    double *terms = CT_NEW(model->context, arena, double, (model->states + 1) * width);
-    step->terms = CT_NEW(model->context, arena, const double *, rows);
-    step->most = CT_NEW(model->context, arena, size_t, rows / CT_GROUPS);
-    step->binary = width == 2;
-    step->sparse = model->tuning->nested || ROWS_PER_UNIT * (size_t)step->sum < model->m;
-    model->envelope->base.memory += 8 * (double)(model->states * width);
-    for (size_t a = 0, at = width;
-         a < model->classes && ct_spend(model->context, (double)(width * model->class[a].top)); a++) {
-        const ct_draft *draft = ct_drafts(model, j) + a;
-        const ct_cell *cell = draft->cell;
-        double ratio = exp(cell->tilt);
-        starts[a] = at;
-        for (size_t s = 0; s <= cell->top; s++, at += width) {
-            double norm = draft->g[s] > 0 ? 1 / (draft->h[s] * draft->u[s]) : 0, power = 1;
-            for (size_t x = 0; x < width && x <= CT_MIN(s, cell->last); x++, power *= ratio) {
-                double term = (cell->weight ? cell->weight[x] : power) * cell->later[s - x] * norm;
-                terms[at + x] = term < LEAST_TERM ? 0 : term;
-            }
-        }
-    }
-    if (model->context->status)
-        return;
-    terms[0] = 1;
-    for (size_t k = 0; k < rows; k++) {
-        step->terms[k] = terms + (k < model->m ? starts[model->class_of[step->order[k]]] : 0);
-        if (k < model->m)
-            step->most[k / CT_GROUPS] =
-                CT_MAX(step->most[k / CT_GROUPS], CT_MIN(step->cell[k]->last, width - 1));
-    }
+    int forced = model->budget->tuning.steps;
+    double spectral = choose_blocks(model, j, ranks, most_chunks);
+    double multiplying = convolution_cost(model, j, ranks),
+           convolved = multiplying + pool_retries_cost(model, j);
+    int too_wide = step->width * sizeof(double) > (most_chunks + 2) * sizeof(ct_chunk);
+    step->rows = convolved_rows(model);
+    int can_convolve = !model->leeway && ct_pool_suits_series(model, j) &&
+                       (double)ct_convolved_scratch(step) <= model->budget->max_memory / SCRATCH_SHARE;
+    int should_convolve = forced ? forced == CT_CONVOLVED_STEPS : convolved <= spectral && !too_wide;
+    step->spectral = !ct_is_unit_step(model, j) && !(can_convolve && should_convolve);
+    if (step->spectral)
+        return CT_MAX(spectral, step->cost);
+    step->cost = multiplying;
+    return convolved;
 }
 
-void ct_finish_steps(ct_model *model, const ct_budget *budget)
+/* The chunks for which every state in a window has room. */
+static size_t affordable_chunks(const ct_model *model)
+{
+    double stored = 0, states = (double)model->states * (double)model->n;
+    for (const ct_draft *draft = model->drafts; draft < ct_drafts(model, model->n - 1); draft++)
+        stored += (double)draft->cell->width;
+    double spare = (model->budget->max_memory - CT_STATE_BYTES * states) / stored - CT_WINDOW_BYTES;
+    return 1 + (size_t)CT_MAX(0, CT_MIN(spare / sizeof(ct_chunk), CT_MAX_CHUNKS - 1));
+}
+
+void ct_finish_steps(ct_model *model)
 {
     ctables_context *context = model->context;
     ct_envelope *envelope = model->envelope;
-    size_t m = model->m;
-    ranked *ranks = CT_NEW(context, model->arena, ranked, m);
-    size_t *chunks = CT_NEW(context, model->arena, size_t, model->classes);
-    double room =
-        (budget->max_memory / ((double)model->states * (double)model->n) - 100) / (double)sizeof(ct_chunk);
-    size_t most_chunks = model->tuning->nested ? 2 : (size_t)CT_MAX(1, CT_MIN(room, CT_MAX_CHUNKS));
-    for (size_t j = 0; j + 1 < model->n && ct_spend(context, 200 * (double)m); j++) {
+    size_t pooled = envelope->pool.rows, singles = model->m - pooled;
+    size_t most_chunks = model->budget->tuning.nested ? 2 : affordable_chunks(model);
+    ranked *ranks = CT_NEW(context, model->arena, ranked, singles);
+    for (size_t j = 0; j + 1 < model->n && ct_spend(context, PLANNING_COST * (double)singles); j++) {
         ct_step *step = envelope->steps + j;
-        const ct_draft *drafts = ct_drafts(model, j);
-        step->order = CT_NEW(context, &envelope->base.arena, uint32_t, m + CT_GROUPS);
-        step->cell = CT_NEW(context, &envelope->base.arena, const ct_cell *, m);
+        for (size_t i = 0; i < singles; i++)
+            ranks[i] = (ranked){ct_drafts(model, j) + model->class_of[pooled + i], (uint32_t)i};
+        qsort(ranks, singles, sizeof *ranks, by_falling_variance);
+        envelope->base.attempt_cost += choose_kind(model, j, ranks, most_chunks);
+        put_in_order(model, step, ranks);
         if (context->status)
             return;
-        for (size_t i = 0; i < m; i++)
-            ranks[i] = (ranked){drafts[model->class_of[i]].variance, (uint32_t)i};
-        qsort(ranks, m, sizeof *ranks, by_falling_variance);
-        for (size_t k = m; k < m + CT_GROUPS; k++)
-            step->order[k] = (uint32_t)m;
-        for (size_t k = 0; k < m; k++)
-            step->cell[k] = drafts[model->class_of[step->order[k] = ranks[k].row]].cell;
-
-        double spectral = choose_blocks(model, step, drafts, most_chunks),
-               convolved = convolution_cost(model, step, drafts);
-        step->spectral = model->tuning->steps ? model->tuning->steps == CT_SPECTRAL_STEPS
-                                              : spectral < convolved || step->width > 8 * most_chunks + 16;
-        step->spectral |= (double)ct_convolved_scratch(step, m) > budget->max_memory / 16;
-        step->spectral &= step->sum > 1; /* the bound for a sum of 1 does not cover aliases */
-        step->spectral |= envelope->open;
         if (step->spectral)
-            finish_spectral(model, j, chunks);
-        else {
-            finish_convolved(model, j, chunks);
-            step->cost = convolved;
-        }
-        size_t scratch = step->spectral ? ct_spectral_scratch(m) : ct_convolved_scratch(step, m);
+            ct_store_spectral(model, j);
+        else
+            ct_store_convolved(model, j);
+        if (pooled)
+            ct_store_pool(model, j);
+        size_t scratch = step->spectral ? ct_spectral_scratch(step) : ct_convolved_scratch(step);
         envelope->step_scratch = CT_MAX(envelope->step_scratch, scratch);
-        envelope->base.attempt_cost += step->spectral ? CT_MAX(spectral, step->cost) : convolved;
     }
-    envelope->base.scratch_size = ct_envelope_scratch(m, model->n) + envelope->step_scratch;
+    envelope->base.scratch_size = ct_envelope_scratch(envelope);
 }

@@ -8,6 +8,7 @@
 #include <math.h>
 
 #include "../base/vector_math.h"
+#include "carve.h"
 #include "envelope_tables.h"
 
 #define FLOAT_ERROR 2.5e-7 /* relative, of one complex product and one rounded factor */
@@ -15,44 +16,59 @@
 #define LEAST_BAND 1e-18f
 #define LEAST_WEIGHT 0.02 /* of a block's peak; a weighted attempt plays roulette below it */
 #define WANTED_TAIL 0.1
+#define LEAST_STEP_WEIGHT 1e-30
+#define LEFT_OUT 40       /* the masses of a cell with no weight are summed down to a tail of exp(-this) */
+#define EXACT_WIDTH 16    /* frequencies that are computed together */
+#define EXACT_ERROR 1e-14 /* relative to a block's peak */
+#define COUNT_BITS 32
+
+/* Nominal nanoseconds. */
+#define PIVOT_COST 10.0
+#define REFINEMENT_COST 600.0
+#define REFINED_CELL_COST 20.0
+#define REFINED_VALUE_COST 6.0
 
 /* What is known about the sum of a block's cells. Values are L times a probability. */
 typedef struct {
     ct_chunk phi[CT_MAX_CHUNKS];
     ct_bands bands;
     size_t chunks;
-    double size,
-        error; /* the sum of |phi| over the frequencies in use, and a bound on all that is left out */
+    double size;  /* the sum of |phi| over the frequencies in use */
+    double error; /* a bound on all that is left out */
 } block_sum;
 
 typedef struct {
     const ct_step *step;
+    ct_walk *walk;
     ctables_context *context;
-    ct_log_uniforms *logs;
     block_sum *sums;
     uint32_t *state, *next; /* s before and after the cell, in the step's order */
     int64_t sum;
     double inverse_bound; /* 1 / prod u */
 } column;
 
-size_t ct_spectral_scratch(size_t m) { return CT_MAX_BLOCKS * sizeof(block_sum) + 2 * m * sizeof(uint32_t); }
+CT_INLINE size_t lay_out(const ct_step *step, void *scratch, column *self)
+{
+    ct_carver carver = {scratch, 0};
+    self->sums = CT_CARVE(&carver, block_sum, CT_MAX_BLOCKS);
+    self->state = CT_CARVE(&carver, uint32_t, step->rows);
+    self->next = CT_CARVE(&carver, uint32_t, step->rows);
+    return carver.used;
+}
+
+size_t ct_spectral_scratch(const ct_step *step)
+{
+    column self;
+    return lay_out(step, NULL, &self);
+}
+
+/* How many pooled rows block b has. */
+CT_INLINE size_t pooled_in(const column *self, size_t b)
+{
+    return b + 1 == self->step->blocks ? self->walk->pool->rows : 0;
+}
 
 /* ---- Drawing one cell ---- */
-
-CT_DISPATCH static void refill(ct_log_uniforms *restrict logs, ct_random *restrict random)
-{
-    uint64_t words[CT_LOG_BATCH];
-    for (int k = 0; !logs->seeded && k < 4 * CT_LOG_LANES; k++)
-        logs->state[k % 4][k / 4] = ct_mix(ct_take(random, 0));
-    for (int k = 0; k < CT_LOG_BATCH; k += CT_LOG_LANES)
-        CT_LANES(l, CT_LOG_LANES)
-            words[k + l] =
-                ct_advance(logs->state[0] + l, logs->state[1] + l, logs->state[2] + l, logs->state[3] + l);
-    for (int k = 0; k < CT_LOG_BATCH; k++)
-        logs->values[k] = ct_log(2 - ct_from_bits(0x3ff0000000000000u | words[k] >> 12));
-    logs->seeded = 1;
-    logs->unused = CT_LOG_BATCH;
-}
 
 static uint32_t search_levels(const ct_cell *cell, size_t low, size_t high, double target)
 {
@@ -71,12 +87,18 @@ static uint32_t search_weights(const ct_cell *cell, size_t s, double u)
 {
     size_t mode = cell->mode[s], most = CT_MIN(s, cell->last), up = mode, down = mode;
     u /= cell->norm[s];
-    while (up <= most || down > cell->first) {
-        if (up <= most && (u -= cell->weight[up] * cell->later[s - up]) < 0)
-            return (uint32_t)(s - up);
-        up++;
-        if (down > cell->first && (down--, u -= cell->weight[down] * cell->later[s - down]) < 0)
-            return (uint32_t)(s - down);
+    for (; up <= most || down > cell->first; up++) {
+        if (up <= most) {
+            u -= cell->weight[up] * cell->later[s - up];
+            if (u < 0)
+                return (uint32_t)(s - up);
+        }
+        if (down > cell->first) {
+            down--;
+            u -= cell->weight[down] * cell->later[s - down];
+            if (u < 0)
+                return (uint32_t)(s - down);
+        }
     }
     return (uint32_t)(s - mode);
 }
@@ -103,16 +125,14 @@ CT_INLINE int64_t draw_cells(const column *self, size_t first, size_t end)
     const ct_cell *const *cells = self->step->cell;
     const uint32_t *restrict state = self->state;
     uint32_t *restrict next = self->next;
-    ct_log_uniforms *logs = self->logs;
     int64_t sum = 0;
-    self->context->random.bits += 52 * (end - first);
     while (first < end) {
         size_t count = CT_MIN(end - first, CT_LOG_BATCH / 4);
-        if (logs->unused < count)
-            refill(logs, &self->context->random);
-        const double *values = logs->values + (logs->unused -= count);
-        for (size_t k = first; k < first + count; k++)
-            sum += state[k] - (next[k] = draw_cell(cells[k], state[k], *values++));
+        const double *logs = ct_take_logs(self->walk->logs, &self->context->random, count);
+        for (size_t k = first; k < first + count; k++) {
+            next[k] = draw_cell(cells[k], state[k], logs[k - first]);
+            sum += state[k] - next[k];
+        }
         first += count;
     }
     return sum;
@@ -126,6 +146,103 @@ CT_INLINE double cell_mass(const ct_cell *cell, size_t s, size_t x)
     return weight * cell->later[s - x] * cell->norm[s];
 }
 
+/* ---- Frequencies in double precision, from the cells' masses ---- */
+
+/* Complex numbers, one for each of EXACT_WIDTH frequencies. */
+typedef struct {
+    double re[EXACT_WIDTH], im[EXACT_WIDTH];
+} exact_chunk;
+
+/* exp(i t d), from frequency number `first` on. */
+static exact_chunk exact_turns(const ct_step *step, size_t first, uint64_t d)
+{
+    exact_chunk turns;
+    for (size_t l = 0; l < EXACT_WIDTH; l++) {
+        double angle = 2 * CT_PI * (double)((first + l) * d % (uint64_t)step->period) / (double)step->period;
+        turns.re[l] = cos(angle);
+        turns.im[l] = sin(angle);
+    }
+    return turns;
+}
+
+CT_INLINE void multiply_exactly(exact_chunk *product, exact_chunk by)
+{
+    CT_LANES(l, EXACT_WIDTH) {
+        double re = product->re[l], im = product->im[l];
+        product->re[l] = re * by.re[l] - im * by.im[l];
+        product->im[l] = re * by.im[l] + im * by.re[l];
+    }
+}
+
+/* The largest value of a cell that matters. */
+static size_t reach_of(const ct_cell *cell, size_t s)
+{
+    return cell->level ? s - search_levels(cell, 0, s, cell->level[s] - LEFT_OUT) : CT_MIN(s, cell->last);
+}
+
+/* By Horner's rule. `unit` is exp(i t). */
+CT_INLINE exact_chunk exact_phi(ctables_context *context, const ct_cell *cell, size_t s,
+                                const exact_chunk *unit)
+{
+    size_t most = reach_of(cell, s);
+    double ratio = cell->weight ? 1 : exp(cell->tilt);
+    exact_chunk phi = {{0}, {0}}, by;
+    CT_LANES(l, EXACT_WIDTH) {
+        by.re[l] = ratio * unit->re[l];
+        by.im[l] = ratio * unit->im[l];
+    }
+    for (size_t x = most + 1; x-- > 0;) {
+        double mass = cell->later[s - x] * cell->norm[s] * (cell->weight ? cell->weight[x] : 1);
+        CT_LANES(l, EXACT_WIDTH) {
+            double re = phi.re[l], im = phi.im[l];
+            phi.re[l] = re * by.re[l] - im * by.im[l] + mass;
+            phi.im[l] = re * by.im[l] + im * by.re[l];
+        }
+    }
+    ct_spend(context, REFINED_CELL_COST + REFINED_VALUE_COST * (double)most);
+    return phi;
+}
+
+/* ---- States outside their windows ---- */
+
+/* 1 / u, which is a float exactly. */
+static float inverse_factor(const ct_cell *cell, size_t s)
+{
+    return cell->now[s] > 0 ? (float)(cell->scale / cell->now[s] / cell->norm[s]) : 0;
+}
+
+CT_DISPATCH static void compute_chunk(const column *self, size_t k, size_t chunk, ct_chunk *out)
+{
+    const ct_cell *cell = self->step->cell[k];
+    exact_chunk unit = exact_turns(self->step, chunk * CT_CHUNK, 1);
+    exact_chunk phi = exact_phi(self->context, cell, self->state[k], &unit);
+    for (int l = 0; l < CT_CHUNK; l++) {
+        out->re[l] = (float)phi.re[l];
+        out->im[l] = (float)phi.im[l];
+    }
+    if (chunk == 0)
+        out->re[0] = inverse_factor(cell, self->state[k]);
+}
+
+/* |phi| is at most V / (2 sin(t / 2)), where V is the total variation of q. */
+static void compute_bands(const column *self, size_t k, ct_bands *out)
+{
+    const ct_cell *cell = self->step->cell[k];
+    size_t s = self->state[k], most = reach_of(cell, s);
+    double ratio = cell->weight ? 1 : exp(cell->tilt), power = cell->norm[s], variation = 0, before = 0;
+    for (size_t x = 0; x <= most; x++, power *= ratio) {
+        double mass = cell->later[s - x] * power * (cell->weight ? cell->weight[x] : 1);
+        variation += fabs(mass - before);
+        before = mass;
+    }
+    variation += before;
+    for (int b = 0; b < CT_BANDS; b++) {
+        double bound =
+            variation / (2 * sin(CT_PI * (double)self->step->edge[b] / (double)self->step->period));
+        out->bound[b] = (float)(CT_FLOAT_UP * CT_MIN(bound, 1) + CT_ROUNDING);
+    }
+}
+
 /* ---- Probabilities of sums ---- */
 
 CT_INLINE void multiply(ct_chunk *restrict product, const ct_chunk *restrict by)
@@ -135,6 +252,48 @@ CT_INLINE void multiply(ct_chunk *restrict product, const ct_chunk *restrict by)
         product->re[l] = re * by->re[l] - im * by->im[l];
         product->im[l] = re * by->im[l] + im * by->re[l];
     }
+}
+
+CT_INLINE void multiply_bands(ct_bands *restrict product, const ct_bands *restrict by)
+{
+    CT_LANES(l, CT_BANDS)
+        product->bound[l] = product->bound[l] * by->bound[l] + LEAST_BAND;
+}
+
+static const ct_chunk no_chunk = {{1, 1, 1, 1, 1, 1, 1, 1}, {0}};
+static const ct_bands no_bands = {{1, 1, 1, 1, 1, 1, 1, 1}};
+
+/* Multiplies in the pool's chunk, and its bands unless `bands` is NULL. Each state is raised to its count: it
+ * goes into one product for each bit of that, and those are then combined by squaring. */
+CT_INLINE void multiply_pool(const column *self, size_t chunk, ct_chunk *product, ct_bands *bands)
+{
+    const ct_pool *pool = self->walk->pool;
+    ct_chunk by_bit[COUNT_BITS];
+    ct_bands bands_by_bit[COUNT_BITS];
+    size_t bits = 0;
+    for (; pool->rows >> bits; bits++) {
+        by_bit[bits] = no_chunk;
+        bands_by_bit[bits] = no_bands;
+    }
+    for (size_t k = 0; k < pool->states; k++) {
+        const ct_cell *cell = self->step->pool_cell[k];
+        size_t s = pool->state[k].s;
+        for (uint32_t count = self->walk->counts[k]; count; count &= count - 1) {
+            int bit = ct_trailing_zeros(count);
+            multiply(by_bit + bit, cell->spectrum + chunk * cell->width + s);
+            if (bands)
+                multiply_bands(bands_by_bit + bit, cell->bands + s);
+        }
+    }
+    for (size_t bit = bits - 1; bit > 0; bit--)
+        for (int twice = 0; twice < 2; twice++) {
+            multiply(by_bit + bit - 1, by_bit + bit);
+            if (bands)
+                multiply_bands(bands_by_bit + bit - 1, bands_by_bit + bit);
+        }
+    multiply(product, by_bit);
+    if (bands)
+        multiply_bands(bands, bands_by_bit);
 }
 
 /* The bound on the sum of |phi| over the frequencies k and -k, for k >= from. */
@@ -150,8 +309,9 @@ CT_INLINE double tail_from(const ct_step *step, const block_sum *sum, size_t fro
 /* Takes the next chunk, already in sum->phi, into use. */
 CT_INLINE void use_chunk(const ct_step *step, size_t rows, block_sum *sum)
 {
-    const ct_chunk *phi = sum->phi + sum->chunks++;
+    const ct_chunk *phi = sum->phi + sum->chunks;
     float size[CT_CHUNK];
+    sum->chunks++;
     CT_LANES(l, CT_CHUNK)
         size[l] = sqrtf(phi->re[l] * phi->re[l] + phi->im[l] * phi->im[l]);
     sum->size += 2 * (double)(((size[0] + size[4]) + (size[1] + size[5])) +
@@ -165,36 +325,55 @@ CT_INLINE void add_chunk(const column *self, size_t b)
     const ct_step *step = self->step;
     block_sum *sum = self->sums + b;
     size_t chunk = sum->chunks;
-    ct_chunk product = step->cell[0]->spectrum[chunk * (step->cell[0]->top + 1) + self->state[0]];
-    for (size_t k = 1; k < step->block[b].rows; k++)
-        multiply(&product, step->cell[k]->spectrum + chunk * (step->cell[k]->top + 1) + self->state[k]);
+    ct_chunk product = no_chunk, computed;
+    for (size_t k = 0; k < step->block[b].rows; k++) {
+        const ct_cell *cell = step->cell[k];
+        size_t at = self->state[k] - cell->low;
+        if (CT_UNLIKELY(at >= cell->width))
+            compute_chunk(self, k, chunk, &computed);
+        multiply(&product, at >= cell->width ? &computed : cell->spectrum + chunk * cell->width + at);
+    }
     sum->phi[chunk] = product;
-    use_chunk(step, step->block[b].rows, sum);
+    if (pooled_in(self, b))
+        multiply_pool(self, chunk, sum->phi + chunk, NULL);
+    use_chunk(step, step->block[b].rows + pooled_in(self, b), sum);
 }
 
 /* Reads the rows' states, and multiplies the first chunk and the bands for every block in one pass. */
-CT_INLINE void start_blocks(column *self, const uint32_t *left)
+CT_INLINE void start_blocks(column *self)
 {
     const ct_step *step = self->step;
-    ct_chunk product = {{1, 1, 1, 1, 1, 1, 1, 1}, {0}};
-    ct_bands bands = {{1, 1, 1, 1, 1, 1, 1, 1}};
+    const uint32_t *left = self->walk->left;
+    ct_chunk product = no_chunk, computed;
+    ct_bands bands = no_bands, computed_bands;
     for (size_t b = 0, k = 0; b < step->blocks; b++) {
         block_sum *sum = self->sums + b;
         for (; k < step->block[b].rows; k++) {
             const ct_cell *cell = step->cell[k];
-            size_t s = self->state[k] = left[step->order[k]];
+            size_t s = left[step->order[k]], at = s - cell->low;
+            const ct_chunk *phi = &computed;
+            const ct_bands *bounds = &computed_bands;
+            self->state[k] = (uint32_t)s;
             CT_PREFETCH(cell->level ? cell->level + s : cell->norm + s);
-            multiply(&product, cell->spectrum + s);
-            CT_LANES(l, CT_BANDS)
-                bands.bound[l] = bands.bound[l] * cell->bands[s].bound[l] + LEAST_BAND;
+            if (CT_UNLIKELY(at >= cell->width)) {
+                compute_chunk(self, k, 0, &computed);
+                compute_bands(self, k, &computed_bands);
+            } else {
+                phi = cell->spectrum + at;
+                bounds = cell->bands + at;
+            }
+            multiply(&product, phi);
+            multiply_bands(&bands, bounds);
         }
-        self->inverse_bound = product.re[0];
         sum->phi[0] = product;
-        sum->phi[0].re[0] = 0.5f; /* frequency 0 has no partner */
         sum->bands = bands;
+        if (pooled_in(self, b))
+            multiply_pool(self, 0, sum->phi, &sum->bands);
+        self->inverse_bound = sum->phi[0].re[0];
+        sum->phi[0].re[0] = 0.5f; /* frequency 0 has no partner */
         sum->chunks = 0;
         sum->size = 0;
-        use_chunk(step, k, sum);
+        use_chunk(step, k + pooled_in(self, b), sum);
     }
 }
 
@@ -217,74 +396,57 @@ CT_INLINE double estimate(const ct_step *step, const block_sum *sum, size_t d)
                         ((terms[2] + terms[6]) + (terms[3] + terms[7])));
 }
 
-#define EXACT_WIDTH 16
-
-/* The terms of frequencies first .. first + EXACT_WIDTH - 1, from the cells' masses, in double precision. */
-CT_DISPATCH static double exact_terms(const column *self, size_t rows, size_t d, size_t first)
+/* What the frequencies first .. first + EXACT_WIDTH - 1 add to L P(block b sums to d modulo L). */
+CT_DISPATCH static double exact_terms(const column *self, size_t b, size_t d, size_t first)
 {
     const ct_step *step = self->step;
-    double unit = 2 * CT_PI / (double)step->period, sum = 0, work = 600;
-    double cosine[EXACT_WIDTH], sine[EXACT_WIDTH], re[EXACT_WIDTH], im[EXACT_WIDTH];
-    for (size_t l = 0; l < EXACT_WIDTH; l++) {
-        double back = unit * (double)((uint64_t)(first + l) * d % (uint64_t)step->period);
-        cosine[l] = cos(unit * (double)(first + l));
-        sine[l] = sin(unit * (double)(first + l));
-        re[l] = cos(back);
-        im[l] = -sin(back);
-    }
-    for (size_t k = 0; k < rows; k++) {
-        const ct_cell *cell = step->cell[k];
-        size_t s = self->state[k];
-        size_t most =
-            cell->level ? s - search_levels(cell, 0, s, cell->level[s] - 40) : CT_MIN(s, cell->last);
-        double ratio = cell->weight ? 1 : exp(cell->tilt), a[EXACT_WIDTH] = {0}, b[EXACT_WIDTH] = {0};
-        double c[EXACT_WIDTH], e[EXACT_WIDTH];
-        CT_LANES(l, EXACT_WIDTH) {
-            c[l] = ratio * cosine[l];
-            e[l] = ratio * sine[l];
+    const ct_pool *pool = self->walk->pool;
+    exact_chunk unit = exact_turns(step, first, 1),
+                product = exact_turns(step, first, (uint64_t)step->period - d);
+    double sum = 0;
+    for (size_t k = 0; k < step->block[b].rows; k++)
+        multiply_exactly(&product, exact_phi(self->context, step->cell[k], self->state[k], &unit));
+    for (size_t k = 0; pooled_in(self, b) && k < pool->states; k++) {
+        if (self->walk->counts[k] == 0)
+            continue;
+        exact_chunk power = exact_phi(self->context, step->pool_cell[k], pool->state[k].s, &unit);
+        for (uint32_t count = self->walk->counts[k]; count; count /= 2) {
+            if (count % 2)
+                multiply_exactly(&product, power);
+            multiply_exactly(&power, power);
         }
-        for (size_t x = most + 1; x-- > 0;) { /* Horner's rule */
-            double mass = cell->later[s - x] * cell->norm[s] * (cell->weight ? cell->weight[x] : 1);
-            CT_LANES(l, EXACT_WIDTH) {
-                double old = a[l];
-                a[l] = old * c[l] - b[l] * e[l] + mass;
-                b[l] = old * e[l] + b[l] * c[l];
-            }
-        }
-        CT_LANES(l, EXACT_WIDTH) {
-            double old = re[l];
-            re[l] = old * a[l] - im[l] * b[l];
-            im[l] = old * b[l] + im[l] * a[l];
-        }
-        work += 20 + 6 * (double)most;
     }
     for (size_t l = 0; l < EXACT_WIDTH && first + l < step->edge[CT_BANDS]; l++)
-        sum += first + l ? 2 * re[l] : re[l];
-    ct_spend(self->context, work);
+        sum += first + l ? 2 * product.re[l] : product.re[l];
+    ct_spend(self->context, REFINEMENT_COST);
     return sum;
 }
 
 static int exceeds_exactly(const column *self, size_t b, size_t d, double threshold)
 {
     const ct_step *step = self->step;
-    size_t rows = step->block[b].rows, done = 0;
-    double value = 0, slack = 1 + FLOAT_ERROR * (double)rows;
+    size_t done = 0;
+    double value = 0, slack = 1 + FLOAT_ERROR * (double)(step->block[b].rows + pooled_in(self, b));
     self->context->refinements++;
     do {
-        value += exact_terms(self, rows, d, done);
+        value += exact_terms(self, b, d, done);
         done += EXACT_WIDTH;
     } while (done < step->edge[CT_BANDS] && self->context->status == CTABLES_OK &&
              fabs(value - threshold) <= slack * tail_from(step, self->sums + b, done));
-    return value > threshold + 1e-14 * self->sums[b].size; /* rounding must not make an impossible sum pass */
+    return value >
+           threshold + EXACT_ERROR * self->sums[b].size; /* rounding must not pass an impossible sum */
 }
 
-/* 1 / prod u in double precision. Each factor is a float exactly. */
+/* 1 / prod u in double precision. */
 static double exact_inverse_bound(const column *self)
 {
     const ct_step *step = self->step;
+    const ct_pool *pool = self->walk->pool;
     double product = 1;
-    for (size_t k = 0; k < step->block[step->blocks - 1].rows; k++)
-        product *= step->cell[k]->spectrum[self->state[k]].re[0];
+    for (size_t k = 0; k < step->rows; k++)
+        product *= inverse_factor(step->cell[k], self->state[k]);
+    for (size_t k = 0; k < pool->states; k++)
+        product *= pow(inverse_factor(step->pool_cell[k], pool->state[k].s), self->walk->counts[k]);
     return product;
 }
 
@@ -336,22 +498,27 @@ CT_INLINE int draw_column(const column *self)
             if (!ct_spend(context, CT_TEST_COST + CT_CELL_COST * (double)(end - first)))
                 return 0;
             drawn = draw_cells(self, first, end);
+            if (pooled_in(self, b + 1))
+                drawn += ct_draw_pool(step, self->walk);
             size_t d = reduce(step, rest - drawn);
             double threshold = ct_uniform(&context->random) * (sum->size + sum->error);
-            if ((verdict = exceeds(self, b, d, threshold)) < 0)
+            verdict = exceeds(self, b, d, threshold);
+            if (verdict < 0)
                 verdict = exceeds_exactly(self, b, d, threshold);
         }
     }
     const ct_cell *pivot = step->cell[0];
     size_t s = self->state[0], most = CT_MIN(s, pivot->last), rows = step->block[0].rows,
            period = (size_t)step->period;
-    while (ct_spend(context, 10 + CT_CELL_COST * (double)rows)) {
+    while (ct_spend(context, PIVOT_COST + CT_CELL_COST * (double)rows)) {
         drawn = draw_cells(self, 1, rows);
         double u = ct_uniform(&context->random) * pivot->peak[s];
         size_t x = reduce(step, rest - drawn);
         u -= (double)(x <= most) * cell_mass(pivot, s, CT_MIN(x, most));
-        while (most >= period && u >= 0 && (x += period) <= most)
+        while (x + period <= most && u >= 0) {
+            x += period;
             u -= cell_mass(pivot, s, x);
+        }
         if (u < 0) {
             self->next[0] = (uint32_t)(s - x);
             context->aliases += (int64_t)x != rest - drawn;
@@ -361,42 +528,54 @@ CT_INLINE int draw_column(const column *self)
     return 0;
 }
 
-CT_INLINE column start_column(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                              ct_log_uniforms *logs, int64_t sum, const uint32_t *left)
+CT_INLINE column start_column(const ct_step *step, ct_walk *walk, int64_t sum)
 {
-    block_sum *sums = scratch;
-    uint32_t *state = (uint32_t *)(sums + CT_MAX_BLOCKS);
-    column self = {step, context, logs, sums, state, state + m, sum, 0};
-    start_blocks(&self, left);
+    column self = {.step = step, .walk = walk, .context = walk->context, .sum = sum};
+    lay_out(step, walk->scratch, &self);
+    start_blocks(&self);
     return self;
 }
 
-CT_DISPATCH static int take_step(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                                 ct_log_uniforms *logs, int64_t target, uint32_t *left)
+/* Bounds on P / prod u from the stored frequencies, and the weight of a weighted attempt. */
+typedef struct {
+    double least, weight;
+} outlook;
+
+CT_INLINE outlook look(const column *self)
 {
-    column self = start_column(step, m, context, scratch, logs, target, left);
-    const block_sum *sum = self.sums + step->blocks - 1;
-    double scale = self.inverse_bound / (double)step->period, weight = 1;
-    double value = estimate(step, sum, reduce(step, target));
-    if (!((value - sum->error) * scale <= CT_MOST_CHANCE))
-        return ct_envelope_broken(context, value * scale);
+    const ct_step *step = self->step;
+    const block_sum *sum = self->sums + step->blocks - 1;
+    double scale = self->inverse_bound / (double)step->period;
+    double value = estimate(step, sum, reduce(step, self->sum));
+    double weight = CT_MAX(value + sum->error, LEAST_WEIGHT * sum->size) * scale;
+    return (outlook){(value - sum->error) * scale, CT_MIN(1, CT_MAX(weight, LEAST_STEP_WEIGHT))};
+}
+
+CT_DISPATCH static int take_step(const ct_step *step, ct_walk *walk, int64_t sum)
+{
+    ctables_context *context = walk->context;
+    column self = start_column(step, walk, sum);
+    outlook chance = look(&self);
+    if (!(chance.least <= CT_MOST_CHANCE))
+        return ct_envelope_broken(context, chance.least);
+    double u = ct_uniform(&context->random);
     if (context->weighted) {
-        weight = CT_MAX(value + sum->error, LEAST_WEIGHT * sum->size) * scale;
-        weight = CT_MIN(1, CT_MAX(weight, 1e-30));
-        context->log_weight += log(weight);
+        u *= chance.weight;
+        context->log_weight += log(chance.weight);
     }
-    double u = weight * ct_uniform(&context->random);
-    if (!(u < (value - sum->error) * scale || (scale > 0 && goes_on(&self, u))) || !draw_column(&self))
+    if (!(u < chance.least || (self.inverse_bound > 0 && goes_on(&self, u))) || !draw_column(&self))
         return 0;
-    for (size_t k = 0; k < m; k++)
-        left[step->order[k]] = self.next[k];
+    for (size_t k = 0; k < step->rows; k++)
+        walk->left[step->order[k]] = self.next[k];
     return 1;
 }
 
-int ct_spectral_step(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                     ct_log_uniforms *logs, int64_t sum, uint32_t *left)
+int ct_spectral_step(const ct_step *step, ct_walk *walk, int64_t sum) { return take_step(step, walk, sum); }
+
+double ct_spectral_weight(const ct_step *step, ct_walk *walk, int64_t sum)
 {
-    return take_step(step, m, context, scratch, logs, sum, left);
+    column self = start_column(step, walk, sum);
+    return self.inverse_bound > 0 ? look(&self).weight : 0;
 }
 
 /* Adds to law[x] the length of the part of (low, high] on which draw_cell gives x. */
@@ -412,15 +591,18 @@ static void measure_cell(const ct_cell *cell, size_t s, double low, double high,
     measure_cell(cell, s, middle, high, width, law);
 }
 
-double ct_spectral_probe(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                         const uint32_t *left, size_t width, double *laws)
+double ct_spectral_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws)
 {
     double low = 0, high = 2;
-    for (int round = 0; round < 55; round++) {
-        column self = start_column(step, m, context, scratch, NULL, step->sum, left);
-        *(goes_on(&self, (low + high) / 2) ? &low : &high) = (low + high) / 2;
+    for (int round = 0; round < CT_PROBE_BISECTIONS; round++) {
+        column self = start_column(step, walk, step->sum);
+        double middle = (low + high) / 2;
+        if (goes_on(&self, middle))
+            low = middle;
+        else
+            high = middle;
     }
-    for (size_t k = 0; k < m; k++)
-        measure_cell(step->cell[k], left[step->order[k]], 0, 1, width, laws + step->order[k] * width);
+    for (size_t k = 0; k < step->rows; k++)
+        measure_cell(step->cell[k], walk->left[step->order[k]], 0, 1, width, laws + step->order[k] * width);
     return low;
 }

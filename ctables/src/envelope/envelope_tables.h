@@ -14,9 +14,16 @@
 #define CT_FINE_TURNS 32
 #define CT_LEVEL_PAD 4
 #define CT_GROUPS 4
+#define CT_SERIES_WIDTH 16 /* a convolved step can have a pool only if its sum is below this */
 
-#define CT_CELL_COST 5.0  /* nominal nanoseconds to draw a cell */
+/* Nominal nanoseconds. */
+#define CT_CELL_COST 5.0  /* to draw a cell */
 #define CT_TEST_COST 40.0 /* to test a sum against a block */
+#define CT_GATE_COST 3.0  /* to pass over a state of the pool */
+#define CT_HIT_COST 10.0  /* to find a pooled row whose cell goes up by 1 */
+
+#define CT_ROUNDING 1e-11 /* at least the absolute error of a computed phi */
+#define CT_FLOAT_UP (1 + 1e-7)
 
 /* phi at CT_CHUNK frequencies. In the first chunk, where phi(0) = 1 says nothing, re[0] holds 1 / u. */
 typedef struct {
@@ -27,25 +34,32 @@ typedef struct {
     float bound[CT_BANDS];
 } ct_bands;
 
-/* One step of one class of rows. Arrays are indexed by s = 0 .. top, apart from `weight` and `guide`. */
+/* One step of one class of rows. Arrays are indexed by s = 0 .. top, unless they are said to cover the
+ * window. Those start at s = low, and the states outside them are worked out when they are met. */
 typedef struct {
+    size_t low, width; /* the window */
+
+    /* At spectral steps only. */
+    ct_chunk *spectrum; /* the window, once for each chunk */
+    ct_bands *bands;    /* the window */
+    double *level;      /* if there is no weight: P(cell >= x | s) = exp(level[s - x] - level[s]) */
+    uint32_t *guide;    /* the first s whose level is in each bucket or above */
+    double guide_low, guide_scale, guide_last;
+    double *log_one; /* if the cell is binary: log q(1 | s) */
+    uint32_t *mode;  /* if it has another weight: where a search of q starts */
+    double *norm;    /* 1 / h */
+    float *peak;     /* for the pivot: at least the largest mass of q, folded by the period */
+    double *powers;  /* for a pivot with no weight: w(x) for x < CT_FINE_TURNS, and for its multiples */
+
+    /* At convolved steps only. */
+    double *terms; /* the window: q(x | s) / u(s), for each x below the step's width */
+
     size_t top;
     size_t first, last; /* the support of w */
     double *weight;     /* w(x); NULL stands for exp(tilt * x) on all of 0 .. top */
     double tilt;
-    const double *later; /* g_{j+1} */
-
-    /* At spectral steps only. */
-    double *norm;       /* 1 / h */
-    ct_chunk *spectrum; /* chunk k of state s is at k * (top + 1) + s */
-    ct_bands *bands;
-    float *peak;     /* for the pivot: at least the largest mass of q, folded by the period */
-    double *powers;  /* for a pivot with no weight: w(x) for x < CT_FINE_TURNS, and for its multiples */
-    double *log_one; /* if the cell is binary: log q(1 | s) */
-    uint32_t *mode;  /* if there is a weight: where a search of q starts */
-    double *level;   /* if not: P(cell >= x | s) = exp(level[s - x] - level[s]) */
-    uint32_t *guide; /* the first s whose level is in each bucket or above */
-    double guide_low, guide_scale, guide_last;
+    const double *now, *later; /* g_j and g_{j+1} */
+    double scale;              /* g_j / (h u) */
 } ct_cell;
 
 /* The first `rows` rows of a step's order. Each block is drawn given its sum, from the largest block down. */
@@ -53,47 +67,72 @@ typedef struct {
     size_t rows, chunks; /* chunks: how many are stored for all of its rows */
 } ct_block;
 
+/* The chance that a cell is at least x, given that it is at least x - 1. */
+typedef struct {
+    double chance, hazard; /* hazard = -log(1 - chance) */
+} ct_gate;
+
 typedef struct {
     size_t column; /* of the problem */
     int64_t sum;
-    int spectral;    /* whether it takes P from frequencies and draws by rejection, or convolves */
-    uint32_t *order; /* the rows by falling variance; then row m, which is empty, to fill the last group */
+    int spectral; /* whether it takes P from frequencies and draws by rejection, or convolves */
     double cost;
+
+    /* The single rows by falling variance. A convolved step puts the pool before them, and pads them to whole
+     * groups with the empty row; neither of those has a cell. */
+    size_t rows;
+    uint32_t *order;
+    const ct_cell **cell;
+
+    /* For each state of the pool. */
+    const ct_cell **pool_cell;
+    ct_gate *gates; /* for x = 1 .. s + 1, from the state's first_gate on */
+    double *series; /* at a convolved step: the power series of the log of its terms */
 
     /* At convolved steps only. */
     int binary; /* whether no cell can exceed 1 */
     int sparse; /* whether most cells are 0 */
     size_t width;
-    const double **terms; /* in the step's order: q(x | s) / u(s) is at s * width + x */
-    size_t *most;         /* the largest value of each CT_GROUPS rows */
+    size_t *most; /* the largest value of each CT_GROUPS rows */
 
     /* At spectral steps only. */
-    const ct_cell **cell;      /* in the step's order */
     int64_t period;            /* L: the frequencies are 2 pi k / L, for |k| < edge[CT_BANDS] */
     size_t edge[CT_BANDS + 1]; /* band b has the k from edge[b] to before edge[b + 1] */
     size_t blocks;
-    ct_block block[CT_MAX_BLOCKS]; /* by rising size; the last has every row */
+    ct_block block[CT_MAX_BLOCKS]; /* by rising size; the last has every row, and alone has the pool */
     ct_chunk *fine, *coarse;       /* exp(-i t d) for d < CT_FINE_TURNS, and for its multiples */
 } ct_step;
+
+/* A class and an s. The states of a class are neighbours, by rising s. */
+typedef struct {
+    uint32_t s, initial; /* initial: how many rows start here */
+    size_t first_gate, first_place;
+} ct_pool_state;
+
+/* The smallest rows, of which an attempt knows only how many are in each state. The others are single. */
+typedef struct {
+    size_t rows, states, gates;
+    size_t total;  /* of their sums */
+    size_t places; /* for each state, room for all the rows of its class */
+    ct_pool_state *state;
+    uint32_t *start; /* each row's first state */
+} ct_pool;
 
 typedef struct {
     ct_method base;
     size_t m, n;
     int transposed;
-    int open; /* whether it must serve other margins too */
     int64_t *rows, *cols;
     double *row_tilts, *col_tilts;
     const double **potentials; /* g at the first step, for each row */
     ct_step *steps;            /* n; the last has only its column and its sum */
+    ct_pool pool;
     size_t step_scratch;
 } ct_envelope;
 
-/* The draw function of the method, and the scratch bytes that it needs besides those of its steps. */
-int ct_envelope_draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
-                     uint64_t limit);
-size_t ct_envelope_scratch(size_t m, size_t n);
+/* ---- An attempt ---- */
 
-/* Logs of uniform variables, made many at a time. Lives in zeroed scratch. */
+/* Logs of uniform variables on (0, 1], made many at a time. Lives in zeroed scratch. */
 #define CT_LOG_BATCH 128
 #define CT_LOG_LANES 8
 typedef struct {
@@ -103,23 +142,98 @@ typedef struct {
     int seeded;
 } ct_log_uniforms;
 
-/* Both kinds of step decide whether the attempt goes on, and if so lower `left` (indexed by row) by a column.
- */
-int ct_convolved_step(const ct_step *step, size_t m, ctables_context *context, void *scratch, uint32_t *left);
-int ct_spectral_step(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                     ct_log_uniforms *logs, int64_t sum, uint32_t *left);
-size_t ct_convolved_scratch(const ct_step *step, size_t m);
-size_t ct_spectral_scratch(size_t m);
+void ct_refill_logs(ct_log_uniforms *logs, ct_random *random);
 
-/* What those steps would do, for ct_envelope_probe. Laws are by row, `width` apart. */
-double ct_convolved_probe(const ct_step *step, size_t m, void *scratch, const uint32_t *left, size_t width,
-                          double *laws);
-double ct_spectral_probe(const ct_step *step, size_t m, ctables_context *context, void *scratch,
-                         const uint32_t *left, size_t width, double *laws);
+/* The next `count` <= CT_LOG_BATCH of them. */
+CT_INLINE const double *ct_take_logs(ct_log_uniforms *logs, ct_random *random, size_t count)
+{
+    if (CT_UNLIKELY(logs->unused < count))
+        ct_refill_logs(logs, random);
+    logs->unused -= count;
+    random->bits += 52 * count;
+    return logs->values + logs->unused;
+}
+
+/* So many pooled rows of one state take the value x. */
+typedef struct {
+    uint32_t state, x, rows;
+} ct_pool_move;
+
+/* In `left`, the single rows are followed by the pool, which is one row to a convolved step, and an empty
+ * row.
+ */
+#define CT_EXTRA_ROWS 2
+
+/* Where an attempt stands. */
+typedef struct {
+    ctables_context *context;
+    const ct_pool *pool;
+    size_t singles;
+    uint32_t *left;      /* s for each single row */
+    uint32_t *counts;    /* of the pooled rows in each state */
+    ct_pool_move *moves; /* the pool's part of the column */
+    size_t move_count;
+    ct_log_uniforms *logs;
+    void *scratch; /* for the step */
+} ct_walk;
+
+/* ---- envelope_draw.c ---- */
+
+int ct_envelope_draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                     uint64_t limit);
+size_t ct_envelope_scratch(const ct_envelope *envelope);
 
 /* An acceptance probability above this is a bug, not rounding. */
 #define CT_MOST_CHANCE (1 + 1e-9)
 #define CT_LEAST_CHANCE 1e-200 /* one below this counts as 0 */
 int ct_envelope_broken(ctables_context *context, double chance);
+
+/* ---- envelope_convolve.c and envelope_spectral.c ---- */
+
+/* Both kinds of step decide whether the attempt goes on, and if so lower `left` and set the moves. */
+int ct_convolved_step(const ct_step *step, ct_walk *walk);
+int ct_spectral_step(const ct_step *step, ct_walk *walk, int64_t sum);
+size_t ct_convolved_scratch(const ct_step *step);
+size_t ct_spectral_scratch(const ct_step *step);
+
+/* The factor that the step would give to the weight of a weighted attempt. */
+double ct_convolved_weight(const ct_step *step, ct_walk *walk);
+double ct_spectral_weight(const ct_step *step, ct_walk *walk, int64_t sum);
+
+#define CT_PROBE_BISECTIONS 70
+
+/* The chance that the step would go on, and the laws of its single rows, `width` apart. */
+double ct_convolved_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws);
+double ct_spectral_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws);
+
+/* q(x | s) / u(s), for x < width. */
+void ct_fill_terms(const ct_cell *cell, size_t s, size_t width, double *terms);
+
+/* ---- envelope_pool.c ---- */
+
+/* Draws the pooled cells freely into the moves, and returns their sum. */
+int64_t ct_draw_pool(const ct_step *step, ct_walk *walk);
+
+/* The product of the pooled rows' terms, up to the step's sum. */
+void ct_pool_terms(const ct_step *step, const ct_walk *walk, double *terms);
+
+/* Which rows are in each state: counts[k] of them, from the state's first_place on. */
+typedef struct {
+    uint32_t *counts, *places;
+} ct_roster;
+
+void ct_start_roster(const ct_pool *pool, ct_roster roster);
+
+/* Picks the rows that make these moves, and writes their cells. */
+void ct_name_movers(const ct_pool *pool, ct_roster roster, const ct_pool_move *moves, size_t count,
+                    ct_random *random, ct_view view, size_t column);
+
+/* Writes what each row has left. */
+void ct_empty_roster(const ct_pool *pool, ct_roster roster, ct_view view, size_t column);
+
+/* ---- envelope_probe.c ---- */
+
+double ct_envelope_weigh(const ct_method *method, ctables_context *context, void *scratch,
+                         const ct_list *table);
 
 #endif

@@ -4,6 +4,22 @@
 
 #define MAX_ROUNDS 200
 #define MAX_MOVE 3 /* of a cell's log tilt in one round */
+#define LEAST_FALL 1e-3
+#define LEAST_LENGTH 1e-12
+#define GRADIENT_ROUNDS 60
+#define BISECTIONS 40
+#define RIDGE 1e-7
+#define LEAST_LOG_MASS (-40) /* relative to the largest of a cell */
+
+/* Nominal nanoseconds. */
+#define CELL_COST 30.0
+#define VALUE_COST 3.0 /* more for each value of a cell that has a weight */
+#define HESSIAN_COST 3.0
+
+/* Each has one number for each tilt. */
+struct ct_solver {
+    double *gradient, *diagonal, *residual, *direction, *image;
+};
 
 /* The log of the sum of the cell's tilted weights. */
 static double log_mass(const ct_draft *draft, double tilt, double *mean, double *variance)
@@ -17,13 +33,13 @@ static double log_mass(const ct_draft *draft, double tilt, double *mean, double 
     }
     double high = -INFINITY, total = 0, first = 0, second = 0, centre = 0;
     for (size_t x = 0; x <= draft->most; x++) {
-        double term = tilt * (double)x + (draft->log_weight ? draft->log_weight[x] : 0);
+        double term = ct_tilted_log_weight(draft, tilt, x);
         centre = term > high ? (double)x : centre;
         high = CT_MAX(high, term);
     }
     for (size_t x = 0; x <= draft->most; x++) {
-        double term = tilt * (double)x + (draft->log_weight ? draft->log_weight[x] : 0) - high;
-        if (term > -40) {
+        double term = ct_tilted_log_weight(draft, tilt, x) - high;
+        if (term > LEAST_LOG_MASS) {
             double mass = term == 0 ? 1 : exp(term), offset = (double)x - centre;
             total += mass;
             first += mass * offset;
@@ -51,7 +67,8 @@ static double objective(ct_model *model, const double *tilts, double *gradient)
             double count = model->class[a].count, mean = 0;
             value += count * log_mass(draft, tilts[a] + tilts[classes + j], &mean, &draft->free_variance);
             if (value == INFINITY ||
-                !ct_spend(model->context, 30 + (draft->cell->weight ? 3 * (double)draft->most : 0)))
+                !ct_spend(model->context,
+                          CELL_COST + (draft->cell->weight ? VALUE_COST * (double)draft->most : 0)))
                 return INFINITY;
             gradient[a] += count * mean;
             gradient[classes + j] += count * mean;
@@ -64,7 +81,7 @@ static void apply_hessian(const ct_model *model, const double *in, double *out)
 {
     size_t classes = model->classes;
     for (size_t k = 0; k < classes + model->n; k++)
-        out[k] = in ? 1e-7 * in[k] : 1e-7;
+        out[k] = in ? RIDGE * in[k] : RIDGE;
     for (size_t j = 0; j < model->n; j++)
         for (size_t a = 0; a < classes; a++) {
             double term = model->class[a].count * ct_drafts(model, j)[a].free_variance *
@@ -78,8 +95,8 @@ static void apply_hessian(const ct_model *model, const double *in, double *out)
 static double newton_step(ct_model *model, const double *gradient, double *step)
 {
     size_t size = model->classes + model->n;
-    double *diagonal = model->work, *residual = diagonal + size, *direction = residual + size,
-           *image = direction + size;
+    double *diagonal = model->solver->diagonal, *residual = model->solver->residual;
+    double *direction = model->solver->direction, *image = model->solver->image;
     double norm = 0, fall = 0, low[2] = {0, 0}, high[2] = {0, 0};
     apply_hessian(model, NULL, diagonal);
     for (size_t k = 0; k < size; k++) {
@@ -89,8 +106,8 @@ static double newton_step(ct_model *model, const double *gradient, double *step)
         norm += residual[k] * direction[k];
     }
     double enough = 1e-8 * norm + 1e-14;
-    for (int round = 0;
-         round < 60 && norm > enough && ct_spend(model->context, 3 * (double)(model->classes * model->n));
+    for (int round = 0; round < GRADIENT_ROUNDS && norm > enough &&
+                        ct_spend(model->context, HESSIAN_COST * (double)(model->classes * model->n));
          round++) {
         double curvature = 0, next = 0;
         apply_hessian(model, direction, image);
@@ -124,14 +141,17 @@ static double common_tilt(ct_model *model, double *gradient)
 {
     size_t size = model->classes + model->n;
     double low = -INFINITY, high = INFINITY, tilt = 0;
-    for (int round = 0; round < 40 && high - low > 1; round++) {
+    for (int round = 0; round < BISECTIONS && high - low > 1; round++) {
         double excess = 0;
         for (size_t k = 0; k < size; k++)
             model->tilts[k] = tilt / 2;
         objective(model, model->tilts, gradient);
         for (size_t a = 0; a < model->classes; a++)
             excess += gradient[a];
-        *(excess > 0 ? &high : &low) = tilt;
+        if (excess > 0)
+            high = tilt;
+        else
+            low = tilt;
         tilt = high == INFINITY ? 2 * low + 1 : low == -INFINITY ? 2 * high - 1 : (low + high) / 2;
     }
     return tilt;
@@ -140,11 +160,18 @@ static double common_tilt(ct_model *model, double *gradient)
 void ct_start_tilts(ct_model *model)
 {
     size_t classes = model->classes, size = classes + model->n;
-    double *gradient = CT_NEW(model->context, model->arena, double, 3 * size), *tilts = model->tilts;
-    model->work = CT_NEW(model->context, model->arena, double, 5 * size);
-    if (model->context->status)
+    ctables_context *context = model->context;
+    double *tilts = model->tilts, *gradient = CT_NEW(context, model->arena, double, size);
+    double *step = CT_NEW(context, model->arena, double, size),
+           *trial = CT_NEW(context, model->arena, double, size);
+    ct_solver solver = {
+        CT_NEW(context, model->arena, double, size), CT_NEW(context, model->arena, double, size),
+        CT_NEW(context, model->arena, double, size), CT_NEW(context, model->arena, double, size),
+        CT_NEW(context, model->arena, double, size)};
+    model->solver = CT_NEW(context, model->arena, ct_solver, 1);
+    if (context->status)
         return;
-    double *step = gradient + size, *trial = step + size;
+    *model->solver = solver;
     double common = model->drafts->log_weight ? common_tilt(model, gradient) : 0;
     for (size_t k = 0; k < size; k++) {
         double mean = k < classes ? model->class[k].mean_sum / (double)model->n
@@ -152,9 +179,10 @@ void ct_start_tilts(ct_model *model)
         tilts[k] = model->drafts->log_weight ? common / 2 : -log1p(1 / mean) / 2;
     }
     double value = objective(model, tilts, gradient);
-    for (int round = 0; round < MAX_ROUNDS && newton_step(model, gradient, step) > 1e-3; round++) {
+    for (int round = 0; round < MAX_ROUNDS && newton_step(model, gradient, step) > LEAST_FALL; round++) {
         double next = INFINITY;
-        for (double length = 1; !(next < value) && length > 1e-12 && !model->context->status; length /= 2) {
+        for (double length = 1; !(next < value) && length > LEAST_LENGTH && !model->context->status;
+             length /= 2) {
             for (size_t k = 0; k < size; k++)
                 trial[k] = tilts[k] + length * step[k];
             next = objective(model, trial, gradient);
@@ -170,7 +198,7 @@ void ct_start_tilts(ct_model *model)
 
 double ct_tilt_step(ct_model *model, const double *excess, double *step)
 {
-    double *gradient = model->work + 4 * (model->classes + model->n);
+    double *gradient = model->solver->gradient; /* the rows' part stays 0 */
     memcpy(gradient + model->classes, excess, model->n * sizeof *excess);
     return newton_step(model, gradient, step) / 2;
 }

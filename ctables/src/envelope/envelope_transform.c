@@ -5,22 +5,25 @@
 #include "envelope_model.h"
 
 #define PERIOD_SIGMAS 6
-#define EXACT_SIGMAS                                                                                         \
-    5 /* frequencies are computed up to this, over the cell's standard deviation; half where they are dear   \
-       */
+#define EXACT_SIGMAS 5 /* frequencies are computed up to this, over the cell's standard deviation */
 #define MOST_EXACT 512 /* or as many as EXACT_WORK allows, which tens of thousands of rows need */
 #define EXACT_WORK 2e7
-#define LEAST_MASS 1e-13 /* over the number of values: left out of phi; ROUNDING covers it */
-#define ROUNDING 1e-11   /* at least the absolute error of a computed phi */
-#define FLOAT_UP (1 + 1e-7)
+#define FRESH_TURNS 64 /* exp(i t x) is computed afresh once in so many x, so that errors stay small */
+
+/* Nominal nanoseconds. */
+#define TURN_COST 5.0
+#define RUN_COST 30.0
+#define STATE_COST 10.0
+#define TERM_COST 0.2 /* for one value of a cell at one frequency */
 
 void ct_choose_period(ct_model *model, size_t j)
 {
     static const size_t fixed[] = {8, 16, 24, 32, 48, 64};
     ct_step *step = model->envelope->steps + j;
     ct_draft *drafts = ct_drafts(model, j);
-    double variance = 0,
-           sigmas = model->tuning->period_sigmas > 0 ? model->tuning->period_sigmas : PERIOD_SIGMAS;
+    double variance = 0, sigmas = model->budget->tuning.period_sigmas > 0
+                                      ? model->budget->tuning.period_sigmas
+                                      : PERIOD_SIGMAS;
     size_t widest = 2;
     for (size_t a = 0; a < model->classes; a++) {
         variance += model->class[a].count * drafts[a].variance;
@@ -37,7 +40,7 @@ void ct_choose_period(ct_model *model, size_t j)
     }
     double most_exact = CT_MAX(MOST_EXACT, EXACT_WORK / ((double)model->states * (double)widest));
     for (size_t a = 0; a < model->classes; a++) {
-        int dear = drafts[a].cell->weight && !drafts[a].windowed;
+        int dear = drafts[a].cell->weight && !drafts[a].sliding; /* then half as many will do */
         double wanted =
             (dear ? 0.5 : 1) * EXACT_SIGMAS * (double)step->period / (2 * CT_PI * sqrt(drafts[a].variance));
         size_t b = dear ? 1 : 3;
@@ -63,21 +66,22 @@ ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j, size_t
     size_t values = 2, cap = 0, top = 0, period = (size_t)step->period;
     for (const ct_draft *draft = ct_drafts(model, j); draft < ct_drafts(model, j + 1); draft++) {
         transform.count = CT_MAX(transform.count, draft->exact);
-        cap = draft->windowed ? CT_MAX(cap, draft->cell->last) : cap;
-        top = draft->windowed ? CT_MAX(top, draft->cell->top) : top;
+        cap = draft->sliding ? CT_MAX(cap, draft->cell->last) : cap;
+        top = draft->sliding ? CT_MAX(top, draft->cell->top) : top;
         values = draft->cell->weight ? CT_MAX(values, draft->cell->last - draft->cell->first + 1) : values;
     }
     size_t count = transform.count;
     transform.turns = CT_NEW(model->context, arena, double, 2 * count * values);
     transform.phi = CT_NEW(model->context, arena, double, 2 * count);
+    transform.squares = CT_NEW(model->context, arena, double, count);
     transform.masses = CT_NEW(model->context, arena, double, values);
     transform.tails = CT_NEW(model->context, arena, double, 2 * count * (cap + 2));
     transform.rises = CT_NEW(model->context, arena, double, top + 1);
     transform.variations = CT_NEW(model->context, arena, double, top + 1);
-    for (size_t x = 0; x < values && ct_spend(model->context, 5 * (double)count); x++) {
+    for (size_t x = 0; x < values && ct_spend(model->context, TURN_COST * (double)count); x++) {
         double *turn = transform.turns + 2 * count * x;
         for (size_t k = 0; k < count; k++)
-            if (x % 64 < 2) {
+            if (x % FRESH_TURNS < 2) {
                 double angle = 2 * CT_PI * (double)((uint64_t)k * x % period) / (double)period;
                 turn[k] = x ? cos(angle) : 1;
                 turn[count + k] = x ? sin(angle) : 0;
@@ -121,7 +125,7 @@ CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell
     size_t low = 0, end = CT_MIN(s, cell->last) - cell->first + 1, mode, count = transform->count;
     const double *restrict weight = cell->weight + cell->first, *restrict later =
                                                                     cell->later + s - cell->first;
-    double *restrict mass = transform->masses, variation, peak, least = LEAST_MASS / (double)end;
+    double *restrict mass = transform->masses, variation, peak, least = CT_LEAST_MASS / (double)end;
     for (size_t x = 0; x < end; x++)
         mass[x] = weight[x] * inverse * *(later - x);
     while (mass[low] < least && low + 1 < end)
@@ -129,7 +133,8 @@ CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell
     while (mass[end - 1] < least && low + 1 < end)
         end--;
     variation = mass[low] + mass[end - 1];
-    peak = mass[mode = low];
+    mode = low;
+    peak = mass[low];
     for (size_t x = low + 1; x < end; x++) {
         variation += fabs(mass[x] - mass[x - 1]);
         mode = mass[x] > peak ? x : mode;
@@ -224,100 +229,189 @@ static double folded_peak(const ct_cell *cell, size_t s, double inverse, size_t 
     return peak;
 }
 
-/* sizes[term] = |phi|^2, or its bound on a band. limits[b] is 1 / (2 sin(t / 2)) at the band's start. */
-CT_INLINE void measure(const ct_transform *transform, const ct_step *step, size_t exact, double variation,
-                       const double *limits, double *restrict sizes)
+/* One class's pass over its states, in rising order. */
+typedef struct {
+    const ct_transform *transform;
+    const ct_step *step;
+    const ct_draft *draft;
+    double ratio;            /* exp(tilt) */
+    double limits[CT_BANDS]; /* 1 / (2 sin(t / 2)) at the start of each band */
+    shape law;
+    size_t mode;
+    size_t possible;  /* the last state so far whose later g is positive */
+    double variation; /* the largest of the present run of states */
+    double work;      /* not yet reported */
+} pass;
+
+CT_INLINE pass start_pass(const ct_transform *transform, const ct_step *step, const ct_draft *draft)
 {
-    const double *restrict re = transform->phi, *restrict im = re + transform->count;
-    CT_LANES(l, CT_CHUNK)
-        sizes[l] = re[l] * re[l] + im[l] * im[l];
+    pass self = {.transform = transform, .step = step, .draft = draft, .ratio = exp(draft->cell->tilt)};
+    for (size_t b = 0; b < CT_BANDS; b++)
+        self.limits[b] = 0.5 / sin(CT_PI * (double)step->edge[b] / (double)step->period);
+    if (draft->sliding)
+        slide_variations(transform, draft->cell);
+    return self;
+}
+
+/* Moves on to state s, with phi at the first `exact` frequencies. Returns whether the state is possible. */
+CT_INLINE int advance(pass *self, size_t s, size_t exact)
+{
+    const ct_draft *draft = self->draft;
+    const ct_cell *cell = draft->cell;
+    double inverse = draft->h[s] > 0 ? 1 / draft->h[s] : 0;
+    size_t terms = 2;
+    if (draft->sliding) {
+        slide_frequencies(self->transform, cell, s, inverse, exact);
+        self->possible = cell->later[s] > 0 ? s : self->possible;
+        self->mode = s - self->possible; /* any value with a positive mass will do */
+        self->law.variation = self->transform->variations[s] * inverse;
+        self->law.peak = cell->last < (size_t)self->step->period ? self->law.variation / 2 + CT_ROUNDING : 1;
+    } else if (inverse == 0) {
+        return 0;
+    } else if (cell->weight) {
+        self->mode = sum_weighted(self->transform, cell, s, inverse, exact, &self->law, &terms);
+        self->work += (double)(cell->last - cell->first);
+    } else {
+        double rest = s ? self->ratio * draft->h[s - 1] * inverse : 0;
+        next_unbounded(self->transform, exact, cell->later[s] * inverse, rest, &self->law);
+    }
+    self->work += STATE_COST + TERM_COST * (double)(terms * exact);
+    return inverse > 0;
+}
+
+/* Adds the present state to the run. */
+CT_INLINE void note_sizes(pass *self, size_t exact)
+{
+    const double *restrict re = self->transform->phi, *restrict im = re + self->transform->count;
+    double *restrict squares = self->transform->squares;
+    for (size_t k = 0; k < exact; k += CT_CHUNK)
+        CT_LANES(l, CT_CHUNK) {
+            double square = re[k + l] * re[k + l] + im[k + l] * im[k + l];
+            squares[k + l] = square > squares[k + l] ? square : squares[k + l];
+        }
+    self->variation = CT_MAX(self->variation, self->law.first + self->law.variation);
+}
+
+/* Ends the run. sizes[term] becomes its largest |phi|^2, or a bound on that for a band. */
+CT_INLINE void end_run(pass *self, size_t exact, double *restrict sizes)
+{
+    const size_t *edge = self->step->edge;
+    double *restrict squares = self->transform->squares;
+    CT_LANES(l, CT_CHUNK) {
+        sizes[l] = squares[l];
+        squares[l] = 0;
+    }
     CT_LANES(b, CT_BANDS) {
-        double bound = variation * limits[b];
+        double bound = self->variation * self->limits[b];
         sizes[CT_CHUNK + b] = bound < 1 ? bound * bound : 1;
     }
-    for (size_t b = 0; b < CT_BANDS && step->edge[b] < exact; b++) {
+    for (size_t b = 0; b < CT_BANDS && edge[b] < exact; b++) {
         double high[4] = {0};
-        for (size_t k = step->edge[b]; k < step->edge[b + 1]; k += 4)
+        for (size_t k = edge[b]; k < edge[b + 1]; k += 4)
             CT_LANES(l, 4) {
-                double size = re[k + l] * re[k + l] + im[k + l] * im[k + l];
-                high[l] = size > high[l] ? size : high[l];
+                high[l] = squares[k + l] > high[l] ? squares[k + l] : high[l];
+                squares[k + l] = 0;
             }
         sizes[CT_CHUNK + b] = CT_MAX(CT_MAX(high[0], high[1]), CT_MAX(high[2], high[3]));
     }
+    self->variation = 0;
+    self->work += RUN_COST;
 }
 
-CT_DISPATCH static void transform_states(ct_model *model, const ct_transform *transform, const ct_step *step,
-                                         ct_draft *draft, double (*logs)[CT_TERMS], size_t chunks)
+CT_INLINE int report_work(ct_model *model, pass *self)
+{
+    double work = self->work;
+    self->work = 0;
+    return ct_spend(model->context, work);
+}
+
+CT_DISPATCH static void bound_states(ct_model *model, const ct_transform *transform, const ct_step *step,
+                                     ct_draft *draft, double (*logs)[CT_TERMS])
+{
+    pass self = start_pass(transform, step, draft);
+    double sizes[CT_TERMS];
+    for (size_t first = 0, last; first <= draft->cell->top && report_work(model, &self); first = last + 1) {
+        int possible = 0;
+        last = ct_run_end(draft->cell, first);
+        for (size_t s = first; s <= last; s++)
+            if (advance(&self, s, draft->exact)) {
+                note_sizes(&self, draft->exact);
+                possible = 1;
+            }
+        if (possible) {
+            end_run(&self, draft->exact, sizes);
+            CT_LANES(k, CT_TERMS)
+                logs[last][k] = ct_log(sqrt(sizes[k]) + CT_ROUNDING);
+        }
+    }
+}
+
+void ct_bound_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
+                     double (*logs)[CT_TERMS])
+{
+    if (model->context->status == CTABLES_OK)
+        bound_states(model, transform, step, draft, logs);
+}
+
+/* Folding adds at most the mass from L on, and no fold is far above their mean. */
+CT_INLINE float peak_of(const pass *self, size_t s)
+{
+    const ct_draft *draft = self->draft;
+    const ct_cell *cell = draft->cell;
+    size_t period = (size_t)self->step->period;
+    double wrapped = cell->level && s >= period ? exp(cell->level[s - period] - cell->level[s]) : 0;
+    double peak = cell->weight && !draft->sliding ? folded_peak(cell, s, cell->norm[s], period)
+                                                  : self->law.peak + wrapped;
+    double mean = 1 / (double)period + (self->law.first + self->law.variation) / 2 + CT_ROUNDING;
+    return (float)(CT_FLOAT_UP * CT_MIN(peak, mean));
+}
+
+CT_DISPATCH static void store_states(ct_model *model, const ct_transform *transform, const ct_step *step,
+                                     ct_draft *draft, size_t chunks)
 {
     ct_cell *cell = draft->cell;
+    pass self = start_pass(transform, step, draft);
     size_t exact = CT_MAX(draft->exact, frequencies_in(step, chunks)), period = (size_t)step->period;
-    double ratio = exp(cell->tilt), limits[CT_BANDS], sizes[CT_TERMS];
-    double shift_re[CT_MAX_CHUNKS * CT_CHUNK], shift_im[CT_MAX_CHUNKS * CT_CHUNK];
-    shape law = {0, 0, 0};
-    for (size_t b = 0; b < CT_BANDS; b++)
-        limits[b] = 0.5 / sin(CT_PI * (double)step->edge[b] / (double)period);
+    const double *re = transform->phi, *im = re + transform->count;
+    double sizes[CT_TERMS], shift_re[CT_MAX_CHUNKS * CT_CHUNK], shift_im[CT_MAX_CHUNKS * CT_CHUNK];
     for (size_t k = 0; k < CT_CHUNK * chunks; k++) {
         double angle = 2 * CT_PI * (double)((uint64_t)k * cell->first % period) / (double)period;
-        shift_re[k] = cos(angle);
-        shift_im[k] = sin(angle);
+        shift_re[k] = cell->first ? cos(angle) : 1;
+        shift_im[k] = cell->first ? sin(angle) : 0;
     }
-    if (draft->windowed)
-        slide_variations(transform, cell);
-    for (size_t s = 0, possible = 0; s <= cell->top; s++) {
-        size_t terms = 2, mode = 0;
-        double inverse = draft->h[s] > 0 ? 1 / draft->h[s] : 0;
-        possible = cell->later[s] > 0 ? s : possible;
-        if (draft->windowed)
-            slide_frequencies(transform, cell, s, inverse, exact);
-        if (draft->h[s] == 0)
+
+    /* The recurrences need phi from somewhat below the window. The peak and the mode need every state. */
+    size_t warm = draft->sliding ? 0 : cell->weight ? cell->low : ct_reach_below(draft, cell->low);
+    size_t end = cell->low + cell->width, last = cell->peak || cell->mode ? cell->top : end - 1;
+    for (size_t s = 0; s <= last && report_work(model, &self); s++) {
+        if (!advance(&self, s, s >= warm && s < end ? exact : 0))
             continue;
-        if (draft->windowed) {
-            law.variation = transform->variations[s] * inverse;
-            law.peak = cell->last < period ? law.variation / 2 + ROUNDING : 1;
-            mode = s - possible; /* any value with a positive mass will do */
-        } else if (cell->weight)
-            mode = sum_weighted(transform, cell, s, inverse, exact, &law, &terms);
-        else {
-            double rest = s ? ratio * draft->h[s - 1] * inverse : 0;
-            next_unbounded(transform, exact, cell->later[s] * inverse, rest, &law);
-        }
-        measure(transform, step, exact, law.first + law.variation, limits, sizes);
-        if (!ct_spend(model->context,
-                      40 + 0.2 * (double)(terms * exact) +
-                          (cell->weight && !draft->windowed ? (double)(cell->last - cell->first) : 0)))
-            return;
-        if (logs) {
-            CT_LANES(k, CT_TERMS)
-                logs[s][k] = ct_log(sqrt(sizes[k]) + ROUNDING);
+        if (cell->mode)
+            cell->mode[s] = (uint32_t)self.mode;
+        if (cell->peak)
+            cell->peak[s] = peak_of(&self, s);
+        if (s < cell->low || s >= end)
             continue;
-        }
-        const double *re = transform->phi, *im = re + transform->count;
+        size_t at = s - cell->low;
+        note_sizes(&self, exact);
+        end_run(&self, exact, sizes);
         for (size_t k = 0; k < CT_CHUNK * chunks; k += CT_CHUNK) {
-            ct_chunk *chunk = cell->spectrum + k / CT_CHUNK * (cell->top + 1) + s;
+            ct_chunk *chunk = cell->spectrum + k / CT_CHUNK * cell->width + at;
             CT_LANES(l, CT_CHUNK) {
                 chunk->re[l] = (float)(re[k + l] * shift_re[k + l] - im[k + l] * shift_im[k + l]);
                 chunk->im[l] = (float)(re[k + l] * shift_im[k + l] + im[k + l] * shift_re[k + l]);
             }
         }
-        cell->spectrum[s].re[0] = (float)(1 / draft->u[s]);
-        cell->spectrum[s].im[0] = 0;
+        cell->spectrum[at].re[0] = (float)(1 / draft->u[s]);
+        cell->spectrum[at].im[0] = 0;
         CT_LANES(b, CT_BANDS)
-            cell->bands[s].bound[b] = (float)(FLOAT_UP * sqrt(sizes[CT_CHUNK + b]) + ROUNDING);
-        if (cell->mode)
-            cell->mode[s] = (uint32_t)mode;
-        if (cell->peak) { /* folding adds at most the mass from L on, and no fold is far above their mean */
-            double wrapped = cell->level && s >= period ? exp(cell->level[s - period] - cell->level[s]) : 0;
-            double peak =
-                cell->weight && !draft->windowed ? folded_peak(cell, s, inverse, period) : law.peak + wrapped;
-            cell->peak[s] = (float)(FLOAT_UP * CT_MIN(peak, 1 / (double)period +
-                                                                (law.first + law.variation) / 2 + ROUNDING));
-        }
+            cell->bands[at].bound[b] = (float)(CT_FLOAT_UP * sqrt(sizes[CT_CHUNK + b]) + CT_ROUNDING);
     }
 }
 
-void ct_transform_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
-                         double (*logs)[CT_TERMS], size_t chunks)
+void ct_store_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
+                     size_t chunks)
 {
     if (model->context->status == CTABLES_OK)
-        transform_states(model, transform, step, draft, logs, chunks);
+        store_states(model, transform, step, draft, chunks);
 }

@@ -1,292 +1,392 @@
-/* Every cell is step * y + v with 0 <= v < step. Given the low parts v, the y form a uniform table whose
- * margins follow from v, and one envelope serves all such margins. Its bound is at most an exponential in the
- * margins, so under that bound the v are independent, each with a tilt, but for the sum of each line modulo
- * the step.
- *
- * Nothing is widened, so cells need to be only a few steps large, where coarsen.c needs m n steps. But every
- * line must be on the grid, and the envelope must do without its refinement, which needs fixed margins. */
+/* Sets up the low-first method. Given the light lines and the low parts, the high parts form a uniform table,
+ * and one open envelope serves all its margins. That envelope's bound is at most an exponential in the
+ * margins. Under it the cells that come first are independent, each with a tilt, but for the sums of their
+ * lines. */
 #include <math.h>
 
-#include "coarsen.h"
+#include "../envelope/mean_field.h"
+#include "low_first_model.h"
 
-/* A low part has a mass in proportion to exp(-decay v / step). */
-typedef struct {
-    double decay;
-    double peak; /* its largest mass, times the step; 0 for a structural zero */
-} low_law;
+#define CHORD_SIGMAS 0.02 /* half the span of the chord that gives a light line's slope */
 
-/* A line, with the lines across it that are drawn later. The cell in the last of them is open, and is its
- * pivot. */
-typedef struct {
-    size_t line, count;
-    const size_t *across;
-} turn;
+/* Nominal nanoseconds. */
+#define TYPICAL_CELL_COST 30.0
+#define LAW_COST 100.0
+#define FACTOR_COST 20.0
+#define TURN_COST 100.0
 
 typedef struct {
-    ct_method base;
-    size_t m, n; /* lines are numbered with the rows first, and the envelope steps over the columns */
-    int transposed;
-    int64_t step, *sums;
-    turn *turns;        /* one for each line but the last */
-    low_law *laws;      /* m by n */
-    double *log_chance; /* m by (n + 1): of keeping row i when its low parts carry k steps */
-    ct_method *inner;
-} low_first;
+    ctables_context *context;
+    ct_arena *arena; /* for what the set-up alone needs */
+    const ct_problem *problem;
+    ct_low_first *self;
+    double *tilts;     /* by line, in the mean field */
+    double *typical;   /* what each line has left at its turn; for a heavy one, after the low parts too */
+    double *variances; /* of that */
+    double *means;     /* of the cells of one line */
+    double light_total[2];
+} builder;
 
-static size_t cell_of(const low_first *self, size_t a, size_t b)
+static int is_open(const builder *build, size_t a, size_t b)
 {
-    return CT_MIN(a, b) * self->n + CT_MAX(a, b) - self->m;
+    const ct_low_first *self = build->self;
+    return ct_upper(build->problem, self->transposed, CT_MIN(a, b), CT_MAX(a, b) - self->m) > 0;
 }
 
-/* NULL for a structural zero. */
-static const low_law *law_at(const low_first *self, const turn *turn, size_t at)
+static void find_tilts(builder *build)
 {
-    const low_law *law = self->laws + cell_of(self, turn->line, turn->across[at]);
-    return law->peak > 0 ? law : NULL;
-}
-
-/* How far the log of the mass of v is below its peak. */
-static double drop(const low_first *self, const low_law *law, int64_t v)
-{
-    return fabs(law->decay) * (double)(law->decay < 0 ? self->step - 1 - v : v) / (double)self->step;
-}
-
-static double largest_drop(const low_first *self, const low_law *law)
-{
-    return drop(self, law, law->decay < 0 ? 0 : self->step - 1);
-}
-
-static int64_t draw_low(const low_first *self, const low_law *law, ct_random *random)
-{
-    for (;;) {
-        int64_t v = (int64_t)ct_below(random, (uint64_t)self->step);
-        double u = ct_uniform(random), fall = drop(self, law, v);
-        if (u < 1 - fall || u < exp(-fall))
-            return v;
-    }
-}
-
-/* Each mass is a uniform part plus a remainder. If a cell comes from its uniform part, it can take whatever
- * the line's sum needs, at no cost. Only if none does is the pivot forced, and accepted in proportion to its
- * mass. Retrying the first case with probability 1 - 1 / peak puts the two on one scale. */
-static int draw_line(const low_first *self, const turn *turn, ct_random *random, int64_t *low, int64_t *left)
-{
-    size_t line = turn->line, pivot = turn->count - 1, forced, at;
-    const low_law *law;
-    do
-        for (forced = pivot, at = pivot; forced == pivot && at-- > 0;)
-            if ((law = law_at(self, turn, at))) {
-                int64_t v = low[law - self->laws] = draw_low(self, law, random);
-                if (ct_uniform(random) < exp(drop(self, law, v) - largest_drop(self, law)))
-                    forced = at;
-            }
-    while (forced != pivot && ct_uniform(random) * law_at(self, turn, pivot)->peak >= 1);
-
-    for (at = 0; at <= pivot; at++)
-        if (at != forced && (law = law_at(self, turn, at))) {
-            int64_t *v = low + (law - self->laws);
-            if (forced != pivot && (at < forced || at == pivot))
-                *v = draw_low(self, law, random);
-            left[line] -= *v;
-            left[turn->across[at]] -= *v;
-        }
-    if (left[line] < 0)
-        return 0;
-    law = law_at(self, turn, forced);
-    int64_t v = low[law - self->laws] = left[line] % self->step;
-    left[line] -= v;
-    left[turn->across[forced]] -= v;
-    return forced != pivot || ct_uniform(random) < exp(-drop(self, law, v));
-}
-
-/* Leaves the coarse margins in `left`. */
-static int draw_low_parts(const low_first *self, ctables_context *context, int64_t *low, int64_t *left)
-{
-    size_t lines = self->m + self->n;
-    double log_chance = 0;
-    memcpy(left, self->sums, lines * sizeof *left);
-    for (const turn *turn = self->turns; turn < self->turns + lines - 1; turn++)
-        if (!ct_spend(context, 50 + 10 * (double)turn->count) ||
-            !draw_line(self, turn, &context->random, low, left))
-            return 0;
-    for (size_t line = 0; line < lines; line++) {
-        if (left[line] < 0)
-            return 0;
-        left[line] /= self->step;
-        if (line < self->m)
-            log_chance +=
-                self->log_chance[line * (self->n + 1) + (size_t)(self->sums[line] / self->step - left[line])];
-    }
-    return ct_uniform(&context->random) < exp(log_chance);
-}
-
-static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
-                uint64_t limit)
-{
-    const low_first *self = (const low_first *)method;
-    size_t m = self->m, n = self->n;
-    int64_t *low = (int64_t *)((char *)scratch + CT_ALIGNED(self->inner->scratch_size)), *left = low + m * n;
-    int done = 0;
-    view = ct_view_transposed(view, self->transposed);
-    for (uint64_t made = 0; !done && made < limit && context->status == CTABLES_OK; made++) {
-        context->attempts++;
-        done = draw_low_parts(self, context, low, left) &&
-               ct_envelope_attempt(self->inner, context, scratch, left, left + m, view);
-    }
-    for (size_t i = 0; done && i < m; i++)
-        for (size_t j = 0; j < n; j++) {
-            int64_t *cell = view.cells + view.row[i] + view.col[j];
-            *cell = *cell * self->step + low[i * n + j];
-        }
-    return done;
-}
-
-/* From the end: the largest line that meets an earlier one, from the side that has had fewer. So each line
- * but the last few has many cells. */
-static void order_lines(ctables_context *context, low_first *self, const int64_t *upper, char *placed)
-{
-    size_t m = self->m, lines = m + self->n, *order = CT_NEW(context, &self->base.arena, size_t, lines);
-    size_t start[2] = {0, m}, end[2] = {m, lines}, top[2] = {m, lines}, count[2] = {1, 0};
-    if (!order)
+    const ct_low_first *self = build->self;
+    ct_mean_field field;
+    if (!ct_mean_field_init(build->context, build->arena, build->problem, &field))
         return;
-    placed[order[m - 1] = m - 1] = 1; /* each side's order fills its part of the array from the end */
-    for (size_t k = lines - 1; k-- > 0 && ct_spend(context, 100);) {
-        turn *turn = self->turns + k;
-        for (int pass = 0, side = count[1] < count[0]; !turn->count && pass < 2; pass++, side = !side) {
-            while (top[side] > start[side] && placed[top[side] - 1])
-                top[side]--;
-            turn->across = order + end[!side] - count[!side];
-            for (turn->line = top[side]; !turn->count && turn->line-- > start[side];) {
-                turn->count = placed[turn->line] ? 0 : count[!side];
-                while (turn->count && !upper[cell_of(self, turn->line, turn->across[turn->count - 1])])
-                    turn->count--;
-                if (turn->count) {
-                    placed[order[end[side] - ++count[side]] = turn->line] = 1;
-                    break;
-                }
-            }
+    for (int side = 0; side < 2; side++) {
+        double *tilts = build->tilts + (side != self->transposed ? self->m : 0);
+        for (const ct_bin *bin = field.bin[side]; bin < field.bin[side] + field.bins[side]; bin++)
+            for (size_t k = 0; k < (size_t)bin->lines; k++)
+                tilts[bin->first + k] = bin->tilt;
+    }
+}
+
+/* ---- The order of the lines ---- */
+
+/* From the lightest up, so that each has most of its variance in its own cells. */
+static void order_light_lines(builder *build)
+{
+    ct_low_first *self = build->self;
+    size_t next[2] = {0, self->m}, light_end[2] = {self->light_m, self->m + self->light_n};
+    size_t end[2] = {self->m, self->m + self->n}, start[2] = {0, self->m};
+    for (size_t k = 0; k < self->light_m + self->light_n; k++) {
+        int side = next[0] == light_end[0] ||
+                   (next[1] < light_end[1] && build->tilts[next[1]] > build->tilts[next[0]]);
+        ct_light_turn *turn = self->light_turns + k;
+        *turn = (ct_light_turn){.line = next[side],
+                                .across = next[!side],
+                                .at = self->light_cells,
+                                .cells = {end[!side] - next[!side], self->slopes + next[!side], CT_NO_HOLE},
+                                .varies = next[!side] > start[!side]};
+        for (size_t at = 0; ct_is_bounded(build->problem) && at < turn->cells.count; at++)
+            if (!is_open(build, turn->line, turn->across + at))
+                turn->cells.hole = at;
+        self->light_cells += turn->cells.count;
+        build->light_total[side] += (double)self->sums[turn->line];
+        next[side]++;
+    }
+}
+
+/* The heavy lines of one side, as they are put in order from the end. */
+typedef struct {
+    size_t first, end; /* the lines */
+    size_t *order_end; /* the placed ones stand just before this */
+    size_t placed;
+} side_order;
+
+/* Gives the turn to the largest line of this side that is not placed and meets one that is. */
+static int place_line(const builder *build, side_order *own, const side_order *other, char *is_placed,
+                      ct_low_turn *turn)
+{
+    const size_t *across = other->order_end - other->placed;
+    while (own->end > own->first && is_placed[own->end - 1])
+        own->end--;
+    for (size_t line = own->end; line-- > own->first;) {
+        size_t count = is_placed[line] ? 0 : other->placed;
+        while (count > 0 && !is_open(build, line, across[count - 1]))
+            count--;
+        if (count > 0) {
+            *turn = (ct_low_turn){line, count, across};
+            is_placed[line] = 1;
+            own->placed++;
+            *(own->order_end - own->placed) = line;
+            return 1;
         }
     }
+    return 0;
 }
 
-/* The envelope, for margins near those that the low parts typically leave. */
-static void build_inner(ctables_context *context, low_first *self, const ct_layout *layout,
-                        const int64_t *upper, int64_t *typical, const ct_budget *budget)
+/* From the end, and from the side that has had fewer. So each line but the last few has many cells. */
+static void order_heavy_lines(builder *build)
 {
-    size_t m = self->m, n = self->n, lines = m + n, shift = self->transposed ? n : 0;
-    int64_t *reach = typical + lines, totals[2] = {0, 0};
-    for (size_t a = 0; a < lines; a++) {
-        double high = (double)self->sums[a] / (double)self->step, spare;
-        for (size_t b = a < m ? m : 0; b < (a < m ? lines : m); b++)
-            if (upper[cell_of(self, a, b)] > 0)
-                high -= ct_low_moments(layout, (a + shift) % lines, (b + shift) % lines, (double)self->step,
-                                       &spare, &spare);
-        totals[a >= m] += typical[a] = (int64_t)CT_MAX(1, high + 0.5);
+    ct_low_first *self = build->self;
+    size_t *rows = CT_NEW(build->context, &self->base.arena, size_t, self->heavy_m);
+    size_t *cols = CT_NEW(build->context, &self->base.arena, size_t, self->heavy_n);
+    char *is_placed = CT_NEW(build->context, build->arena, char, self->m + self->n);
+    if (build->context->status)
+        return;
+    side_order sides[2] = {{self->light_m, self->m, rows + self->heavy_m, 1},
+                           {self->m + self->light_n, self->m + self->n, cols + self->heavy_n, 0}};
+    rows[self->heavy_m - 1] = self->m - 1;
+    is_placed[self->m - 1] = 1;
+    for (size_t k = self->heavy_m + self->heavy_n - 1; k-- > 0 && ct_spend(build->context, TURN_COST);) {
+        int side = sides[1].placed < sides[0].placed;
+        if (!place_line(build, sides + side, sides + !side, is_placed, self->low_turns + k) &&
+            !place_line(build, sides + !side, sides + side, is_placed, self->low_turns + k))
+            ct_fail(build->context, CTABLES_INVALID, "the open cells of the heavy lines are not connected");
     }
-    for (size_t k = 0, side = totals[1] < totals[0]; totals[0] != totals[1]; k++, totals[side]++)
-        typical[side ? lines - 1 - k % n : m - 1 - k % m]++;
-    for (size_t i = 0; i < m; i++)
-        reach[i] = CT_MAX(typical[i], self->sums[i] / self->step);
-    ct_problem coarse = {.m = m,
-                         .n = n,
-                         .rows = typical,
-                         .cols = typical + m,
-                         .total = totals[0],
-                         .upper = upper,
-                         .reach = reach};
-    self->inner = ct_envelope_new(context, &coarse, 0, budget);
 }
 
-/* Bounds the log of row i's factor in U by a line, whose slope it returns. */
-static double bound_row(low_first *self, size_t i, int64_t typical)
+/* ---- The envelope, for margins near those that are typically left ---- */
+
+static void take_typical_light_line(builder *build, const ct_light_turn *turn)
 {
-    int64_t most = self->sums[i] / self->step, carries = CT_MIN(most, (int64_t)self->n),
-            before = CT_MIN(typical, most) - 1;
-    double *log_chance = self->log_chance + i * (self->n + 1), top = -INFINITY;
-    double slope = ct_envelope_row_factor(self->inner, i, CT_MAX(before, 0) + 1) -
-                   ct_envelope_row_factor(self->inner, i, CT_MAX(before, 0));
-    slope = isfinite(slope) ? slope : 0;
-    for (int64_t k = 0; k <= carries; k++) {
-        log_chance[k] = ct_envelope_row_factor(self->inner, i, most - k) - slope * (double)(most - k);
-        top = CT_MAX(top, log_chance[k]);
+    double total = 0, sum = CT_MAX(build->typical[turn->line], 0);
+    for (size_t k = 0; k < turn->cells.count; k++) {
+        double decay = build->tilts[turn->line] + build->tilts[turn->across + k];
+        build->means[k] = k == turn->cells.hole ? 0 : 1 / expm1(decay);
+        total += build->means[k];
     }
-    for (int64_t k = 0; k <= carries; k++)
-        log_chance[k] -= top;
-    self->base.log_bound += top + slope * (double)self->sums[i] / (double)self->step -
-                            ct_envelope_row_factor(self->inner, i, typical);
-    return slope;
+    for (size_t k = 0; k < turn->cells.count; k++) {
+        double mean = build->means[k] * sum / total;
+        build->typical[turn->across + k] -= mean;
+        build->variances[turn->across + k] += mean * (1 + mean);
+    }
 }
 
-static void weigh_low_parts(ctables_context *context, low_first *self, const int64_t *upper,
-                            const int64_t *typical)
+static void find_typical_sums(builder *build)
 {
-    size_t m = self->m, n = self->n;
+    const ct_low_first *self = build->self;
     double step = (double)self->step;
-    self->base.log_bound = self->inner->log_bound;
-    for (size_t j = 0; j < n; j++)
-        self->base.log_bound += ct_envelope_column_slope(self->inner, j) *
-                                ((double)self->sums[m + j] / step - (double)typical[m + j]);
-    for (size_t i = 0; i < m && ct_spend(context, 100 * (double)n); i++) {
-        double slope = bound_row(self, i, typical[i]);
-        for (size_t j = 0; j < n; j++) {
-            low_law *law = self->laws + i * n + j;
-            if (upper[i * n + j] == 0)
+    for (size_t line = 0; line < self->m + self->n; line++)
+        build->typical[line] = (double)self->sums[line];
+    for (const ct_light_turn *turn = self->light_turns;
+         turn < self->light_turns + self->light_m + self->light_n; turn++)
+        if (ct_spend(build->context, TYPICAL_CELL_COST * (double)turn->cells.count))
+            take_typical_light_line(build, turn);
+    for (size_t row = self->light_m;
+         row < self->m && ct_spend(build->context, TYPICAL_CELL_COST * (double)self->heavy_n); row++)
+        for (size_t col = self->m + self->light_n; col < self->m + self->n; col++) {
+            if (!is_open(build, row, col))
                 continue;
-            law->decay = slope + ct_envelope_column_slope(self->inner, j);
+            ct_split_cell cell = ct_split_moments(step * (build->tilts[row] + build->tilts[col]), step);
+            build->typical[row] -= step * cell.low_mean;
+            build->typical[col] -= step * cell.low_mean;
+            build->variances[row] += step * step * cell.low_variance;
+        }
+}
+
+/* Rounds the typical sums of `count` heavy lines to the grid, so that each is at least 1. Returns their
+ * total. */
+static int64_t round_sums(const builder *build, size_t first, size_t count, int64_t *coarse)
+{
+    int64_t total = 0;
+    for (size_t k = 0; k < count; k++) {
+        coarse[k] = (int64_t)CT_MAX(1, build->typical[first + k] / (double)build->self->step + 0.5);
+        total += coarse[k];
+    }
+    return total;
+}
+
+/* Raises the sums evenly, and the largest first. */
+static void add_evenly(int64_t *sums, size_t count, int64_t extra)
+{
+    for (size_t k = 0; extra > 0 && k < count; k++)
+        sums[count - 1 - k] += extra / (int64_t)count + ((int64_t)k < extra % (int64_t)count);
+}
+
+/* Returns the typical coarse sums of the rows. */
+static const int64_t *build_inner(builder *build, const ct_budget *budget, const ct_low_plan *plan)
+{
+    ctables_context *context = build->context;
+    ct_low_first *self = build->self;
+    size_t m = self->heavy_m, n = self->heavy_n, first_col = self->m + self->light_n;
+    double step = (double)self->step;
+    ct_problem coarse = ct_heavy_problem(context, build->arena, build->problem, plan);
+    int64_t *rows = CT_NEW(context, build->arena, int64_t, m),
+            *cols = CT_NEW(context, build->arena, int64_t, n);
+    int64_t *most_rows = CT_NEW(context, build->arena, int64_t, m);
+    double *deviations = CT_NEW(context, build->arena, double, m),
+           *shortfall = CT_NEW(context, build->arena, double, n);
+    if (context->status)
+        return NULL;
+    int64_t row_total = round_sums(build, self->light_m, m, rows),
+            col_total = round_sums(build, first_col, n, cols);
+    add_evenly(rows, m, col_total - row_total);
+    add_evenly(cols, n, row_total - col_total);
+    for (size_t i = 0; i < m; i++) {
+        most_rows[i] = CT_MAX(rows[i], self->sums[self->light_m + i] / self->step);
+        deviations[i] = sqrt(build->variances[self->light_m + i]) / step;
+    }
+    for (size_t j = 0; j < n; j++)
+        shortfall[j] = (double)cols[j] - ((double)self->sums[first_col + j] - (double)m * (step - 1)) / step;
+    coarse.rows = rows;
+    coarse.cols = cols;
+    coarse.total = CT_MAX(row_total, col_total);
+    ct_leeway leeway = {most_rows, deviations, shortfall, build->light_total[0] / step};
+    self->inner = ct_open_envelope_new(context, &coarse, &leeway, budget);
+    if (self->inner)
+        self->base.log_bound = self->inner->log_bound;
+    for (size_t j = 0; self->inner && j < n; j++) {
+        double slope = ct_envelope_column_slope(self->inner, j);
+        self->slopes[first_col + j] = slope / step;
+        self->base.log_bound += slope * ((double)self->sums[first_col + j] / step - (double)cols[j]);
+    }
+    return rows;
+}
+
+/* ---- The bound. Each part adds its factor to log U. ---- */
+
+/* Bounds the log of a heavy row's factor by a line, on all that the row can have left. */
+static void bound_heavy_row(builder *build, size_t i, int64_t typical)
+{
+    ct_low_first *self = build->self;
+    const ct_method *inner = self->inner;
+    double step = (double)self->step, sum = (double)self->sums[self->light_m + i], top = -INFINITY;
+    int64_t most = self->sums[self->light_m + i] / self->step, before = CT_MAX(CT_MIN(typical, most) - 1, 0);
+    int64_t least = (int64_t)CT_MAX(0, (sum - build->light_total[1]) / step - (double)self->heavy_n - 1);
+    double slope = ct_envelope_row_factor(inner, i, before + 1) - ct_envelope_row_factor(inner, i, before);
+    slope = isfinite(slope) ? slope : 0;
+    for (int64_t left = least; left <= most && ct_spend(build->context, FACTOR_COST); left++) {
+        double gap = ct_envelope_row_factor(inner, i, left) - slope * (double)left;
+        top = CT_MAX(top, gap);
+    }
+    self->slopes[self->light_m + i] = slope / step;
+    self->intercepts[i] = top;
+    self->base.log_bound += top + slope * sum / step - ct_envelope_row_factor(inner, i, typical);
+}
+
+static void bound_low_parts(builder *build)
+{
+    ct_low_first *self = build->self;
+    double step = (double)self->step;
+    for (size_t row = self->light_m;
+         row < self->m && ct_spend(build->context, LAW_COST * (double)self->heavy_n); row++)
+        for (size_t col = self->m + self->light_n; col < self->m + self->n; col++) {
+            ct_low_law *law = self->laws + ct_heavy_cell(self, row, col);
+            if (!is_open(build, row, col))
+                continue;
+            law->decay = step * (self->slopes[row] + self->slopes[col]);
             law->peak =
                 law->decay == 0 ? 1 : step * expm1(-fabs(law->decay) / step) / expm1(-fabs(law->decay));
-            self->base.log_bound += log(step / law->peak) + drop(self, law, 0);
+            self->base.log_bound += log(step / law->peak) + ct_low_drop(self, law, 0);
         }
-    }
-    for (const turn *turn = self->turns;
-         turn < self->turns + m + n - 1 && ct_spend(context, 20 * (double)turn->count); turn++) {
+    for (size_t k = 0; k + 1 < self->heavy_m + self->heavy_n; k++) {
+        const ct_low_turn *turn = self->low_turns + k;
         double none_uniform = 1;
+        if (!ct_spend(build->context, FACTOR_COST * (double)turn->count))
+            return;
         for (size_t at = 0; at + 1 < turn->count; at++) {
-            const low_law *law = law_at(self, turn, at);
-            none_uniform *= law ? 1 - law->peak * exp(-largest_drop(self, law)) : 1;
+            const ct_low_law *law = ct_law_at(self, turn, at);
+            none_uniform *= law ? 1 - law->peak * exp(-ct_largest_drop(self, law)) : 1;
         }
         self->base.log_bound +=
-            log1p(none_uniform * (law_at(self, turn, turn->count - 1)->peak - 1)) - log(step);
+            log1p(none_uniform * (ct_law_at(self, turn, turn->count - 1)->peak - 1)) - log(step);
     }
 }
 
-static void release(ct_method *method) { ct_method_free(((low_first *)method)->inner); }
-
-ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                            const ct_grid *grid)
+/* The log total is concave. So beyond a short chord about the typical sum it lies below the chord's line, and
+ * within it at most twice as far above as at the middle. */
+static double bound_varying_line(builder *build, ct_light_turn *turn)
 {
-    low_first *self = ct_method_new(context, sizeof *self, "envelope", draw);
+    ct_low_first *self = build->self;
+    int64_t middle = (int64_t)CT_MAX(1, build->typical[turn->line] + 0.5);
+    int64_t half = (int64_t)CT_MAX(1, CHORD_SIGMAS * (double)middle / sqrt((double)turn->cells.count));
+    double below = ct_line_log_total(build->context, &turn->cells, middle - half, build->means);
+    double above = ct_line_log_total(build->context, &turn->cells, middle + half, build->means);
+    double chord = (below + above) / 2, slope = (above - below) / (2 * (double)half);
+    double bulge = CT_MAX(0, ct_line_log_total(build->context, &turn->cells, middle, build->means) - chord);
+    self->slopes[turn->line] = slope;
+    turn->intercept = chord + (half > 1 ? 2 : 1) * bulge - slope * (double)middle;
+    return turn->intercept + slope * (double)self->sums[turn->line];
+}
+
+/* A line that no earlier one crosses has its whole sum. Its slope matters to no other line. */
+static double bound_fixed_line(builder *build, ct_light_turn *turn)
+{
+    ct_low_first *self = build->self;
+    turn->draw.hazards = CT_NEW(build->context, &self->base.arena, double, turn->cells.count);
+    self->base.memory += (double)(turn->cells.count * sizeof(double));
+    if (turn->draw.hazards)
+        ct_prepare_line(&turn->cells, self->sums[turn->line], &turn->draw);
+    return ct_line_log_total(build->context, &turn->cells, self->sums[turn->line], build->means);
+}
+
+static int is_same_line(const ct_low_first *self, const ct_light_turn *a, const ct_light_turn *b)
+{
+    return !a->varies && !b->varies && a->across == b->across && a->cells.hole == b->cells.hole &&
+           self->sums[a->line] == self->sums[b->line];
+}
+
+/* From the last turn back, since a line's cells have the slopes of the later lines. */
+static void bound_light_lines(builder *build)
+{
+    ct_low_first *self = build->self;
+    size_t turns = self->light_m + self->light_n;
+    double log_factor = 0;
+    for (size_t k = turns; k-- > 0 && build->context->status == CTABLES_OK;) {
+        ct_light_turn *turn = self->light_turns + k;
+        if (k + 1 < turns && is_same_line(self, turn, turn + 1))
+            turn->draw = turn[1].draw;
+        else
+            log_factor = turn->varies ? bound_varying_line(build, turn) : bound_fixed_line(build, turn);
+        self->base.log_bound += log_factor;
+        self->base.attempt_cost += CT_LINE_COST + (CT_LINE_CELL_COST + (turn->varies ? CT_SADDLE_COST : 0)) *
+                                                      (double)turn->cells.count;
+    }
+}
+
+/* ---- The method ---- */
+
+static void release(ct_method *method) { ct_method_free(((ct_low_first *)method)->inner); }
+
+static void lay_out(builder *build, const ct_low_plan *plan)
+{
+    ctables_context *context = build->context;
+    const ct_problem *problem = build->problem;
+    ct_low_first *self = build->self;
+    ct_arena *kept = &self->base.arena;
+    int transposed = self->transposed = plan->transposed;
+    size_t lines = problem->m + problem->n;
+    self->step = plan->step;
+    self->m = transposed ? problem->n : problem->m;
+    self->n = lines - self->m;
+    self->light_m = plan->light[transposed];
+    self->light_n = plan->light[!transposed];
+    self->heavy_m = self->m - self->light_m;
+    self->heavy_n = self->n - self->light_n;
+    self->sums = CT_NEW(context, kept, int64_t, lines);
+    self->slopes = CT_NEW(context, kept, double, lines);
+    self->intercepts = CT_NEW(context, kept, double, self->heavy_m);
+    self->light_turns = CT_NEW(context, kept, ct_light_turn, self->light_m + self->light_n);
+    self->low_turns = CT_NEW(context, kept, ct_low_turn, self->heavy_m + self->heavy_n - 1);
+    self->laws = CT_NEW(context, kept, ct_low_law, self->heavy_m * self->heavy_n);
+    build->tilts = CT_NEW(context, build->arena, double, lines);
+    build->typical = CT_NEW(context, build->arena, double, lines);
+    build->variances = CT_NEW(context, build->arena, double, lines);
+    build->means = CT_NEW(context, build->arena, double, CT_MAX(self->m, self->n));
+    if (context->status)
+        return;
+    memcpy(self->sums, transposed ? problem->cols : problem->rows, self->m * sizeof(int64_t));
+    memcpy(self->sums + self->m, transposed ? problem->rows : problem->cols, self->n * sizeof(int64_t));
+}
+
+ct_method *ct_low_first_build(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                              const ct_low_plan *plan)
+{
+    ct_low_first *self = ct_method_new(context, sizeof *self, "envelope", ct_low_first_draw);
     if (!self)
         return NULL;
-    ct_arena *arena = &self->base.arena, temporary = {0};
-    ct_layout layout;
-    int transposed = self->transposed = problem->m < problem->n;
-    size_t m = self->m = CT_MAX(problem->m, problem->n), n = self->n = CT_MIN(problem->m, problem->n),
-           lines = m + n;
-    int64_t *upper = CT_NEW(context, &temporary, int64_t, m * n),
-            *typical = CT_NEW(context, &temporary, int64_t, lines + m);
-    char *placed = CT_NEW(context, &temporary, char, lines);
+    ct_arena temporary = {0};
+    builder build = {.context = context, .arena = &temporary, .problem = problem, .self = self};
+    const int64_t *typical_rows = NULL;
     self->base.release = release;
-    self->step = grid->step;
-    self->sums = CT_NEW(context, arena, int64_t, lines);
-    self->turns = CT_NEW(context, arena, turn, lines - 1);
-    self->laws = CT_NEW(context, arena, low_law, m * n);
-    self->log_chance = CT_NEW(context, arena, double, m *(n + 1));
-    if (ct_layout_init(context, &temporary, problem, &layout)) {
-        for (size_t line = 0; line < lines; line++)
-            self->sums[line] = ct_line_sum(problem, (line + (transposed ? n : 0)) % lines);
-        for (size_t k = 0; k < m * n; k++)
-            upper[k] = ct_upper(problem, transposed, k / n, k % n) ? CTABLES_NO_BOUND : 0;
-        order_lines(context, self, upper, placed);
-        build_inner(context, self, &layout, upper, typical, budget);
+    lay_out(&build, plan);
+    find_tilts(&build);
+    if (context->status == CTABLES_OK) {
+        order_light_lines(&build);
+        order_heavy_lines(&build);
+        find_typical_sums(&build);
+        typical_rows = build_inner(&build, budget, plan);
     }
     if (self->inner) {
-        weigh_low_parts(context, self, upper, typical);
-        self->base.attempt_cost = self->inner->attempt_cost + 10 * (double)(m * n);
-        self->base.memory = self->inner->memory + 24 * (double)(m * n);
-        self->base.scratch_size = CT_ALIGNED(self->inner->scratch_size) + (m * n + lines) * sizeof(int64_t);
-        self->base.log_attempts = grid->loss;
+        double heavy_cells = (double)(self->heavy_m * self->heavy_n);
+        for (size_t i = 0; i < self->heavy_m; i++)
+            bound_heavy_row(&build, i, typical_rows[i]);
+        bound_low_parts(&build);
+        bound_light_lines(&build);
+        self->base.attempt_cost += self->inner->attempt_cost + CT_LOW_PART_COST * heavy_cells;
+        self->base.memory += self->inner->memory + sizeof(ct_low_law) * heavy_cells;
+        self->base.scratch_size = ct_low_first_scratch(self);
+        self->base.log_attempts = plan->loss;
         self->base.has_weights = 1;
+        self->base.weigh = ct_low_first_weigh;
     }
     ct_arena_free(&temporary);
     return ct_method_finish(context, &self->base);

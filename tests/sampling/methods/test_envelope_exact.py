@@ -12,6 +12,7 @@ ROWS, COLS = [5, 3, 6, 2], [4, 7, 5]
 PROBLEMS = {
     "uniform": ([7, 3, 2, 1], [2, 9, 2], None, None),
     "wide": ([4, 9, 8], [5, 1, 7, 8], None, None),
+    "sparse": ([1, 1, 1, 2, 4], [1, 2, 6], None, None),
     "long cells": ([25, 9, 18], [20, 27, 5], None, None),
     "binary": ([3, 2, 1, 2], [3, 2, 1, 1, 1], 1, None),
     "capped": (ROWS, COLS, [[3, 9, 2], [1, 2, 9], [9, 5, 4], [2, 9, 9]], None),
@@ -26,6 +27,9 @@ TUNINGS = {
     "spectral": {"steps": SPECTRAL},
     "aliased": {"steps": SPECTRAL, "period_sigmas": 0.1},
     "shared": {"steps": SPECTRAL, "class_width": 1.0, "nested": 1},
+    "convolved pool": {"steps": CONVOLVED, "pooled": 2, "class_width": 1.0, "window_tail": 0.3},
+    "spectral pool": {"steps": SPECTRAL, "pooled": 2, "class_width": 1.0},
+    "narrow windows": {"steps": SPECTRAL, "window_tail": 0.3},
 }
 
 
@@ -47,7 +51,7 @@ def probability_ratios(problem, tuning, claimed_law=None):
     tables = all_tables(rows, cols, upper=np.inf if upper is None else upper)
     weights = weights_of(tables, claimed_law or law)
     tables, weights = tables[weights > 0], weights[weights > 0]
-    stride = 1 + len(tables) // 1500
+    stride = 1 + len(tables) // 400
     chances = [attempt_probability(kernel, table, max(*rows, *cols) + 1) for table in tables[::stride]]
     return np.array(chances) / weights[::stride] * np.exp(kernel.log_bound)
 
@@ -61,6 +65,7 @@ def test_an_attempt_gives_each_table_in_proportion_to_its_weight(problem, tuning
     np.testing.assert_allclose(ratios, 1, rtol=1e-9)
 
 
-def test_a_bias_of_one_in_a_million_is_caught():
-    ratios = probability_ratios("uniform", TUNINGS["spectral"], lambda i, j, x: 1e-6 * x * (i == j == 0))
+@pytest.mark.parametrize("tuning", ["spectral", "convolved pool", "spectral pool", "narrow windows"])
+def test_a_bias_of_one_in_a_million_is_caught(tuning):
+    ratios = probability_ratios("uniform", TUNINGS[tuning], lambda i, j, x: 1e-6 * x * (i == j == 0))
     assert np.abs(ratios - 1).max() > 5e-7

@@ -1,0 +1,199 @@
+/* Lowers the bound U: first the tilts are fitted with u = 1, and then the factors u in rounds of bolder or
+ * more timid slopes, of which the best is kept. */
+#include "envelope_model.h"
+
+#define TILT_ROUNDS 6
+#define LEAST_TILT_GAIN 0.02 /* gains and losses are in log U */
+#define TILT_RETREAT 3
+
+#define MOST_SHIFT 0.7 /* of a column's mean, in standard deviations */
+#define MOST_MOVE 0.5  /* of its log tilt, towards that mean */
+
+#define MOST_ROUNDS 5
+#define FIRST_BOLDNESS 0.5
+#define BOLDER 2.5
+#define MORE_TIMID 0.25
+#define LEAST_GAIN 0.03
+#define LARGE_GAIN 1.0
+#define MOST_HOARDING 2.0
+#define SPARE_WORK 2e8  /* nominal nanoseconds that later rounds may take, unless the first went wrong */
+#define SPARE_SHARE 0.3 /* of the cost of the draws, likewise */
+#define FACTOR_SAMPLES 256
+#define LEAST_SAMPLED_MASS 1e-9
+
+static size_t tilt_count(const ct_model *model) { return model->classes + model->n; }
+static size_t factor_count(const ct_model *model) { return model->n * model->states; }
+
+/* Recomputes the potentials from the tilts and the factors. Returns log U. */
+static double run_backward(ct_model *model)
+{
+    for (size_t j = model->n; j-- > 0 && model->context->status == CTABLES_OK;) {
+        ct_fill_h(model, j);
+        ct_fill_g(model, j);
+    }
+    return model->context->status ? NAN : ct_log_bound(model);
+}
+
+/* Moves the tilts until the rows, run alone with u = 1, give the right expected column sums. Their occupancy
+ * is then close to that of exact tables, and stays as it is. Returns log U, or INFINITY if the potentials
+ * leave the range of a double. */
+static double fit_tilts(ct_model *model)
+{
+    size_t count = tilt_count(model);
+    double *excess = CT_NEW(model->context, model->arena, double, model->n);
+    double *step = CT_NEW(model->context, model->arena, double, count);
+    double bound = run_backward(model), length = 1;
+    if (!isfinite(bound))
+        return INFINITY;
+    ct_run_forward(model, excess);
+    if (!ct_is_sound(model))
+        return INFINITY;
+    for (int round = 0; round < TILT_ROUNDS && ct_tilt_step(model, excess, step) * length > LEAST_TILT_GAIN;
+         round++) {
+        for (size_t k = 0; k < count; k++)
+            model->tilts[k] += length * step[k];
+        double next = run_backward(model);
+        if (next < bound && isfinite(next)) {
+            ct_run_forward(model, excess);
+            if (ct_is_sound(model)) {
+                bound = next;
+                continue;
+            }
+        }
+        for (size_t k = 0; k < count; k++)
+            model->tilts[k] -= length * step[k];
+        run_backward(model);
+        ct_run_forward(model, excess);
+        length /= TILT_RETREAT;
+    }
+    return bound;
+}
+
+/* The bound on P goes with the peak of the column's law, which lies below its mean by kappa_3 / 2 kappa_2. So
+ * this tilts the column until the peak is at its sum. Returns what that shift adds to the plain log U. */
+static double centre_column(ct_model *model, size_t j)
+{
+    ct_cumulants sum = ct_measure_column(model, j);
+    double deviation = sqrt(sum.variance);
+    double shift = ct_clip(sum.third / (2 * sum.variance), MOST_SHIFT * deviation);
+    double move = ((double)model->envelope->steps[j].sum + shift - sum.mean) / sum.variance;
+    model->tilts[model->classes + j] += ct_clip(move, CT_MIN(MOST_MOVE, 1 / deviation));
+    ct_fill_h(model, j);
+    return shift * shift / (2 * sum.variance);
+}
+
+/* The mean of the sum of log u at one step. */
+static double mean_log_factors(const ct_model *model, size_t j)
+{
+    double sum = 0;
+    for (size_t a = 0; a < model->classes; a++) {
+        const ct_draft *draft = ct_drafts(model, j) + a;
+        size_t high = draft->likely_high, stride = 1 + (high - draft->likely_low) / FACTOR_SAMPLES;
+        for (size_t s = draft->likely_low; s <= high; s += stride) {
+            double mass = 0;
+            for (size_t k = s; k < s + stride && k <= high; k++)
+                mass += draft->occupancy[k];
+            if (mass > LEAST_SAMPLED_MASS)
+                sum += model->class[a].count * mass * log(draft->u[CT_MIN(s + stride / 2, high)]);
+        }
+    }
+    return sum;
+}
+
+typedef struct {
+    double bound;    /* log U; INFINITY if the round failed */
+    double expected; /* what the factors would add to the plain log U, if they left the occupancy alone */
+} outcome;
+
+static outcome fit_factors(ct_model *model, double boldness)
+{
+    double expected = 0;
+    for (size_t j = model->n; j-- > 0 && model->context->status == CTABLES_OK;) {
+        ct_fill_h(model, j);
+        if (j + 1 < model->n) {
+            if (!ct_is_unit_step(model, j))
+                expected += centre_column(model, j);
+            ct_fit_bound(model, j, boldness);
+            expected += mean_log_factors(model, j);
+        }
+        ct_fill_g(model, j);
+    }
+    double bound = ct_is_sound(model) ? ct_log_bound(model) : INFINITY;
+    return (outcome){isfinite(bound) ? bound : INFINITY, expected};
+}
+
+/* Tilts and factors, put by while another round is tried. */
+typedef struct {
+    double *tilts, *factors;
+} snapshot;
+
+static void save(ct_model *model, snapshot *best)
+{
+    if (!best->factors)
+        best->factors = CT_NEW(model->context, model->arena, double, factor_count(model));
+    if (best->factors) {
+        memcpy(best->tilts, model->tilts, tilt_count(model) * sizeof(double));
+        memcpy(best->factors, model->factors, factor_count(model) * sizeof(double));
+    }
+}
+
+static void restore(ct_model *model, const snapshot *best)
+{
+    memcpy(model->tilts, best->tilts, tilt_count(model) * sizeof(double));
+    memcpy(model->factors, best->factors, factor_count(model) * sizeof(double));
+    run_backward(model);
+}
+
+/* Slopes grow bolder while that pays. Steep ones reward a row for hoarding, which shows as a bound far above
+ * the expected one: then they grow more timid, whatever the work. Returns the lowest log U. */
+static double search_boldness(ct_model *model, double plain, double spare_work)
+{
+    ctables_context *context = model->context;
+    snapshot kept = {CT_NEW(context, model->arena, double, tilt_count(model)), NULL};
+    double best = INFINITY, boldness = FIRST_BOLDNESS, change = BOLDER, started = context->work;
+    int is_best = 0; /* whether the model holds the best round */
+    if (kept.tilts)
+        memcpy(kept.tilts, model->tilts, tilt_count(model) * sizeof(double));
+    for (int round = 0; round < MOST_ROUNDS && context->status == CTABLES_OK; round++) {
+        if (is_best)
+            save(model, &kept);
+        memcpy(model->tilts, kept.tilts, tilt_count(model) * sizeof(double));
+        outcome result = fit_factors(model, boldness);
+        double gain = best - result.bound;
+        is_best = gain > 0;
+        best = CT_MIN(best, result.bound);
+
+        int hoards = round == 0 && !(result.bound - plain - result.expected < MOST_HOARDING);
+        int too_bold = best == INFINITY || hoards || (change < 1 && gain > LARGE_GAIN);
+        int settled = gain < LEAST_GAIN && (is_best || change < 1 || round > 1);
+        int out_of_work = (context->work - started) * (round + 2) / (round + 1) > spare_work;
+        if (!too_bold && (settled || out_of_work))
+            break;
+        if (!is_best && change > 1)
+            boldness /= change;
+        if (too_bold || !is_best)
+            change = MORE_TIMID;
+        boldness = best == INFINITY && round > 0 ? 0 : boldness * change;
+    }
+    if (!is_best && best < INFINITY && context->status == CTABLES_OK)
+        restore(model, &kept);
+    return best;
+}
+
+double ct_fit_envelope(ct_model *model, double cost_of_draws)
+{
+    ct_start_tilts(model);
+    if (model->context->status)
+        return INFINITY;
+    for (size_t k = 0; k < factor_count(model); k++)
+        model->factors[k] = 1;
+    double plain = fit_tilts(model);
+    if (plain == INFINITY)
+        return INFINITY;
+    for (size_t j = 0; j + 1 < model->n; j++) {
+        ct_measure_column(model, j);
+        ct_choose_period(model, j);
+    }
+    ct_choose_windows(model);
+    return search_boldness(model, plain, CT_MIN(SPARE_WORK, SPARE_SHARE * cost_of_draws));
+}

@@ -1,0 +1,158 @@
+/* Predicts the cost of an envelope from its classes, before anything is set up. */
+#include "envelope_model.h"
+
+/* Nominal nanoseconds of the set-up. */
+#define CELL_SET_UP 2000.0
+#define NODE_SET_UP 200.0 /* for each state that stands for a cell in the fit */
+#define MOST_NODES 32
+#define STATE_SET_UP 100.0
+#define WINDOW_SET_UP 150.0 /* more for a state in a window */
+#define VALUE_SET_UP 6.0    /* more for each likely value of a cell that has a weight */
+#define FREQUENCY_SET_UP 0.6
+
+/* And of an attempt. */
+#define SPECTRAL_STEP 150.0
+#define SPECTRAL_ROW 25.0
+#define SEARCHED_VALUE 3.0
+#define CONVOLVED_ROW 8.0
+#define CONVOLVED_TERM 0.05
+#define POOL_STEP 150.0
+#define POOL_STATE 8.0
+#define POOL_UNIT 12.0
+
+#define SOFT_MEMORY 2e8 /* bytes; past this, tables fall out of every cache and take long to fill */
+#define SOFT_SET_UP 1e9 /* nominal nanoseconds; past this, the wait for the first table counts extra */
+#define ORDER_BYTES 16.0
+#define WINDOW_SIGMAS 9
+#define LARGEST_POOLED_SUM 32
+#define LEAST_SINGLE_SHARE 0.1 /* of the variance */
+
+/* About how many values matter for a cell that is tilted to lie near `mean`, judging by the curvature there.
+ */
+static double likely_values(const double *weights, size_t most, double mean)
+{
+    size_t x = (size_t)CT_MAX(1, CT_MIN(mean, (double)most - 1));
+    double curvature = most < 2 ? 0 : 2 * weights[x] - weights[x - 1] - weights[x + 1];
+    return CT_MIN((double)most,
+                  curvature > 0 && isfinite(curvature) ? 10 + 25 / sqrt(curvature) : 10 + 40 * mean);
+}
+
+/* A row's variance, if it is spread evenly over geometric cells. */
+static double row_variance(const ct_model *model, int64_t sum)
+{
+    return (double)sum * (1 + (double)sum / (double)model->n);
+}
+
+size_t ct_rows_to_pool(const ct_model *model, const int64_t *rows)
+{
+    size_t best = 0, classes = 0;
+    double variance = 0, pooled_variance = 0, units = 0, states = 0, best_saving = 0, n = (double)model->n;
+    if (model->leeway || model->budget->tuning.pooled)
+        return model->leeway ? 0 : CT_MIN((size_t)model->budget->tuning.pooled, model->m - 1);
+    for (size_t i = 0; i < model->m; i++)
+        variance += row_variance(model, rows[i]);
+    for (size_t i = 0; i + 2 < model->m && model->class[model->class_of[i]].top <= LARGEST_POOLED_SUM; i++) {
+        if (model->class_of[i] == classes) { /* classes are numbered as they first appear */
+            states += (double)model->class[classes].top + 1;
+            classes++;
+        }
+        units += (double)rows[i];
+        pooled_variance += row_variance(model, rows[i]);
+        double single_share = 1 - pooled_variance / variance;
+        if (single_share < LEAST_SINGLE_SHARE)
+            break;
+        double cost = n * POOL_STEP + (n * POOL_STATE * states + POOL_UNIT * units) / sqrt(single_share);
+        double saving = n * SPECTRAL_ROW / 2 * (double)(i + 1) - cost;
+        if (saving > best_saving) {
+            best_saving = saving;
+            best = i + 1;
+        }
+    }
+    return best;
+}
+
+/* The columns before a step, by their shares of the total. */
+typedef struct {
+    double shares, squares;
+} passed;
+
+/* A row's state is a bridge from its sum to 0. */
+static double window_states(const ct_class *class, double least_sum, passed before, passed all)
+{
+    double r = class->mean_sum, spent = r * (before.shares + r * before.squares);
+    double variance = spent * (1 - spent / (r * (all.shares + r * all.squares)));
+    double spread = ((double)class->top - least_sum) * (1 - before.shares);
+    return CT_MIN((double)class->top, spread + WINDOW_SIGMAS * sqrt(CT_MAX(variance, 0))) + 1;
+}
+
+ct_forecast ct_forecast_classes(const ct_model *model, const ct_problem *problem, int transposed)
+{
+    const int64_t *rows = transposed ? problem->cols : problem->rows;
+    const int64_t *cols = transposed ? problem->rows : problem->cols;
+    double total = (double)problem->total, m = (double)model->m;
+    double singles = m - (double)ct_rows_to_pool(model, rows);
+    double per_value = VALUE_SET_UP + FREQUENCY_SET_UP * sqrt(m);
+    ct_forecast forecast = {0, 0, 0};
+    passed before = {0, 0}, all = {1, 0};
+    for (size_t j = 0; j < model->n; j++)
+        all.squares += ((double)cols[j] / total) * ((double)cols[j] / total);
+    for (size_t j = 0; j < model->n; j++) {
+        double sum = (double)cols[j], share = sum / total, convolved = 0, spectral = SPECTRAL_ROW * m;
+        for (const ct_class *class = model->class; class < model->class + model->classes; class ++) {
+            size_t most = ct_cell_most(model, problem, transposed, class->row, j);
+            const double *weights = ct_log_weights(problem, transposed, class->row, j);
+            double states = (double)class->top + 1, span = CT_MIN((double)most, CT_MIN(states, sum));
+            double mean = class->mean_sum * share,
+                   window = window_states(class, (double)rows[class->row], before, all);
+            double values = weights            ? likely_values(weights, (size_t)span, mean)
+                            : most == SIZE_MAX ? 0
+                                               : CT_MIN(span, CT_SLIDING_FROM);
+            forecast.set_up += CELL_SET_UP + NODE_SET_UP * CT_MIN(states, MOST_NODES) +
+                               states * (STATE_SET_UP + per_value * values) + window * WINDOW_SET_UP;
+            forecast.memory +=
+                CT_CELL_BYTES + states * CT_STATE_BYTES + (span > 1 ? window * CT_WINDOW_BYTES : 0);
+            if (most != SIZE_MAX && most > 1)
+                spectral += class->count * (weights ? values / 5 : SEARCHED_VALUE * CT_MIN(span, mean));
+            convolved += class->count * (CONVOLVED_ROW + CONVOLVED_TERM * span * sum);
+        }
+        forecast.attempt += CT_MIN(convolved, SPECTRAL_STEP + spectral) * singles / m;
+        forecast.memory += ORDER_BYTES * singles;
+        before.shares += share;
+        before.squares += share * share;
+    }
+    forecast.attempt += singles < m ? POOL_UNIT * total * (1 - singles / m) / 2 : 0;
+    if (rows[model->m - 1] >= INT32_MAX) /* beyond what a state can hold */
+        forecast.set_up = forecast.memory = CT_MAX(forecast.memory, CT_WINDOW_BYTES * total);
+    return forecast;
+}
+
+double ct_plan_cost(const ct_forecast *forecast, double loss, const ct_budget *budget)
+{
+    double size = CT_MAX(forecast->memory / SOFT_MEMORY, forecast->set_up / SOFT_SET_UP);
+    double attempts = CT_TYPICAL_ATTEMPTS * exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS + log1p(loss)));
+    if (forecast->memory > budget->max_memory)
+        return INFINITY;
+    return (forecast->set_up + budget->draws * attempts * forecast->attempt) * (1 + size * size);
+}
+
+static ct_forecast forecast_of(ctables_context *context, const ct_problem *problem, int transposed,
+                               const ct_leeway *leeway, const ct_budget *budget)
+{
+    ct_arena arena = {0};
+    ct_model model = {.context = context, .arena = &arena, .budget = budget, .leeway = leeway};
+    ct_forecast forecast = ct_find_classes(&model, problem, transposed);
+    ct_arena_free(&arena);
+    return forecast;
+}
+
+ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,
+                                 const ct_budget *budget)
+{
+    return forecast_of(context, problem, transposed, NULL, budget);
+}
+
+ct_forecast ct_open_envelope_forecast(ctables_context *context, const ct_problem *problem,
+                                      const ct_leeway *leeway, const ct_budget *budget)
+{
+    return forecast_of(context, problem, 0, leeway, budget);
+}

@@ -1,0 +1,27 @@
+/* A rough picture of a uniform table, for planning: independent geometric cells with the right expected
+ * margins. Lines of similar sums are lumped into bins, and bounds are ignored, so it is quick at any size. */
+#ifndef CT_MEAN_FIELD_H
+#define CT_MEAN_FIELD_H
+
+#include "../base/problem.h"
+
+typedef struct {
+    size_t first;      /* its first line */
+    double lines, sum; /* how many, and their mean sum */
+    double tilt;       /* a cell's mass is in proportion to exp(-(the sum of its two tilts) x) */
+} ct_bin;
+
+/* Side 0 has the rows, and side 1 the columns. Bins come by rising sum. */
+typedef struct {
+    size_t bins[2];
+    ct_bin *bin[2];
+} ct_mean_field;
+
+int ct_mean_field_init(ctables_context *context, ct_arena *arena, const ct_problem *problem,
+                       ct_mean_field *field);
+
+/* The log of the attempts that an envelope loses to the skew of its steps, if those are the lines of `side`.
+ * Only the bins from first[0] and first[1] on count. */
+double ct_skew_loss(const ct_mean_field *field, int side, const size_t first[2]);
+
+#endif

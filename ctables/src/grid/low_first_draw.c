@@ -1,0 +1,279 @@
+/* An attempt of the low-first method: the light lines, then the low parts, then the coarse table. */
+#include <math.h>
+
+#include "../envelope/carve.h"
+#include "low_first_model.h"
+
+#define TURN_COST 50.0 /* nominal nanoseconds */
+
+typedef struct {
+    void *inner;
+    ct_log_uniforms *logs;
+    int64_t *left;         /* for each line; in the end, the coarse margins of the heavy ones */
+    int64_t *low, *light;  /* cells */
+    int64_t *line_scratch; /* these three are for one light line */
+    double *hazards, *means;
+    size_t bytes;
+} workspace;
+
+static workspace lay_out(const ct_low_first *self, void *scratch)
+{
+    ct_carver carver = {scratch, 0};
+    size_t longest = CT_MAX(self->m, self->n);
+    workspace work;
+    work.inner = ct_carve(&carver, self->inner->scratch_size);
+    work.logs = CT_CARVE(&carver, ct_log_uniforms, 1);
+    work.left = CT_CARVE(&carver, int64_t, self->m + self->n);
+    work.low = CT_CARVE(&carver, int64_t, self->heavy_m * self->heavy_n);
+    work.light = CT_CARVE(&carver, int64_t, self->light_cells);
+    work.line_scratch = CT_CARVE(&carver, int64_t, 5 * longest);
+    work.hazards = CT_CARVE(&carver, double, longest);
+    work.means = CT_CARVE(&carver, double, longest);
+    work.bytes = carver.used;
+    return work;
+}
+
+size_t ct_low_first_scratch(const ct_low_first *self) { return lay_out(self, NULL).bytes; }
+
+/* ---- Light lines ---- */
+
+/* The log of the chance of keeping what earlier lines have left to a light one. */
+static double light_log_chance(const ct_low_first *self, ctables_context *context, const workspace *work,
+                               const ct_light_turn *turn)
+{
+    int64_t sum = work->left[turn->line];
+    if (!turn->varies)
+        return 0;
+    double bound = turn->intercept + self->slopes[turn->line] * (double)sum;
+    return CT_MIN(ct_line_log_total(context, &turn->cells, sum, work->means) - bound, 0);
+}
+
+static void take_light_line(const workspace *work, const ct_light_turn *turn)
+{
+    const int64_t *restrict cells = work->light + turn->at;
+    int64_t *restrict left = work->left + turn->across;
+    for (size_t k = 0; k < turn->cells.count; k++)
+        left[k] -= cells[k];
+}
+
+/* Adds to *log_chance, and gives up once that is below `level`. */
+static int draw_light_lines(const ct_low_first *self, ctables_context *context, const workspace *work,
+                            double level, double *log_chance)
+{
+    for (size_t k = 0; k < self->light_m + self->light_n; k++) {
+        const ct_light_turn *turn = self->light_turns + k;
+        int64_t sum = work->left[turn->line], *cells = work->light + turn->at;
+        if (sum < 0)
+            return 0;
+        *log_chance += light_log_chance(self, context, work, turn);
+        if (*log_chance < level)
+            return 0;
+        ct_line_draw fresh = {.hazards = work->hazards};
+        if (turn->varies && sum > 0)
+            ct_prepare_line(&turn->cells, sum, &fresh);
+        if (sum == 0)
+            memset(cells, 0, turn->cells.count * sizeof *cells);
+        else if (!ct_draw_line(context, work->logs, &turn->cells, turn->varies ? &fresh : &turn->draw, cells,
+                               work->line_scratch))
+            return 0;
+        take_light_line(work, turn);
+    }
+    return 1;
+}
+
+/* ---- Low parts ---- */
+
+CT_INLINE int64_t draw_low(const ct_low_first *self, const ct_low_law *law, ct_random *random)
+{
+    for (;;) {
+        int64_t v = (int64_t)ct_below(random, (uint64_t)self->step);
+        double u = ct_uniform(random), fall = ct_low_drop(self, law, v);
+        if (u < 1 - fall || u < exp(-fall))
+            return v;
+    }
+}
+
+/* Each mass is a uniform part plus a remainder. This draws the cells before the pivot, from the last one
+ * back, until one comes from its uniform part. Returns that one, or the pivot if none does. */
+static size_t find_uniform_cell(const ct_low_first *self, const ct_low_turn *turn, ct_random *random,
+                                int64_t *low)
+{
+    size_t pivot = turn->count - 1;
+    for (size_t at = pivot; at-- > 0;) {
+        const ct_low_law *law = ct_law_at(self, turn, at);
+        if (!law)
+            continue;
+        int64_t v = draw_low(self, law, random);
+        low[law - self->laws] = v;
+        if (ct_uniform(random) < exp(ct_low_drop(self, law, v) - ct_largest_drop(self, law)))
+            return at;
+    }
+    return pivot;
+}
+
+/* A cell from its uniform part can take whatever the line's sum needs modulo the step, at no cost. Only if
+ * there is none is the pivot forced, and accepted in proportion to its mass. Retrying the first case with
+ * probability 1 - 1 / peak puts the two on one scale. */
+static int draw_low_line(const ct_low_first *self, const ct_low_turn *turn, ct_random *random, int64_t *low,
+                         int64_t *left)
+{
+    size_t pivot = turn->count - 1, forced;
+    int64_t rest = left[turn->line];
+    do
+        forced = find_uniform_cell(self, turn, random, low);
+    while (forced != pivot && ct_uniform(random) * ct_law_at(self, turn, pivot)->peak >= 1);
+
+    for (size_t at = 0; at <= pivot; at++) {
+        const ct_low_law *law = ct_law_at(self, turn, at);
+        if (at == forced || !law)
+            continue;
+        int64_t *v = low + (law - self->laws);
+        if (forced != pivot && (at < forced || at == pivot)) /* not drawn yet */
+            *v = draw_low(self, law, random);
+        rest -= *v;
+        left[turn->across[at]] -= *v;
+    }
+    if (rest < 0)
+        return 0;
+    const ct_low_law *law = ct_law_at(self, turn, forced);
+    int64_t residue = rest % self->step;
+    low[law - self->laws] = residue;
+    left[turn->line] = rest - residue;
+    left[turn->across[forced]] -= residue;
+    return forced != pivot || ct_uniform(random) < exp(-ct_low_drop(self, law, residue));
+}
+
+static int draw_low_parts(const ct_low_first *self, ctables_context *context, const workspace *work)
+{
+    for (size_t k = 0; k + 1 < self->heavy_m + self->heavy_n; k++) {
+        const ct_low_turn *turn = self->low_turns + k;
+        if (!ct_spend(context, TURN_COST + CT_LOW_PART_COST * (double)turn->count))
+            return 0;
+        ct_random random = context->random;
+        int drawn = draw_low_line(self, turn, &random, work->low, work->left);
+        context->random = random;
+        if (!drawn)
+            return 0;
+    }
+    return 1;
+}
+
+/* ---- The coarse table ---- */
+
+/* Turns what the heavy lines have left into their coarse margins. Returns the log of the ratio of the rows'
+ * factors to their bounds, or -INFINITY if a margin is negative. */
+static double coarsen_margins(const ct_low_first *self, int64_t *left)
+{
+    double log_chance = 0;
+    for (size_t line = self->light_m; line < self->m + self->n; line++) {
+        if (line >= self->m && line < self->m + self->light_n)
+            continue;
+        if (left[line] < 0)
+            return -INFINITY;
+        int64_t fine = left[line];
+        left[line] = fine / self->step;
+        if (line < self->m)
+            log_chance += ct_envelope_row_factor(self->inner, line - self->light_m, left[line]) -
+                          (self->intercepts[line - self->light_m] + self->slopes[line] * (double)fine);
+    }
+    return CT_MIN(log_chance, 0);
+}
+
+static ct_view heavy_view(const ct_low_first *self, ct_view view)
+{
+    view.row += self->light_m;
+    view.col += self->light_n;
+    return view;
+}
+
+static int64_t *cell_at(const ct_low_first *self, ct_view view, size_t a, size_t b)
+{
+    return view.cells + view.row[CT_MIN(a, b)] + view.col[CT_MAX(a, b) - self->m];
+}
+
+/* The view holds the coarse table. */
+static void refine(const ct_low_first *self, const workspace *work, ct_view view)
+{
+    ct_view heavy = heavy_view(self, view);
+    for (size_t i = 0; i < self->heavy_m; i++)
+        for (size_t j = 0; j < self->heavy_n; j++) {
+            int64_t *cell = heavy.cells + heavy.row[i] + heavy.col[j];
+            *cell = *cell * self->step + work->low[i * self->heavy_n + j];
+        }
+    for (const ct_light_turn *turn = self->light_turns;
+         turn < self->light_turns + self->light_m + self->light_n; turn++)
+        for (size_t k = 0; k < turn->cells.count; k++)
+            *cell_at(self, view, turn->line, turn->across + k) = work->light[turn->at + k];
+}
+
+static int attempt(const ct_low_first *self, ctables_context *context, const workspace *work, ct_view view)
+{
+    double level = context->weighted ? -INFINITY : log(1 - ct_uniform(&context->random)), log_chance = 0;
+    int64_t *left = work->left;
+    memcpy(left, self->sums, (self->m + self->n) * sizeof *left);
+    if (!draw_light_lines(self, context, work, level, &log_chance) || !draw_low_parts(self, context, work))
+        return 0;
+    log_chance += coarsen_margins(self, left);
+    if (!(log_chance > level) || !ct_envelope_attempt(self->inner, context, work->inner, left + self->light_m,
+                                                      left + self->m + self->light_n, heavy_view(self, view)))
+        return 0;
+    if (context->weighted)
+        context->log_weight += log_chance;
+    if (!view.unwanted)
+        refine(self, work, view);
+    return 1;
+}
+
+int ct_low_first_draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
+                      uint64_t limit)
+{
+    const ct_low_first *self = (const ct_low_first *)method;
+    workspace work = lay_out(self, scratch);
+    view = ct_view_transposed(view, self->transposed);
+    for (uint64_t made = 0; made < limit && context->status == CTABLES_OK; made++) {
+        context->attempts++;
+        if (attempt(self, context, &work, view))
+            return 1;
+    }
+    return 0;
+}
+
+/* Leaves the coarse table in the view. */
+static double weigh_cells(const ct_low_first *self, ctables_context *context, const workspace *work,
+                          ct_view view)
+{
+    int64_t *left = work->left;
+    double log_weight = 0;
+    memcpy(left, self->sums, (self->m + self->n) * sizeof *left);
+    for (const ct_light_turn *turn = self->light_turns;
+         turn < self->light_turns + self->light_m + self->light_n; turn++) {
+        log_weight += light_log_chance(self, context, work, turn);
+        for (size_t k = 0; k < turn->cells.count; k++)
+            work->light[turn->at + k] = *cell_at(self, view, turn->line, turn->across + k);
+        take_light_line(work, turn);
+    }
+    for (size_t row = self->light_m; row < self->m; row++)
+        for (size_t col = self->m + self->light_n; col < self->m + self->n; col++) {
+            int64_t *cell = cell_at(self, view, row, col);
+            left[row] -= *cell % self->step;
+            left[col] -= *cell % self->step;
+            *cell /= self->step;
+        }
+    log_weight += coarsen_margins(self, left);
+    if (!isfinite(log_weight))
+        return 0;
+    return log_weight + ct_envelope_weigh_cells(self->inner, context, left + self->light_m,
+                                                left + self->m + self->light_n, heavy_view(self, view));
+}
+
+double ct_low_first_weigh(const ct_method *method, ctables_context *context, void *scratch,
+                          const ct_list *table)
+{
+    const ct_low_first *self = (const ct_low_first *)method;
+    ct_arena arena = {0};
+    workspace work = lay_out(self, scratch);
+    ct_view view = ct_dense_view(context, &arena, self->m, self->n, self->transposed, table);
+    double log_weight = view.cells ? weigh_cells(self, context, &work, view) : NAN;
+    ct_arena_free(&arena);
+    return log_weight;
+}

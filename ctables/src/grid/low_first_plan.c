@@ -1,0 +1,233 @@
+/* Chooses the low-first method's step, its light lines and its orientation. */
+#include <math.h>
+
+#include "../envelope/mean_field.h"
+#include "low_first_model.h"
+
+#define LEAST_WIDEST_CELL 8 /* below this mean of the largest cell, no grid helps */
+#define LEAST_LOSS 0.1      /* from here on, finer grids gain nothing */
+#define SLOPE_LOSS 0.75     /* times the log of the steps, less 1: what an envelope loses with no slopes */
+#define SLOPES_KEPT 0.6     /* the share of that which is saved, unless there are light rows */
+#define FEWEST_HEAVY 3      /* lines on each side, which keeps them connected around holes */
+#define LEAST_HEAVY_VARIANCE 1.0 /* below this, a coarse sum is too often 0, and the forecast fails */
+#define SMALL_DECAY 0.1
+#define BIN_COST 40.0 /* nominal nanoseconds for a pair of bins */
+#define CELL_BYTES 24.0
+
+/* A line is heavy if the variance of its high parts, in steps, reaches one of these. */
+static const double least_variances[] = {2, 16, 128, 1024, 8192, 65536};
+
+#define THRESHOLDS (sizeof least_variances / sizeof *least_variances)
+
+ct_split_cell ct_split_moments(double decay, double step)
+{
+    double high = 1 / expm1(decay), high_variance = high * (1 + high), grain = 1 - 1 / step;
+    if (decay < SMALL_DECAY)
+        return (ct_split_cell){grain * (0.5 - decay / 12), 1. / 12, high_variance};
+    double whole = 1 / (step * expm1(decay / step));
+    return (ct_split_cell){whole - high, whole * (whole + 1 / step) - high_variance, high_variance};
+}
+
+ct_problem ct_heavy_problem(ctables_context *context, ct_arena *arena, const ct_problem *problem,
+                            const ct_low_plan *plan)
+{
+    int transposed = plan->transposed;
+    size_t light_m = plan->light[transposed], light_n = plan->light[!transposed];
+    ct_problem heavy = {.m = (transposed ? problem->n : problem->m) - light_m,
+                        .n = (transposed ? problem->m : problem->n) - light_n};
+    int64_t *upper = ct_is_bounded(problem) ? CT_NEW(context, arena, int64_t, heavy.m * heavy.n) : NULL;
+    for (size_t i = 0; upper && i < heavy.m; i++)
+        for (size_t j = 0; j < heavy.n; j++)
+            upper[i * heavy.n + j] =
+                ct_upper(problem, transposed, light_m + i, light_n + j) ? CTABLES_NO_BOUND : 0;
+    heavy.upper = upper;
+    return heavy;
+}
+
+typedef struct {
+    ctables_context *context;
+    const ct_problem *problem;
+    const ct_budget *budget;
+    ct_mean_field field;
+    double most_set_up, best_cost;
+    ct_low_plan best;
+} planner;
+
+static int has_only_zeros(const ct_problem *problem)
+{
+    for (size_t i = 0; problem->upper && i < problem->m; i++)
+        for (size_t j = 0; j < problem->n; j++) {
+            int64_t upper = ct_upper(problem, 0, i, j);
+            if (upper > 0 && upper < CT_MIN(problem->rows[i], problem->cols[j]))
+                return 0;
+        }
+    return !problem->cap;
+}
+
+/* The first bin of a side whose lines are heavy. */
+static size_t first_heavy_bin(const ct_mean_field *field, int side, double step, double least_variance)
+{
+    size_t first = field->bins[side];
+    for (; first > 0; first--) {
+        double variance = 0, tilt = field->bin[side][first - 1].tilt;
+        for (const ct_bin *other = field->bin[!side]; other < field->bin[!side] + field->bins[!side]; other++)
+            variance += other->lines * ct_split_moments(step * (tilt + other->tilt), step).high_variance;
+        if (variance < least_variance)
+            break;
+    }
+    return first;
+}
+
+/* Each line loses by the share of its variance that is drawn before its own turn: for a heavy line, that in
+ * the light lines and the low parts. Also adds the cost of the light lines to the attempt. */
+static void add_side(const ct_mean_field *field, int side, const size_t first[2], ct_low_plan *plan)
+{
+    double step = (double)plan->step;
+    for (size_t own = 0; own < field->bins[side]; own++) {
+        const ct_bin *bin = field->bin[side] + own;
+        double earlier = 0, later = 0, cells = 0;
+        for (size_t k = 0; k < field->bins[!side]; k++) {
+            const ct_bin *other = field->bin[!side] + k;
+            ct_split_cell cell = ct_split_moments(step * (bin->tilt + other->tilt), step);
+            int is_heavy = own >= first[side],
+                goes_first = side ? other->tilt >= bin->tilt : other->tilt > bin->tilt;
+            int is_earlier = k < first[!side] && (is_heavy || goes_first);
+            earlier += other->lines *
+                       ((is_earlier || is_heavy) * cell.low_variance + is_earlier * cell.high_variance);
+            later += is_earlier ? 0 : other->lines * (!is_heavy * cell.low_variance + cell.high_variance);
+            cells += is_earlier ? 0 : other->lines;
+        }
+        plan->loss += bin->lines * 0.5 * log1p(earlier / later);
+        if (own >= first[side] && later < LEAST_HEAVY_VARIANCE)
+            plan->loss += bin->lines * LEAST_HEAVY_VARIANCE / later;
+        if (own < first[side])
+            plan->forecast.attempt +=
+                bin->lines *
+                (CT_LINE_COST + cells * (CT_LINE_CELL_COST + (earlier > 0 ? CT_SADDLE_COST : 0)));
+    }
+}
+
+/* What the open envelope loses beyond a closed one of even margins, with steps over the rows or not. */
+static double envelope_loss(const planner *self, const size_t first[2], const ct_low_plan *plan,
+                            int transposed)
+{
+    double steps = (double)((transposed ? self->problem->m : self->problem->n) - plan->light[!transposed]);
+    double unrefined = CT_MAX(0, SLOPE_LOSS * log(steps) - 1);
+    return ct_skew_loss(&self->field, !transposed, first) +
+           unrefined * (plan->light[transposed] ? 1 : 1 - SLOPES_KEPT);
+}
+
+static ct_forecast coarse_forecast(const planner *self, const ct_low_plan *plan)
+{
+    const ct_problem *problem = self->problem;
+    const int64_t *fine_rows =
+        (plan->transposed ? problem->cols : problem->rows) + plan->light[plan->transposed];
+    const int64_t *fine_cols =
+        (plan->transposed ? problem->rows : problem->cols) + plan->light[!plan->transposed];
+    ct_arena arena = {0};
+    ct_forecast forecast = {0, 0, 0};
+    ct_problem coarse = ct_heavy_problem(self->context, &arena, problem, plan);
+    int64_t *rows = CT_NEW(self->context, &arena, int64_t, coarse.m),
+            *cols = CT_NEW(self->context, &arena, int64_t, coarse.n);
+    if (self->context->status == CTABLES_OK) {
+        for (size_t i = 0; i < coarse.m; i++)
+            rows[i] = fine_rows[i] / plan->step + 1;
+        for (size_t j = 0; j < coarse.n; j++) {
+            cols[j] = fine_cols[j] / plan->step + 1;
+            coarse.total += cols[j];
+        }
+        coarse.rows = rows;
+        coarse.cols = cols;
+        ct_leeway leeway = {.most_rows = rows};
+        forecast = ct_open_envelope_forecast(self->context, &coarse, &leeway, self->budget);
+        forecast.attempt += CT_LOW_PART_COST * (double)(coarse.m * coarse.n);
+        forecast.memory += CELL_BYTES * (double)(problem->m * problem->n);
+    }
+    ct_arena_free(&arena);
+    return forecast;
+}
+
+/* Tries both orientations. Returns whether a finer grid may yet be better. */
+static int consider(planner *self, double step, const size_t first[2])
+{
+    const ct_mean_field *field = &self->field;
+    ct_low_plan outer = {.step = (int64_t)step,
+                         .light = {field->bin[0][first[0]].first, field->bin[1][first[1]].first}};
+    int fits = 0;
+    add_side(field, 0, first, &outer);
+    add_side(field, 1, first, &outer);
+    for (int transposed = 0; transposed < 2; transposed++) {
+        ct_low_plan plan = outer;
+        plan.transposed = transposed;
+        plan.loss += envelope_loss(self, first, &plan, transposed);
+        if (ct_plan_cost(&outer.forecast, plan.loss, self->budget) > self->best_cost) {
+            fits = 1; /* as far as is known */
+            continue;
+        }
+        plan.forecast = coarse_forecast(self, &plan);
+        plan.forecast.attempt += outer.forecast.attempt;
+        double cost = ct_plan_cost(&plan.forecast, plan.loss, self->budget);
+        if (cost == INFINITY || plan.forecast.set_up > self->most_set_up)
+            continue;
+        fits |= ct_plan_cost(&plan.forecast, plan.loss - outer.loss, self->budget) < self->best_cost;
+        if (cost < self->best_cost) {
+            self->best_cost = cost;
+            self->best = plan;
+        }
+    }
+    return fits && outer.loss > LEAST_LOSS;
+}
+
+/* Whether the heavy lines that start at these bins can stand alone. */
+static int is_allowed(const planner *self, const size_t first[2])
+{
+    const ct_problem *problem = self->problem;
+    const ct_mean_field *field = &self->field;
+    if (first[0] == 0 && first[1] == 0)
+        return 1;
+    return !problem->upper && first[0] < field->bins[0] && first[1] < field->bins[1] &&
+           field->bin[0][first[0]].first + FEWEST_HEAVY <= problem->m &&
+           field->bin[1][first[1]].first + FEWEST_HEAVY <= problem->n;
+}
+
+/* Returns whether a finer grid may yet be better. */
+static int consider_step(planner *self, double step)
+{
+    const ct_mean_field *field = &self->field;
+    size_t firsts[2][THRESHOLDS];
+    int tried = 0, promising = 0;
+    for (int side = 0; side < 2; side++)
+        for (size_t k = 0; k < THRESHOLDS; k++)
+            firsts[side][k] = first_heavy_bin(field, side, step, least_variances[k]);
+    for (size_t a = 0; a < THRESHOLDS; a++)
+        for (size_t b = 0; b < THRESHOLDS; b++) {
+            size_t first[2] = {firsts[0][a], firsts[1][b]};
+            int is_new = (a == 0 || first[0] != firsts[0][a - 1]) && (b == 0 || first[1] != firsts[1][b - 1]);
+            if (is_new && (a == b || a == 0 || b == 0) && is_allowed(self, first) &&
+                ct_spend(self->context, BIN_COST * (double)(field->bins[0] * field->bins[1]))) {
+                tried = 1;
+                promising |= consider(self, step, first);
+            }
+        }
+    return self->context->status == CTABLES_OK && (promising || !tried);
+}
+
+ct_low_plan ct_plan_low_first(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                              double most_set_up)
+{
+    ct_arena arena = {0};
+    planner self = {.context = context,
+                    .problem = problem,
+                    .budget = budget,
+                    .most_set_up = most_set_up,
+                    .best_cost = INFINITY};
+    if (has_only_zeros(problem) && ct_mean_field_init(context, &arena, problem, &self.field)) {
+        const ct_mean_field *field = &self.field;
+        double widest = 1 / (field->bin[0][field->bins[0] - 1].tilt + field->bin[1][field->bins[1] - 1].tilt);
+        double step = floor(CT_MIN(widest, (double)problem->total));
+        while (widest >= LEAST_WIDEST_CELL && step >= 2 && consider_step(&self, step))
+            step = floor(step / 2);
+    }
+    ct_arena_free(&arena);
+    return self.best;
+}
