@@ -10,7 +10,7 @@ from .._base.inputs import Array
 from .._base.problem import Problem
 from .tables import Tables, integer_array, subtract_lower
 
-_CELL_BYTES = 60  # at the peak, in the search for forced cells
+_CELL_BYTES = 80  # at the peak, in the search for forced cells
 _NO_TABLES = Tables((-1,), (-1,))
 
 

@@ -43,6 +43,7 @@ _MANY_CELLS = 2**15
 _MIN_EFFECTIVE_SIZE = 200
 _MIN_PILOT_SIZE = 8
 _LOOSEST_RTOL = 0.35  # that is worth advising
+_MOST_DIGITS = 10
 _PILOT_STREAM = 2**62
 _GRID_SHARE = 0.01  # of rtol, that the grid may cost
 _GRID_STEPS = 2.0**60
@@ -55,6 +56,12 @@ def _scientific(log: float, digits: int) -> str:
     exponent = math.floor(log / math.log(10))
     mantissa, carry = f"{math.exp(log - exponent * math.log(10)):.{digits - 1}e}".split("e")
     return f"{mantissa}e{exponent + int(carry)}"
+
+
+def _looks_round(log: float, digits: int) -> bool:
+    """Whether so few digits end in a zero that more of them would belie."""
+    short, long = (_scientific(log, length).split("e")[0] for length in (digits, _MOST_DIGITS))
+    return short.endswith("0") and float(short) != float(long)
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,7 +96,9 @@ class Estimate:
     def __repr__(self) -> str:
         low, high = self.log_interval
         digits = 3
-        while self.trials and digits < 10 and high - low < 4 * 10.0**-digits:
+        while digits < _MOST_DIGITS and (
+            high - low < 4 * 10.0**-digits if self.trials else _looks_round(self.log, digits)
+        ):
             digits += 1
         middle, *ends = (_scientific(log, digits) for log in (self.log, low, high))
         mark = "" if self.guaranteed else "; normal approximation"

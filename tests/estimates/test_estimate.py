@@ -155,7 +155,9 @@ def test_a_hopeless_tolerance_is_refused_with_one_that_works():
 def test_weights_that_do_not_vary_prove_nothing():
     rows, cols = [1, 1, 5.9], [1.9, 3, 3]
     assert volume(rows, cols) == pytest.approx(0.24999583, abs=1e-8)
-    assert covers(estimate_volume(rows, cols, rtol=1e-8, rng=0), volume(rows, cols))
+    estimate = estimate_volume(rows, cols, rtol=1e-8, rng=0)
+    assert covers(estimate, volume(rows, cols))
+    assert str(estimate).startswith("2.49996e-1")
     tracker = MeanTracker(1e-6, 0.95)
     tracker.add(Moments.of(np.full(1000, -1.0)))
     assert tracker.normal()[0] < -1 + math.log(0.025) / 1000  # as for 1000 successes in 1000
