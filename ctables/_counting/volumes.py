@@ -32,7 +32,8 @@ def exact_volume(rows: Iterable[Any], cols: Iterable[Any], limits: Limits) -> Fr
 
 def log_volume(rows: Iterable[Any], cols: Iterable[Any], limits: Limits) -> float:
     volume = exact_volume(rows, cols, limits)
-    return math.log(volume.numerator) - math.log(volume.denominator)
+    bits = volume.numerator.bit_length() - volume.denominator.bit_length()  # their logs would cancel
+    return math.log(volume / Fraction(2) ** bits) + bits * math.log(2)
 
 
 def volume_is_in_reach(rows: Iterable[Any], cols: Iterable[Any], limits: Limits) -> bool:

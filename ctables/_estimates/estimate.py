@@ -141,8 +141,8 @@ def _run_trials(drawer: Drawer, key: Key, task: tuple[int, int], stop: Event | N
 
 
 def _trial_time(drawer: Drawer) -> float:
-    """A trial of an envelope costs several attempts, since it does not stop early, and weighs the cells that it
-    visits. On a sparse table those are few."""
+    """A trial of an envelope costs several attempts, since it does not stop early, and weighs the cells
+    that it visits. On a sparse table those are few."""
     method, (m, n) = cast(Compiled, drawer.method), drawer.problem.shape
     attempt = method.table_cost / math.exp(min(method.log_attempts, 100))
     if method.name != "envelope":
@@ -194,7 +194,7 @@ def _remedies(problem: Problem, rtol: float) -> list[Remedy]:
     """A tolerance that is in reach, if it is of any use, and the exact function, if that would answer."""
     from .._counting import choice, volumes
 
-    remedies = [Remedy("pass", "rtol", float(f"{1.5 * rtol:.1g}"))] if rtol < _LOOSEST_RTOL else []
+    remedies = [Remedy("pass", "rtol", float(f"{2 * rtol:.1g}"))] if rtol < _LOOSEST_RTOL else []
     if problem.real:
         exact = volumes.volume_is_in_reach(problem.rows, problem.cols, Limits())
     else:
@@ -211,11 +211,11 @@ def _refusal(problem: Problem, tracker: MeanTracker, trial_time: float, rtol: fl
             f"none of {tracker.moments.size} trials gave a table, so these margins are too hard to estimate",
             remedies=_remedies(problem, math.inf),
         )
-    time = max(tracker.normal_size(), _MIN_EFFECTIVE_SIZE) * trial_time
+    time, most = max(tracker.normal_size(), _MIN_EFFECTIVE_SIZE) * trial_time, _MAX_TIME / trial_time
     return BudgetError(
         f"an estimate to {option('rtol', rtol)} would take {describe_time(time)} of one core, but the limit "
         f"is {describe_time(_MAX_TIME)}",
-        remedies=_remedies(problem, tracker.normal_rtol(_MAX_TIME / trial_time)),
+        remedies=_remedies(problem, tracker.normal_rtol(most) if most > _MIN_EFFECTIVE_SIZE else math.inf),
     )
 
 
