@@ -11,12 +11,9 @@
 
 #define PILOT_SHARE 0.3  /* of what its rival would cost, which a pilot may spend on avoiding that */
 #define PILOTED_DRAWS 50 /* the most tables that count towards that share */
-#define VERY_SPARSE                                                                                          \
-    64 /* cells for each unit, from which no method that visits every cell can match cycles                  \
-        */
+#define VERY_SPARSE 64   /* cells for each unit, from which no method that visits them all matches cycles */
 #define COLUMNWISE_BYTES 24.0 /* for each cell */
 #define SMALL_LINES 64    /* rows and columns, up to which peeling and a grid for the vector kernel may pay */
-#define TINY_CELLS 49     /* up to here, the tilted method is always quick */
 #define LANE_ATTEMPTS 1e4 /* from here, such a grid is not enough */
 #define LANE_GAIN 3       /* the log of the most by which that kernel is quicker */
 #define LANE_STEPS 1000   /* that every line must span on it */
@@ -126,6 +123,11 @@ static double envelope_cost(const ct_problem *problem, const ct_budget *budget, 
     return plan->grid.forecast.set_up / budget->draws + attempts * plan->grid.forecast.attempt;
 }
 
+static double measured_cost(const ct_method *method)
+{
+    return method && !method->is_guess ? ct_table_cost(method) : INFINITY;
+}
+
 /* Weighs `cheap` against the methods that have a set-up, and frees it if it loses. The envelope's forecast
  * can be far off under bounds or on a grid, so it is built only against a measured method where one is at
  * hand. */
@@ -135,31 +137,30 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
     ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
     double draws = budget->draws, set_up = plan.grid.forecast.set_up;
     double forecast = envelope_cost(problem, budget, &plan);
-    int is_doubtful = problem->m * problem->n <= TINY_CELLS && (plan.grid.step > 1 || problem->upper);
-    double rival =
-        CT_MIN(is_doubtful ? INFINITY : forecast, cheap->is_guess ? INFINITY : ct_table_cost(cheap));
-    ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, rival);
+    int is_doubtful = problem->m * problem->n <= CT_TINY_CELLS && cheap->is_guess &&
+                      (plan.grid.step > 1 || plan.low.step || problem->upper);
+    double rival = CT_MIN(forecast, measured_cost(cheap));
+    ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, rival, is_doubtful);
     double felt = forecast + (ct_felt_set_up(set_up) - set_up) / draws;
-    int is_settled = tilted && ct_table_cost(tilted) < felt;
+    int is_settled = measured_cost(tilted) < felt;
     if (beats(context, problem, cheap, is_settled ? ct_table_cost(tilted) : forecast, draws)) {
         ct_method_free(tilted);
         return ct_method_finish(context, cheap);
     }
     if (is_settled) {
         ct_method_free(cheap);
-        return tilted;
+        return ct_method_finish(context, tilted);
     }
 
-    double in_hand =
-        CT_MIN(tilted ? ct_table_cost(tilted) : INFINITY, cheap->is_guess ? INFINITY : ct_table_cost(cheap));
+    double in_hand = CT_MIN(measured_cost(tilted), measured_cost(cheap));
     context->deadline = isfinite(in_hand) ? ct_rival_deadline(context, set_up, draws * in_hand) : 0;
     ct_method *best = envelope_or(context, problem, budget, &plan, cheap);
     context->deadline = 0;
     ctables_status outcome = context->status;
-    double measured = best ? ct_table_cost(best) : INFINITY;
+    double measured = measured_cost(best);
     if (ct_forgive(context) && !tilted && measured > CT_FAR_DEARER * rival)
-        tilted = ct_try_tilted(context, problem, NULL, budget, measured);
-    if (tilted && ct_table_cost(tilted) < measured) {
+        tilted = ct_try_tilted(context, problem, NULL, budget, measured, 0);
+    if (measured_cost(tilted) < measured) {
         ct_method_free(best);
         return ct_method_finish(context, tilted);
     }
@@ -184,6 +185,5 @@ ct_method *ct_choose_uniform(ctables_context *context, const ct_problem *problem
     if (beats(context, problem, cheap, ENVELOPE_TABLE + ENVELOPE_TABLE_CELL * cells + least_set_up / draws,
               draws))
         return ct_method_finish(context, cheap);
-
     return with_set_up(context, problem, budget, cheap);
 }

@@ -40,9 +40,7 @@ static int is_hopeless(const ct_grid *grid)
 static void choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                         ct_envelope_plan *plan)
 {
-    ct_grid coarse = ct_choose_grid(context, problem, budget, plan->grid.forecast);
-    if (!coarse.low_first)
-        plan->grid = coarse;
+    plan->grid = ct_choose_grid(context, problem, budget, plan->grid.forecast);
     if (plan->sides[plan->transposed].set_up < SLIGHT_SET_UP &&
         plan->sides[plan->transposed].memory <= budget->max_memory)
         return;

@@ -125,7 +125,7 @@ static ct_method *tilted_part(ctables_context *context, ct_arena *temporary, con
     }
     if (rival == 0)
         return ct_choose_tilted(context, problem, shift, budget);
-    return is_touched ? ct_try_tilted(context, problem, shift, budget, rival)
+    return is_touched ? ct_try_tilted(context, problem, shift, budget, rival, m * n <= CT_TINY_CELLS)
                       : ct_hypergeometric_new(context, problem);
 }
 

@@ -24,11 +24,15 @@
 #define LEAST_PATIENCE 1e7
 #define LONG_WAIT 5e7
 
-/* Returns whether it found a table. */
-static int pilot(ctables_context *context, const ct_problem *problem, ct_method *method,
-                 const ct_budget *budget, double work)
+static double wanted_tables(const ct_budget *budget)
 {
-    double wanted = CT_MIN(1 + ceil(budget->draws / DRAWS_PER_WANTED), MOST_WANTED);
+    return CT_MIN(1 + ceil(budget->draws / DRAWS_PER_WANTED), MOST_WANTED);
+}
+
+/* Returns whether it found a table. */
+static int pilot(ctables_context *context, const ct_problem *problem, ct_method *method, double wanted,
+                 double work)
+{
     method->is_guess = ct_pilot(context, problem, method, wanted, work) == 0;
     method->log_attempts += method->is_guess ? UNSEEN : 0;
     return !method->is_guess;
@@ -38,8 +42,8 @@ ct_method *ct_choose_tilted(ctables_context *context, const ct_problem *problem,
                             const ct_budget *budget)
 {
     ct_method *method = ct_tilted_new(context, problem, shift);
-    if (method && !pilot(context, problem, method, budget, MOST_PILOT))
-        pilot(context, problem, method, budget, CT_LONG_PILOT / 2);
+    if (method && !pilot(context, problem, method, wanted_tables(budget), MOST_PILOT))
+        pilot(context, problem, method, 1, CT_LONG_PILOT / 2);
     return ct_method_finish(context, method);
 }
 
@@ -55,13 +59,14 @@ int ct_worth_tilting(size_t m, size_t n, const ct_budget *budget, double rival)
 }
 
 ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
-                         const ct_budget *budget, double rival)
+                         const ct_budget *budget, double rival, int is_doubtful)
 {
-    if (!ct_worth_tilting(problem->m, problem->n, budget, rival))
+    if (!is_doubtful && !ct_worth_tilting(problem->m, problem->n, budget, rival))
         return NULL;
-    double work = rival * CT_MIN(SHARE * budget->draws, TELLING_TABLES);
+    double work = CT_MIN(rival * CT_MIN(SHARE * budget->draws, TELLING_TABLES), MOST_PILOT);
     ct_method *method = ct_tilted_new(context, problem, shift);
-    if (method && pilot(context, problem, method, budget, CT_MIN(work, MOST_PILOT)))
+    if (method && (pilot(context, problem, method, wanted_tables(budget), work) ||
+                   (is_doubtful && pilot(context, problem, method, 1, MOST_PILOT))))
         return ct_method_finish(context, method);
     ct_method_free(method);
     return NULL;

@@ -4,7 +4,8 @@
 
 #include "../reduce/assemble.h"
 
-#define CT_FAR_DEARER 3 /* times its forecast, from which a rival that was set up is challenged after all */
+#define CT_TINY_CELLS 49 /* up to here, the method is always quick */
+#define CT_FAR_DEARER 3  /* times its forecast, from which a rival that was set up is challenged after all */
 
 /* For a caller who names the method. `shift` is as for ct_tilted_new. */
 ct_method *ct_choose_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
@@ -18,9 +19,10 @@ void ct_choose_tilted_fisher(ctables_context *context, const ct_request *request
  * its share of that method's set-up. */
 int ct_worth_tilting(size_t m, size_t n, const ct_budget *budget, double rival);
 
-/* The method, if it is worth trying and a short pilot finds a table. Otherwise NULL; check the context. */
+/* The method, if it is worth trying and a short pilot finds a table. Otherwise NULL; check the context. If
+ * `rival` is a doubtful forecast, it is always worth trying, and the pilot goes on until it finds one. */
 ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
-                         const ct_budget *budget, double rival);
+                         const ct_budget *budget, double rival, int is_doubtful);
 
 /* With a method in hand that would cost `otherwise` for all the tables, a rival is given up once it has
  * overrun its forecast `set_up`. Returns the value for context->deadline. */

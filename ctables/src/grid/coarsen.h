@@ -1,6 +1,5 @@
 /* Huge margins: a table on a coarse grid gives the high parts of the cells, the low parts are uniform, and
- * lines too small for the grid are drawn apart; or else the low parts come first. docs/grids.md has the
- * proofs. */
+ * lines too light for the grid are peeled before it. docs/grids.md has the proof. */
 #ifndef CT_COARSEN_H
 #define CT_COARSEN_H
 
@@ -10,7 +9,6 @@
 typedef struct {
     int64_t step;  /* 1: no grid */
     size_t peeled; /* lines that stay off the grid */
-    int low_first; /* whether the low parts are drawn before the coarse table, and not after it */
     double loss;   /* predicted log of the attempts that the grid and those lines add */
     ct_forecast forecast;
 } ct_grid;
@@ -33,10 +31,6 @@ ct_grid ct_choose_grid_again(ctables_context *context, const ct_problem *problem
 ct_method *ct_coarse_new(ctables_context *context, const ct_problem *problem, const ct_grid *grid,
                          const char *method, ct_request *request);
 ct_method *ct_coarse_wrap(ctables_context *context, ct_method *coarse, ct_method *inner);
-
-/* For a problem whose only bounds are structural zeros. */
-ct_method *ct_low_first_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                            const ct_grid *grid);
 
 /* ---- What the plan and the method share ---- */
 
@@ -70,9 +64,5 @@ CT_INLINE int ct_layout_is_forced(const ct_layout *layout, size_t a, size_t b)
 {
     return layout->parent[a] == b || layout->parent[b] == a;
 }
-
-/* The rough mean of the low part of the cell where two lines cross, with the variances of its low and high
- * parts, all in steps. */
-double ct_low_moments(const ct_layout *layout, size_t a, size_t b, double step, double *low, double *high);
 
 #endif

@@ -4,13 +4,10 @@
 
 #include "coarsen.h"
 
-#define SOFT_MEMORY 2e8      /* bytes; past this, tables fall out of every cache and take long to fill */
-#define SOFT_SET_UP 1e9      /* nominal nanoseconds; past this, the wait for the first table counts extra */
 #define MOST_TREE_LINES 1500 /* growing the tree takes their square */
 #define LEAST_MEAN_CELL 20   /* below this, no grid can pay */
 #define MOST_PEELING_LOSS 20
 #define PEELINGS_TRIED 40    /* numbers of peeled lines, at most */
-#define ENVELOPE_ATTEMPTS 3  /* that the coarse table takes */
 #define REFERENCE_LOSS 2     /* to rounding, at the step from whose forecast the others are scaled */
 #define MOST_WIDENING 0x1p60 /* in units, so that the widened sums fit */
 #define PLANNING_COST 20.0   /* nominal nanoseconds for each cell, to lay out one grid */
@@ -51,15 +48,6 @@ static double peeling_loss(const ct_layout *layout)
     return loss;
 }
 
-static double total_cost(const ct_forecast *forecast, double loss, const ct_budget *budget)
-{
-    double size = CT_MAX(forecast->memory / SOFT_MEMORY, forecast->set_up / SOFT_SET_UP);
-    if (forecast->memory > budget->max_memory)
-        return INFINITY;
-    return (forecast->set_up + ENVELOPE_ATTEMPTS * budget->draws * forecast->attempt * exp(loss)) *
-           (1 + size * size);
-}
-
 /* The forecast for the margins divided by `step`. Its set-up and memory scale as 1 / step. */
 static ct_forecast scaled_forecast(ctables_context *context, const ct_problem *problem,
                                    const ct_budget *budget, int64_t step)
@@ -82,59 +70,6 @@ static ct_forecast scaled_forecast(ctables_context *context, const ct_problem *p
     }
     ct_arena_free(&arena);
     return forecast;
-}
-
-double ct_low_moments(const ct_layout *layout, size_t a, size_t b, double step, double *low, double *high)
-{
-    double decay = step * (layout->tilt[a] + layout->tilt[b]), mean = 1 / expm1(decay), grain = 1 - 1 / step;
-    *high = mean * (1 + mean);
-    *low = decay < 0.1 ? 1. / 12 : 1 / (decay * decay) - *high;
-    return grain * (decay < 0.1 ? 0.5 - decay / 12 : 1 / decay - mean);
-}
-
-/* Each line loses by the share of its variance that lies in the low parts. */
-static double low_first_loss(ctables_context *context, const ct_layout *layout, double step)
-{
-    const ct_problem *problem = layout->problem;
-    size_t m = problem->m, lines = m + problem->n;
-    double loss = 0;
-    for (size_t a = 0; a < lines && ct_spend(context, 20 * (double)(a < m ? problem->n : m)); a++) {
-        double lows = 0, highs = 0, low, high;
-        for (size_t b = a < m ? m : 0; b < (a < m ? lines : m); b++) {
-            int64_t upper = ct_crossing_upper(problem, a, b);
-            if (upper != 0 && upper != CTABLES_NO_BOUND)
-                return INFINITY;
-            ct_low_moments(layout, a, b, step, &low, &high);
-            lows += upper ? low : 0;
-            highs += upper ? high : 0;
-        }
-        loss += highs < 2 ? INFINITY : 0.5 * log1p(lows / highs);
-    }
-    return loss;
-}
-
-static void consider_low_first(ctables_context *context, const ct_layout *layout, const ct_budget *budget,
-                               double best, ct_grid *grid)
-{
-    const ct_problem *problem = layout->problem;
-    double cells = (double)(problem->m * problem->n), steepest = 0;
-    double unrefined = CT_MAX(0, 0.75 * log((double)CT_MIN(problem->m, problem->n)) - 1);
-    for (size_t a = 0; a < problem->m + problem->n; a++)
-        steepest = CT_MAX(steepest, layout->tilt[a]);
-    double step = floor(CT_MIN(4 / steepest, (double)problem->total / cells));
-    for (int halvings = 0; halvings < 12 && step >= 2 && !context->status;
-         halvings++, step = floor(step / 2)) {
-        double loss = low_first_loss(context, layout, step);
-        ct_forecast forecast = scaled_forecast(context, problem, budget, (int64_t)step);
-        forecast.attempt += 10 * cells;
-        double cost = total_cost(&forecast, unrefined + loss, budget);
-        if (cost < best) {
-            best = cost;
-            *grid = (ct_grid){(int64_t)step, 0, 1, unrefined + loss, forecast};
-        }
-        if (loss < 0.1)
-            break;
-    }
 }
 
 typedef struct {
@@ -161,7 +96,7 @@ static void consider_steps(ctables_context *context, const ct_layout *layout, co
         if (ct_is_bounded(problem)) /* caps make an attempt's cost depend on the step too */
             forecast = scaled_forecast(context, problem, budget, (int64_t)step);
         forecast.attempt += CT_REFINING_COST * cells;
-        double cost = total_cost(&forecast, loss, budget);
+        double cost = ct_plan_cost(&forecast, loss, budget);
         if (cost < best->cost)
             *best = (choice){
                 {.step = (int64_t)step, .peeled = layout->peeling.count, .loss = loss, .forecast = forecast},
@@ -176,8 +111,8 @@ static void consider_peelings(ctables_context *context, ct_layout *layout, const
     size_t lines = layout->problem->m + layout->problem->n, stride = 1 + lines / PEELINGS_TRIED;
     double cells = (double)(layout->problem->m * layout->problem->n), loss = 0;
     ct_forecast least = {.attempt = CT_REFINING_COST * cells};
-    while (lines <= MOST_TREE_LINES && loss < MOST_PEELING_LOSS &&
-           total_cost(&least, loss, budget) < best->cost && ct_spend(context, PLANNING_COST * cells)) {
+    while (loss < MOST_PEELING_LOSS && ct_plan_cost(&least, loss, budget) < best->cost &&
+           ct_spend(context, PLANNING_COST * cells)) {
         ct_layout_span(layout);
         consider_steps(context, layout, budget, loss, doubts.rounding * loss_per_step(layout), best);
         size_t added = 0;
@@ -188,29 +123,30 @@ static void consider_peelings(ctables_context *context, ct_layout *layout, const
     }
 }
 
+/* The cheapest grid, or `fallback` if none costs less than that. */
+static ct_grid cheapest_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                             ct_doubts doubts, choice fallback)
+{
+    choice best = fallback;
+    ct_arena arena = {0};
+    ct_layout layout;
+    if (problem->m + problem->n <= MOST_TREE_LINES &&
+        (double)problem->total >= LEAST_MEAN_CELL * (double)(problem->m * problem->n) &&
+        ct_layout_init(context, &arena, problem, &layout))
+        consider_peelings(context, &layout, budget, doubts, &best);
+    ct_arena_free(&arena);
+    return best.grid;
+}
+
 ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                        ct_forecast direct)
 {
-    choice best = {{.step = 1, .forecast = direct}, total_cost(&direct, 0, budget)};
-    ct_arena arena = {0};
-    ct_layout layout;
-    if ((double)problem->total >= LEAST_MEAN_CELL * (double)(problem->m * problem->n) &&
-        ct_layout_init(context, &arena, problem, &layout)) {
-        consider_peelings(context, &layout, budget, (ct_doubts){1, 1}, &best);
-        consider_low_first(context, &layout, budget, best.cost, &best.grid);
-    }
-    ct_arena_free(&arena);
-    return best.grid;
+    choice no_grid = {{.step = 1, .forecast = direct}, ct_plan_cost(&direct, 0, budget)};
+    return cheapest_grid(context, problem, budget, (ct_doubts){1, 1}, no_grid);
 }
 
 ct_grid ct_choose_grid_again(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                              ct_doubts doubts)
 {
-    choice best = {{.step = 1}, INFINITY};
-    ct_arena arena = {0};
-    ct_layout layout;
-    if (ct_layout_init(context, &arena, problem, &layout))
-        consider_peelings(context, &layout, budget, doubts, &best);
-    ct_arena_free(&arena);
-    return best.grid;
+    return cheapest_grid(context, problem, budget, doubts, (choice){{.step = 1}, INFINITY});
 }
