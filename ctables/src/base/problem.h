@@ -16,7 +16,6 @@ typedef struct {
     const size_t *hole; /* NULL; or the column of each row's structural zero, if any: at most one a column */
     const int64_t *upper;             /* NULL; or the bound on each cell, which is 0 for a forced one */
     const double *const *log_weights; /* NULL for the uniform law; else each cell's, for 0 .. upper */
-    const int64_t *reach; /* NULL; or the margins are only typical, and row i may sum to this much */
 } ct_problem;
 
 CT_INLINE int ct_is_bounded(const ct_problem *problem)
