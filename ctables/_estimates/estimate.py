@@ -44,6 +44,7 @@ _MIN_EFFECTIVE_SIZE = 200
 _MIN_PILOT_SIZE = 8
 _LOOSEST_RTOL = 0.35  # that is worth advising
 _MOST_DIGITS = 10
+_MOST_LOG_ATTEMPTS = 200  # that the C library counts in the cost of a table
 _PILOT_STREAM = 2**62
 _GRID_SHARE = 0.01  # of rtol, that the grid may cost
 _GRID_STEPS = 2.0**60
@@ -144,7 +145,7 @@ def _trial_time(drawer: Drawer) -> float:
     """A trial of an envelope costs several attempts, since it does not stop early, and weighs the cells
     that it visits. On a sparse table those are few."""
     method, (m, n) = cast(Compiled, drawer.method), drawer.problem.shape
-    attempt = method.table_cost / math.exp(min(method.log_attempts, 100))
+    attempt = method.table_cost / math.exp(min(method.log_attempts, _MOST_LOG_ATTEMPTS))
     if method.name != "envelope":
         return 2 * attempt + m + n + 20
     return 5 * attempt + _CELL_TIME * min(m * n, attempt / _LEAST_CELL_TIME)
@@ -162,7 +163,7 @@ def _choose_drawer(problem: Problem, budget: Budget, rtol: float, key: Key) -> D
     The pilot's weights are thrown away, so that the choice cannot bias the estimate.
     """
     drawer = Drawer(problem, "auto", budget)
-    failures = math.expm1(min(cast(Compiled, drawer.method).log_attempts, 100))
+    failures = math.expm1(min(cast(Compiled, drawer.method).log_attempts, _MOST_LOG_ATTEMPTS))
     effort = failures * _trial_time(drawer)  # the relative variance of a trial, times its cost
     if drawer.method.name == "envelope" or 8 * effort < _GUARANTEE_TIME * rtol**2:
         return drawer
