@@ -14,6 +14,7 @@
 #define VERY_SPARSE 64   /* cells for each unit, from which no method that visits them all matches cycles */
 #define COLUMNWISE_BYTES 24.0 /* for each cell */
 #define SMALL_LINES 64    /* rows and columns, up to which peeling and a grid for the vector kernel may pay */
+#define DOUBT 1.5         /* the factor on a doubtful forecast */
 #define LANE_ATTEMPTS 1e4 /* from here, such a grid is not enough */
 #define LANE_GAIN 3       /* the log of the most by which that kernel is quicker */
 #define LANE_STEPS 1000   /* that every line must span on it */
@@ -142,7 +143,7 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
     double rival = CT_MIN(forecast, measured_cost(cheap));
     ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, rival, is_doubtful);
     double felt = forecast + (ct_felt_set_up(set_up) - set_up) / draws;
-    int is_settled = measured_cost(tilted) < felt;
+    int is_settled = measured_cost(tilted) < (is_doubtful ? DOUBT : 1) * felt;
     if (beats(context, problem, cheap, is_settled ? ct_table_cost(tilted) : forecast, draws)) {
         ct_method_free(tilted);
         return ct_method_finish(context, cheap);

@@ -7,8 +7,9 @@
 #include "predict.h"
 
 #define SHARE 0.1           /* of the rival's cost, for the set-up; and as much for the pilot */
-#define TELLING_TABLES 10   /* a pilot that finds none in the time of so many of the rival's has lost */
+#define TELLING_TABLES 40   /* a pilot that finds none in the time of so many of the rival's has lost */
 #define DRAWS_PER_WANTED 64 /* the pilot looks for one table in this many */
+#define FEW_WANTED 3
 #define MOST_WANTED 20
 #define UNSEEN                                                                                               \
     5             /* the log of how many times its pilot's attempts a method is taken to need, if all failed \
@@ -66,7 +67,7 @@ ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, co
     double work = CT_MIN(rival * CT_MIN(SHARE * budget->draws, TELLING_TABLES), MOST_PILOT);
     ct_method *method = ct_tilted_new(context, problem, shift);
     if (method && (pilot(context, problem, method, wanted_tables(budget), work) ||
-                   (is_doubtful && pilot(context, problem, method, 1, MOST_PILOT))))
+                   (is_doubtful && pilot(context, problem, method, FEW_WANTED, MOST_PILOT))))
         return ct_method_finish(context, method);
     ct_method_free(method);
     return NULL;

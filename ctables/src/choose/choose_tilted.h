@@ -20,7 +20,7 @@ void ct_choose_tilted_fisher(ctables_context *context, const ct_request *request
 int ct_worth_tilting(size_t m, size_t n, const ct_budget *budget, double rival);
 
 /* The method, if it is worth trying and a short pilot finds a table. Otherwise NULL; check the context. If
- * `rival` is a doubtful forecast, it is always worth trying, and the pilot goes on until it finds one. */
+ * `rival` is a doubtful forecast, it is always worth trying, and the pilot goes on until it finds a few. */
 ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
                          const ct_budget *budget, double rival, int is_doubtful);
 
