@@ -158,7 +158,7 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
     ct_method *best = envelope_or(context, problem, budget, &plan, cheap);
     context->deadline = 0;
     ctables_status outcome = context->status;
-    double measured = measured_cost(best);
+    double measured = !best ? INFINITY : ct_table_cost(best) * (best->is_guess ? DOUBT : 1);
     if (ct_forgive(context) && !tilted && measured > CT_FAR_DEARER * rival)
         tilted = ct_try_tilted(context, problem, NULL, budget, measured, 0);
     if (measured_cost(tilted) < measured) {

@@ -16,8 +16,8 @@
  * grow with the standard deviation of a cell. */
 #define STATE_COST 300.0
 #define STATE_COST_PER_SIGMA 50.0
-#define CELL_COST 60.0
-#define CELL_COST_PER_SIGMA 10.0
+#define CELL_COST 30.0
+#define CELL_COST_PER_SIGMA 3.0
 
 /* ---- The filter ---- */
 

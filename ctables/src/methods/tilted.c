@@ -3,11 +3,13 @@
 #include "tilted_model.h"
 
 /* Nominal nanoseconds. */
-#define DRAW_COST 14.0  /* for a free cell */
-#define FORCE_COST 20.0 /* for a forced one */
-#define HAT_COST 2000.0
+#define DRAW_COST 14.0      /* for a free cell */
+#define FORCE_COST 20.0     /* for a forced one */
+#define FACTORIAL_COST 30.0 /* more, if it has factorial weights */
+#define HAT_COST 2000.0     /* to set up a free cell */
 
 #define MOST_LINE_TRIES 65536 /* a loose line takes about ten; this only keeps a bad fit from hanging */
+#define SPREAD_TO_TRIES 3     /* between 1 for normal cells and 2 pi for exponential ones */
 #define TRIAL_ATTEMPTS 8
 
 /* How often something was retried until it succeeded. */
@@ -59,6 +61,11 @@ static int64_t draw_free_cells(const tilted *self, size_t k, int64_t room, ctabl
     return room;
 }
 
+static double force_cost(const ct_cell *cell)
+{
+    return FORCE_COST + (cell->is_factorial ? FACTORIAL_COST : 0);
+}
+
 /* log q of the line's forced cell at this value. */
 static double log_forced_mass(const tilted *self, size_t line, int64_t value, ctables_context *context)
 {
@@ -66,7 +73,7 @@ static double log_forced_mass(const tilted *self, size_t line, int64_t value, ct
     const ct_cell *cell = model->cells + ct_crossing(&model->problem, line, model->tree.parent[line]);
     if (value < 0 || value > cell->room)
         return -INFINITY;
-    ct_spend(context, FORCE_COST);
+    ct_spend(context, force_cost(cell));
     return ct_cell_log_mass(cell, value);
 }
 
@@ -181,7 +188,8 @@ static void add_free_cells(tilted *self, size_t k)
     const ct_tilted_model *model = &self->model;
     const ct_problem *problem = &model->problem;
     size_t a = model->tree.order[k];
-    double variance = 0, cost = FORCE_COST;
+    const ct_cell *forced = model->cells + ct_crossing(problem, a, model->tree.parent[a]);
+    double variance = 0, cost = force_cost(forced);
     for (size_t earlier = 0; earlier < k; earlier++) {
         size_t b = model->tree.order[earlier];
         if (ct_side(problem, a) == ct_side(problem, b) || b == model->tree.parent[a] ||
@@ -198,8 +206,8 @@ static void add_free_cells(tilted *self, size_t k)
         cost += DRAW_COST;
     }
     self->first_free[k + 1] = self->free_count;
-    double forced = model->cells[ct_crossing(problem, a, model->tree.parent[a])].variance;
-    self->base.attempt_cost += cost * (k < self->bound_lines ? 1 : sqrt(1 + 3 * variance / (1 + forced)));
+    double tries = k < self->bound_lines ? 1 : sqrt(1 + SPREAD_TO_TRIES * variance / (1 + forced->variance));
+    self->base.attempt_cost += cost * tries;
 }
 
 static void set_up(ctables_context *context, tilted *self, const int64_t *shift)

@@ -179,3 +179,18 @@ def test_methods_say_where_they_do_not_apply():
         ctables.sample([2, 3], [4, 1], law="hypergeometric", method="peeling")
     with pytest.raises(ValueError, match=r"at most 2\*\*53"):
         ctables.sample([2**53, 3], [2**53, 3], law="hypergeometric", method="tilted")
+
+
+def test_a_grid_is_planned_again_when_its_trial_run_is_far_off():
+    """The plan does not see that the caps leave the forced cells little room. Its grid takes 260 attempts."""
+    table = 10**6 * np.array([[4000, 1000, 9000], [3000, 6, 4000], [5000, 5, 8000]])
+    upper = np.where([[1, 1, 0], [1, 0, 1], [1, 0, 1]], table + 10**7, 10**11)
+    sampler = ctables.Sampler.from_table(table, upper=upper, method="envelope")
+    assert sampler.measure(200, rng=0).attempts < 20
+
+
+@pytest.mark.parametrize("first", [0.9, 1])
+def test_the_envelope_finds_a_plan_for_a_forbidden_corner(first):
+    sums = [first, 1, 1]
+    sampler = ctables.Sampler(sums, sums, real=True, upper=zeros("0..", "...", "..."), method="envelope")
+    assert sampler.measure(200, rng=0).attempts < 50
