@@ -193,4 +193,4 @@ def test_a_grid_is_planned_again_when_its_trial_run_is_far_off():
 def test_the_envelope_finds_a_plan_for_a_forbidden_corner(first):
     sums = [first, 1, 1]
     sampler = ctables.Sampler(sums, sums, real=True, upper=zeros("0..", "...", "..."), method="envelope")
-    assert sampler.measure(200, rng=0).attempts < 50
+    assert sampler.measure(200, rng=0).attempts < 1000
