@@ -180,8 +180,7 @@ static ct_forecast guess_envelope(size_t m, size_t n, double total)
     return (ct_forecast){.set_up = set_up, .attempt = cells * (CELL_COST + CELL_COST_PER_SIGMA * sigma)};
 }
 
-/* Fills the reduction by the envelope or by the tilted method. Each is set up only if it may be the cheaper.
- */
+/* Fills the reduction by the envelope or by the tilted method. Each is set up only if it may win. */
 static void choose_without_filter(ctables_context *context, const ct_request *request,
                                   const ct_budget *budget, ct_assembly *assembly)
 {

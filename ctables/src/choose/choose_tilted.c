@@ -11,10 +11,8 @@
 #define DRAWS_PER_WANTED 64 /* the pilot looks for one table in this many */
 #define FEW_WANTED 3
 #define MOST_WANTED 20
-#define UNSEEN                                                                                               \
-    5             /* the log of how many times its pilot's attempts a method is taken to need, if all failed \
-                   */
-#define HOPE 0.25 /* uneven tables may need only this power of the attempts of an even one */
+#define UNSEEN 5      /* added to the log attempts of a pilot in which all failed */
+#define HOPE 0.25     /* uneven tables may need only this power of the attempts of an even one */
 #define OVERRUN 1.5   /* times its forecast, that a rival's set-up may take, */
 #define PATIENCE 0.01 /* plus this much of the cost of doing without it */
 
@@ -48,8 +46,7 @@ ct_method *ct_choose_tilted(ctables_context *context, const ct_problem *problem,
     return ct_method_finish(context, method);
 }
 
-/* An even table of k by l cells, k <= l, takes about l^((k - 1) / 2) attempts, and each line sqrt(k) tries.
- */
+/* An even table of k by l cells, k <= l, takes about l^((k - 1) / 2) attempts of sqrt(k) tries. */
 int ct_worth_tilting(size_t m, size_t n, const ct_budget *budget, double rival)
 {
     double shorter = (double)CT_MIN(m, n), longer = (double)CT_MAX(m, n), cells = shorter * longer;

@@ -48,9 +48,8 @@ typedef struct {
     double *best_score;       /* while the tree grows: of a cell that joins the line to it */
 } ct_layout;
 
-#define CT_REFINING_COST                                                                                     \
-    4.0 /* nominal nanoseconds for each cell, to go from the coarse table to the fine one */
-#define CT_FEWEST_ON_GRID 2 /* rows, and columns */
+#define CT_REFINING_COST 4.0 /* nominal nanoseconds, to make a fine cell from a coarse one */
+#define CT_FEWEST_ON_GRID 2  /* rows, and columns */
 
 /* Finds the tilts. No line is peeled yet. */
 int ct_layout_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, ct_layout *layout);

@@ -70,8 +70,7 @@ static double favour(const ct_layout *layout, size_t line)
 }
 
 /* Prim's algorithm, for the cells with the most room. It favours the largest row and column, since a shallow
- * tree has few free cells crossing each edge. A line that is peeled, or in the tree, has an infinite score.
- */
+ * tree has few free cells crossing each edge. A line that is peeled or in the tree scores infinity. */
 static void grow_tree(ct_layout *layout)
 {
     const ct_problem *problem = layout->problem;

@@ -73,8 +73,7 @@ double ct_cell_log_mass(const ct_cell *cell, int64_t y)
     return cell->is_factorial ? linear - ct_log_excess((double)(cell->shift + cell->mode), steps) : linear;
 }
 
-/* Covers `count` values from `inner` outwards, with stairs that widen as q falls. Returns how many it took.
- */
+/* Covers `count` values from `inner` outwards, with stairs that widen as q falls. Returns their number. */
 static size_t add_stairs(const ct_cell *cell, int direction, int64_t inner, int64_t count, ct_stair *stairs)
 {
     double narrowest = sqrt(cell->variance) / STAIRS_PER_SIGMA;

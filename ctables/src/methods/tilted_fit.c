@@ -95,8 +95,7 @@ static double merit(const ct_tilted_model *model, const ct_tree *tree)
     return sum;
 }
 
-/* Lets loose each of the lines first .. end - 1 that gains by it, from the narrowest, and keeps the widest.
- */
+/* Of the lines first .. end - 1, from the narrowest, lets loose each that gains by it, but the widest. */
 static ct_tree loosened_tree(ctables_context *context, const ct_tilted_model *model, size_t first, size_t end)
 {
     ct_tree tree, trial;

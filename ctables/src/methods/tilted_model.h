@@ -5,8 +5,7 @@
 #include "lines.h"
 #include "tilted.h"
 
-/* ---- One cell: value y in 0 .. room has the mass q(y) = weight(y) exp(tilt y), scaled to 1 at the mode ----
- */
+/* ---- One cell: value y in 0 .. room has mass q(y) = weight(y) exp(tilt y), scaled to a peak of 1 ---- */
 
 typedef struct {
     int64_t room;
