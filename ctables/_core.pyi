@@ -38,6 +38,7 @@ class Kernel:
         unit: float = 0,
         tuning: dict[str, float] | None = None,
         log_means: Array | None = None,
+        max_set_up: float = 0,
     ) -> None: ...
     @property
     def method(self) -> str: ...

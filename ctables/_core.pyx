@@ -170,6 +170,7 @@ cdef class Kernel:
         double unit=0,
         dict tuning=None,
         const double[:, ::1] log_means=None,
+        double max_set_up=0,
     ):
         cdef ctables_context context
         cdef ctables_options options
@@ -199,6 +200,7 @@ cdef class Kernel:
             options.tuning = {**<dict>options.tuning, **tuning}
         with nogil:
             open_context(&context, <PyObject *>source)
+            context.work_limit = max_set_up
             ctables_sampler_new(&context, m, &rows[0], n, &cols[0], &options, &self.sampler)
         if context.status != CTABLES_OK:
             fail(&context, source)

@@ -27,6 +27,7 @@ cdef extern from "sampler/sampler.h" nogil:
         ct_random random
         int (*cancel)(void *) noexcept nogil
         void *cancel_state
+        double work_limit
         uint64_t attempts, refinements, aliases
         ctables_status status
         char message[480]

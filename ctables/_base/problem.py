@@ -59,6 +59,8 @@ class Budget:
     draws: int | None = None
     max_attempts: int | None = None
     max_memory: int | None = None
+    max_set_up: float = 0
+    """Nominal nanoseconds after which a compiled set-up is refused; 0 for no limit."""
 
 
 def make_budget(draws: int | None, max_attempts: Any, max_memory: Any) -> Budget:

@@ -50,6 +50,7 @@ class Compiled(Method):
             budget.max_memory,
             unit,
             log_means=log_means,
+            max_set_up=budget.max_set_up,
         )
         self.name = self.kernel.method
         self.table_cost, self.log_attempts = self.kernel.table_cost, self.kernel.log_attempts

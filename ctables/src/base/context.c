@@ -34,9 +34,14 @@ int ct_fail(ctables_context *context, ctables_status status, const char *format,
     return 0;
 }
 
+static int is_past_limit(const ctables_context *context)
+{
+    return context->work_limit > 0 && context->work > context->work_limit;
+}
+
 int ct_forgive(ctables_context *context)
 {
-    if (context->status == CTABLES_BUDGET || context->status == CTABLES_INVALID)
+    if ((context->status == CTABLES_BUDGET && !is_past_limit(context)) || context->status == CTABLES_INVALID)
         context->status = CTABLES_OK;
     return context->status == CTABLES_OK;
 }
@@ -46,6 +51,8 @@ void ct_poll(ctables_context *context)
     context->next_poll = context->work + CT_POLL_EVERY;
     if (context->status == CTABLES_OK && context->cancel && context->cancel(context->cancel_state))
         ct_fail(context, CTABLES_CANCELLED, "cancelled");
+    if (is_past_limit(context))
+        ct_fail(context, CTABLES_BUDGET, "the set-up takes too long");
     if (context->deadline > 0 && context->work > context->deadline)
         ct_fail(context, CTABLES_BUDGET, "the set-up took far longer than its forecast");
 }

@@ -24,6 +24,7 @@ struct ctables_context {
     void *cancel_state;
     double work, next_poll;
     double deadline; /* 0; or the work past which polls fail with CTABLES_BUDGET, to end a doubtful set-up */
+    double work_limit; /* likewise, for the whole call: the choosers leave it alone */
 
     int weighted;      /* an attempt may trade a rejection for a factor in log_weight */
     double log_weight; /* of the current attempt */
