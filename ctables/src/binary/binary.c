@@ -3,6 +3,7 @@
 #include "../base/vector_math.h"
 #include "binary_model.h"
 
+#define SLOPE_ROUNDS 12
 #define SLOW_HEAVY_MEAN 0.7f /* these force the rare paths */
 #define SLOW_TIE_WIDTH 9000
 
@@ -23,23 +24,26 @@ static void retire_owner(ct_binary_model *model, const ct_binary_step *step, dou
     }
 }
 
-/* Turns a class's log masses into masses that sum to its size. Adds to the sum of s and to its variance. */
-CT_DISPATCH static void spread_class(const ct_row_class *class, double *restrict mass, double *left,
-                                     double *variance)
+/* Scales a class's masses, given by their logs, to its size. Adds to the sum of s and to its variance. */
+CT_DISPATCH static void spread_class(const ct_row_class *class, double *restrict log_mass,
+                                     double *restrict mass, double *left, double *variance)
 {
     size_t states = (size_t) class->top + 1;
-    double high = mass[0], sum = 0, first = 0, second = 0;
+    double high = log_mass[0], sum = 0, first = 0, second = 0;
     for (size_t s = 1; s < states; s++)
-        high = CT_MAX(high, mass[s]);
+        high = CT_MAX(high, log_mass[s]);
     for (size_t s = 0; s < states; s++)
-        mass[s] = ct_exp(CT_MAX(mass[s] - high, -300));
+        mass[s] = ct_exp(CT_MAX(log_mass[s] - high, -100));
     for (size_t s = 0; s < states; s++) {
         sum += mass[s];
         first += mass[s] * (double)(int64_t)s;
         second += mass[s] * (double)(int64_t)(s * s);
     }
-    for (size_t s = 0; s < states; s++)
-        mass[s] *= class->size / sum;
+    double scale = class->size / sum, log_scale = ct_log(scale) - high;
+    for (size_t s = 0; s < states; s++) {
+        mass[s] *= scale;
+        log_mass[s] += log_scale;
+    }
     *left += class->size * first / sum;
     *variance += class->size * (second / sum - (first / sum) * (first / sum));
 }
@@ -47,20 +51,22 @@ CT_DISPATCH static void spread_class(const ct_row_class *class, double *restrict
 /* The expected rows in each state: those of the run with u = 1, reweighted by the change in h. So a state
  * that the later factors favour gains a say. Returns the slope in s that makes the s sum to `left` again. */
 static double find_masses(const ct_binary_model *model, const ct_binary_step *step, const double *log_h,
-                          double left, double *mass)
+                          double left, const ct_fitter *fitter)
 {
-    double slope = 0;
+    double slope = 0, low = -INFINITY, high = INFINITY;
     for (int round = 0;; round++) {
         double expected = 0, variance = 1;
         for (size_t x = 0; x < step->states; x++)
-            mass[x] = step->odds[x].log_u + log_h[x] + slope * model->binary->left[x];
+            fitter->log_mass[x] = step->odds[x].log_u + log_h[x] + slope * model->binary->left[x];
         for (size_t a = 0; a < model->classes && model->class[a].head < step->states; a++)
             if (model->class[a].size > 0)
-                spread_class(model->class + a, mass + model->class[a].head, &expected, &variance);
+                spread_class(model->class + a, fitter->log_mass + model->class[a].head,
+                             fitter->mass + model->class[a].head, &expected, &variance);
         double move = CT_MAX(-1, CT_MIN((left - expected) / variance, 1));
-        if (move * (left - expected) < 0.01 || round == 3)
+        if (move * (left - expected) < 0.01 || round == SLOPE_ROUNDS)
             return slope;
-        slope += move;
+        *(move > 0 ? &low : &high) = slope;
+        slope = slope + move > low && slope + move < high ? slope + move : (low + high) / 2;
     }
 }
 
@@ -118,8 +124,10 @@ static void fit(ct_binary_model *model)
         left += step->sum;
         retire_owner(model, step, -1);
         ct_await_owner(model, step, log_g);
+        for (size_t x = 0; x < step->states; x++)
+            fitter.log_plain[x] = step->odds[x].rare;
         ct_step_back(model, step, model->tilts[j], log_g, log_h);
-        drift = find_masses(model, step, log_h, left, fitter.mass);
+        drift = find_masses(model, step, log_h, left, &fitter);
         step->waves = waves = waves_for(model, waves, ct_fit_step(model, &fitter, j, left, log_g, log_h));
         /* The s sum to `left`, so a slope in s changes only the constant. */
         for (size_t x = 0; x < step->states; x++)

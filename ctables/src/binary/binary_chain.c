@@ -4,9 +4,11 @@
 #include "binary_model.h"
 
 #define MOST_PASSES 60
-#define LONGEST_MOVE 1.5 /* of a tilt in one pass */
-#define CERTAIN 600      /* log odds beyond which a cell counts as forced */
-#define PASS_COST 8.0    /* nominal nanoseconds for each state */
+#define ENOUGH 0.03       /* of log U above its least; each step's fit retunes its tilt */
+#define LEAST_MASS 1e-100 /* smaller masses are dropped while the tilts are found */
+#define LONGEST_MOVE 1.5  /* of a tilt in one pass */
+#define CERTAIN 600       /* log odds beyond which a cell counts as forced */
+#define PASS_COST 8.0     /* nominal nanoseconds for each state */
 
 static double closing_total(const ct_binary *self)
 {
@@ -104,19 +106,11 @@ CT_DISPATCH static void flow_down(size_t states, const ct_odds *restrict odds, d
     }
     for (size_t x = 0; x < states; x++) {
         double next = mass[x] - flow[x] + flow[x + 1];
-        mass[x] = next < 1e-100 ? 0 : next;
+        mass[x] = next < LEAST_MASS ? 0 : next;
     }
 }
 
-CT_DISPATCH static void note_masses(size_t states, const double *restrict mass, ct_odds *restrict odds)
-{
-    for (size_t x = 0; x < states; x++) {
-        double log_h = odds[x].log_u;
-        odds[x].log_u = log_h > CT_NEVER / 1e100 ? ct_log(mass[x] + 1e-100) - log_h : CT_NEVER;
-    }
-}
-
-static void run_forward(const ct_binary_model *model, const solver *work, int last)
+static void run_forward(const ct_binary_model *model, const solver *work)
 {
     const ct_binary *self = model->binary;
     double *mass = work->mass, *flow = work->log_h, *owner = mass + self->owner_head, all = 0;
@@ -130,10 +124,10 @@ static void run_forward(const ct_binary_model *model, const solver *work, int la
             owner[s] = mass[step->waiting.head + s] / step->waiting.count;
             mass[step->waiting.head + s] -= owner[s];
         }
-        if (last)
-            note_masses(step->states, mass, step->odds);
+
         flow[step->states] = 0;
         flow_down(step->states, step->odds, mass, flow);
+
         work->excess[j] = -(double)step->sum;
         work->variance[j] = 0.01;
         for (const ct_row_class *class = model->class;
@@ -155,6 +149,51 @@ static void run_forward(const ct_binary_model *model, const solver *work, int la
     double closing = closing_total(self);
     work->excess[self->steps] = -all;
     work->variance[self->steps] = closing + 1;
+}
+
+CT_INLINE double log_add(double a, double b) { return CT_MAX(a, b) + ct_log(1 + ct_exp(-fabs(a - b))); }
+
+/* `ways` is the log of a state's mass over its h. `left` and `ways` may be read one past the end. */
+CT_DISPATCH static void pass_ways_down(size_t states, const uint32_t *restrict left, double tilt,
+                                       const double *restrict ways, double *restrict next,
+                                       ct_odds *restrict odds)
+{
+    for (size_t x = 0; x < states; x++) {
+        double above = ways[x + 1] + tilt;
+        next[x] = log_add(ways[x], (int32_t)left[x + 1] > 0 ? above : CT_NEVER);
+        odds[x].rare = ways[x] + odds[x].log_u;
+        odds[x].log_u = ways[x];
+    }
+}
+
+/* The forward run once more, in logs, since the fit must know just how unlikely a far state is. */
+static void note_masses(const ct_binary_model *model, const solver *work)
+{
+    const ct_binary *self = model->binary;
+    double *ways = work->mass, *next = work->log_h, *owner = ways + self->owner_head;
+    memset(ways, 0, self->states * sizeof *ways);
+    for (size_t i = 0; i < self->m; i++)
+        ways[self->first_state[i]]++;
+    for (size_t x = 0; x < self->states; x++)
+        ways[x] = ways[x] > 0 ? log(ways[x]) - work->log_g[x] : CT_NEVER;
+    for (size_t j = 0; j < self->steps && ct_spend(model->context, PASS_COST * self->step[j].states); j++) {
+        const ct_binary_step *step = self->step + j;
+        size_t owned = step->hole == CT_NO_ROW ? 0 : step->waiting.top + 1;
+        double share = 1.0 / CT_MAX(step->waiting.count, 1), log_share = log(share), log_rest = log1p(-share);
+        for (size_t s = 0; s < owned; s++) {
+            double *waiting = ways + step->waiting.head + s,
+                   as_owner = step->odds[self->owner_head + s].log_u;
+            double gain = share < 1 && as_owner > CT_NEVER / 2
+                              ? as_owner - step->odds[step->waiting.head + s].log_u
+                              : 0;
+            owner[s] = *waiting + log_share - (1 - share) * gain;
+            *waiting = share < 1 ? *waiting + log_rest + share * gain : CT_NEVER;
+        }
+        pass_ways_down(step->states, self->left, model->tilts[j], ways, next, step->odds);
+        for (size_t s = 0; s < owned; s++)
+            next[step->waiting.done_head + s] = log_add(next[step->waiting.done_head + s], owner[s]);
+        memcpy(ways, next, step->states * sizeof *ways);
+    }
 }
 
 /* Diagonal Newton steps, whose length follows the curvature along the last one (Barzilai and Borwein).
@@ -187,7 +226,6 @@ void ct_settle_tilts(ct_binary_model *model)
         return;
     solver work = {by_state + 1,    by_state + states + 1, by_state + 2 * states + 1, by_step,
                    by_step + count, by_step + 2 * count,   by_step + 3 * count};
-    double enough = CT_MAX(2 * PASS_COST * model->cells / model->plan->worth, 0.003);
     double closing_odds = 1e-9;
     for (size_t j = 0; j < self->n; j++) {
         double odds = ct_kind_of(model->column_kinds, self->step[j].sum)->odds;
@@ -199,12 +237,12 @@ void ct_settle_tilts(ct_binary_model *model)
     model->tilts[self->steps] = log(closing_odds);
     for (int pass = 0; model->context->status == CTABLES_OK; pass++) {
         run_backward(model, &work);
-        run_forward(model, &work, 0);
+        run_forward(model, &work);
         double gap = plan_move(&work, count, pass == 0);
-        if (gap < CT_MIN(enough, 0.1) || pass == MOST_PASSES)
+        if (gap < ENOUGH || pass == MOST_PASSES)
             break;
         for (size_t j = 0; j < count; j++)
             model->tilts[j] += work.move[j];
     }
-    run_forward(model, &work, 1);
+    note_masses(model, &work);
 }

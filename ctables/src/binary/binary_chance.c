@@ -172,18 +172,19 @@ CT_INLINE void square(double *restrict re, double *restrict im)
     }
 }
 
-/* The sum of the real parts of phi(t) exp(-i t goal), at `count` frequencies from number `first`. */
-CT_DISPATCH static double add_frequencies(const ct_crowd *crowd, int64_t period, int64_t first, int64_t count)
+/* The sum of the real parts of phi(t) exp(-i t goal), at the next `count` frequencies or as many as fit. The
+ * rotors are at t / 2 and at -t goal. */
+CT_DISPATCH static double add_frequencies(const ct_crowd *crowd, ct_rotor *half, ct_rotor *phase,
+                                          int64_t count)
 {
     double fall[EXACT_LANES], sine[EXACT_LANES], re[EXACT_LANES], im[EXACT_LANES], sum = 0;
-    double unit = 2 * CT_PI / (double)period;
     for (int l = 0; l < EXACT_LANES; l++) {
-        double half = unit * (double)(first + l) / 2, half_sine = sin(half);
-        double phase = -unit * (double)(crowd->goal % period * (first + l) % period);
-        fall[l] = 2 * half_sine * half_sine;
-        sine[l] = 2 * half_sine * cos(half);
-        re[l] = cos(phase);
-        im[l] = sin(phase);
+        ct_turn(half);
+        ct_turn(phase);
+        fall[l] = 2 * half->sine * half->sine;
+        sine[l] = 2 * half->sine * half->cosine;
+        re[l] = phase->cosine;
+        im[l] = phase->sine;
     }
     for (size_t e = 0; e < crowd->groups; e++) {
         double rare = crowd->rare[e], power_re[EXACT_LANES], power_im[EXACT_LANES];
@@ -222,9 +223,11 @@ double ct_log_sum_chance(ctables_context *context, ct_crowd *crowd)
     int64_t period = CT_MIN((int64_t)(reach + fabs(sum.excess)) + 1, widest + 1) | 1, count = period / 2;
     if (2 * sum.variance > LOG_NEGLIGIBLE) /* |phi| is at most exp(-variance (1 - cos t)) */
         count = (int64_t)(acos(1 - LOG_NEGLIGIBLE / sum.variance) / (2 * CT_PI) * (double)period);
+    ct_rotor half = ct_rotor_by(CT_PI / (double)period);
+    ct_rotor phase = ct_rotor_by(-2 * CT_PI * (double)(crowd->goal % period) / (double)period);
     double chance = 1;
-    for (int64_t done = 0; done < count && ct_spend(context, 300 + 8 * groups); done += EXACT_LANES)
-        chance += 2 * add_frequencies(crowd, period, done + 1, count - done);
+    for (int64_t done = 0; done < count && ct_spend(context, 60 + 8 * groups); done += EXACT_LANES)
+        chance += 2 * add_frequencies(crowd, &half, &phase, count - done);
     return chance > 1e-9 ? log_scale + log(chance / (double)period) : -INFINITY;
 }
 

@@ -8,7 +8,6 @@
 #include "binary_float.h"
 #include "binary_model.h"
 
-#define LOG_FAINT 11.0 /* how far below the first node's term the bands begin */
 #define LEAST_BANDS 2
 #define ROUNDING 1e-6 /* by which each coefficient is raised, so that single precision errs upwards */
 
@@ -25,18 +24,6 @@ CT_INLINE double node(circle shape, double half_sine, double *log_weight)
     return (1 - shape.bend) * fall / (far * far * shrink);
 }
 
-/* Steps along the nodes, by rotation. */
-typedef struct {
-    double sine, cosine, turn_sine, turn_cosine;
-} rotor;
-
-CT_INLINE void turn(rotor *at)
-{
-    double sine = at->sine * at->turn_cosine + at->cosine * at->turn_sine;
-    at->cosine = at->cosine * at->turn_cosine - at->sine * at->turn_sine;
-    at->sine = sine;
-}
-
 static void set_factor(ct_factors *factors, size_t k, double linear, double square)
 {
     factors->linear[k] = (float)(linear + ROUNDING * fabs(linear));
@@ -50,14 +37,14 @@ static void set_term(ct_contour *contour, size_t k, double near, double far)
 }
 
 void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double bend, size_t period,
-                    double decay)
+                    double decay, double faint)
 {
     circle shape = {sum, bend, (double)period};
-    rotor at = {0, 1, sin(CT_PI / shape.period), cos(CT_PI / shape.period)};
+    ct_rotor at = ct_rotor_by(CT_PI / shape.period);
     size_t nodes = period / 2 + 1, extra = bend > 0, k = 0;
-    double log_unit = -log((1 + bend) * shape.period), log_weight, faint = LOG_FAINT;
+    double log_unit = -log((1 + bend) * shape.period), log_weight;
     contour->radius = 1 / (1 - bend);
-    for (; k < nodes && k + LEAST_BANDS + 1 < CT_MOST_TERMS; k++, turn(&at)) {
+    for (; k < nodes && k + LEAST_BANDS + 1 < CT_MOST_TERMS; k++, ct_turn(&at)) {
         double drop = node(shape, at.sine, &log_weight);
         if (k > 1 && log_weight - drop * decay < -faint)
             break;
@@ -70,7 +57,7 @@ void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double b
         double growth = CT_MIN(pow((double)nodes / (double)k, 1 / (double)bands), 1.6);
         size_t end = bands == 1 ? nodes : CT_MIN((size_t)(growth * (double)k) + 1, nodes);
         double first, near = node(shape, at.sine, &first), far = near, weight = 0;
-        for (; k < end; k++, turn(&at)) {
+        for (; k < end; k++, ct_turn(&at)) {
             far = node(shape, at.sine, &log_weight);
             weight += ct_exp(log_weight - first);
         }

@@ -218,6 +218,7 @@ static int walk(const ct_binary *self, ctables_context *context, workspace *work
         if (step->hole != CT_NO_ROW)
             hole = remove_owner(self, step, crowd, work->path.row, &context->random);
         fill_last_block(crowd);
+
         if (!ct_spend(context, fixed_cost + POOL_COST * (double)(crowd->groups - self->apart)) ||
             !goes_on(context, crowd, step, hole) || !ct_draw_counts(self, context, &work->counter, crowd))
             return 0;

@@ -3,16 +3,18 @@
 #include "../base/vector_math.h"
 #include "binary_model.h"
 
-#define LEAST_MASS 1e-3  /* expected rows, from which a state counts in the fit */
-#define FORESIGHT 20     /* an extreme state counts as if the log of its mass were this much nearer 0, */
-#define LEAST_SAY 1e-7   /* unless it still has less than this */
-#define CLASS_POINTS 12  /* the most that stand for a class's states; a large class gets twice as many */
-#define LARGE_CLASS 50   /* rows */
-#define LARGEST_BENT 200 /* sum, whose nodes still fit */
-#define PLAIN_LOSS 0.09  /* times skew^2 / variance: what dropping the phase costs on the plain circle, */
-#define BENT_LOSS 0.004  /* and over sum^2, on the bent one */
-#define LONGEST_REST 16  /* steps between two contests of the kinds, */
-#define SURPRISE 1.5     /* unless a loss grows by this factor */
+#define LEAST_MASS 1e-3     /* expected rows, from which a state counts in the fit */
+#define LEAST_RECOVERED 0.1 /* the part from which a tail gets a point, */
+#define TAIL_MASS 0.004     /* whose mass nears this as that of its state nears 1, */
+#define FORESIGHT 20.0      /* but so many times more slowly in the log */
+#define CLASS_POINTS 12     /* the most that stand for a class's states; a large class gets twice as many */
+#define LARGE_CLASS 50      /* rows */
+#define LARGEST_BENT 200    /* sum, whose nodes still fit */
+#define PLAIN_LOSS 0.09     /* times skew^2 / variance: what dropping the phase costs on the plain circle */
+#define LONGEST_REST 16     /* steps between two contests of the kinds, */
+#define SURPRISE 1.5        /* unless a loss grows by this factor */
+#define DEAREST_LOSS 4.0
+#define LOG_FAINT 6.5 /* the bands of all steps together lose about exp(-LOG_FAINT), times their width */
 #define TILT_ROUNDS 4
 #define LEAST_GIVE 0.02
 enum { PLAIN = 1, BENT = 2 }; /* as in ct_tuning */
@@ -22,7 +24,8 @@ typedef struct {
     ct_binary_model *model;
     ct_fitter *fitter;
     const ct_binary_step *step;
-    double room; /* columns from this one on */
+    double worth; /* of a fall of 1 in log U, which grows with the attempts */
+    double room;  /* columns from this one on */
     double sum, left;
     double shortfall;  /* of the points' mean sum, because their s do not quite add up */
     double give;       /* how that mean follows a tilt through the states, besides through the cells */
@@ -39,6 +42,8 @@ void ct_fitter_init(ct_fitter *fitter, ct_binary_model *model)
     size_t states = model->binary->states, points = CT_MIN(states, (2 * CLASS_POINTS + 2) * model->classes);
     *fitter = (ct_fitter){.bent = 1, .loss = model->closing_loss};
     fitter->mass = CT_NEW(model->context, model->arena, double, states);
+    fitter->log_mass = CT_NEW(model->context, model->arena, double, states);
+    fitter->log_plain = CT_NEW(model->context, model->arena, double, states);
     fitter->size = CT_NEW(model->context, model->arena, double, model->classes);
     fitter->point = CT_NEW(model->context, model->arena, ct_point, points);
     fitter->chance = CT_NEW(model->context, model->arena, double, points);
@@ -52,13 +57,22 @@ static void add_point(ct_fitter *fitter, const ct_odds *odds, size_t s, double m
     fitter->point[fitter->points++] = (ct_point){fitter->classes, (double)s, mass, 0};
 }
 
-/* Slopes that suit the likely states can reward an extreme one at every step, until it outweighs them all. So
- * the extremes get a say long before they are likely. */
-static void add_extreme(ct_fitter *fitter, const ct_odds *odds, size_t s, double mass)
+/* Slopes that suit the likely states can reward a far one at every step, until it outweighs them all. So each
+ * tail gets a point, at the state where the factors have made up the largest part of the log of its rarity.
+ */
+static void add_tail(ct_fitter *fitter, const ct_row_class *class, const ct_odds *odds, size_t first,
+                     size_t end)
 {
-    double say = LEAST_MASS * ct_exp(ct_log(mass) / FORESIGHT);
-    if (say > LEAST_SAY)
-        add_point(fitter, odds, s, say);
+    const double *now = fitter->log_mass + class->head, *plain = fitter->log_plain + class->head;
+    double most = LEAST_RECOVERED;
+    size_t worst = end;
+    for (size_t s = first; s < end; s++)
+        if (now[s] - plain[s] > most * (FORESIGHT - plain[s]) && plain[s] > CT_NEVER / 2) {
+            most = (now[s] - plain[s]) / (FORESIGHT - plain[s]);
+            worst = s;
+        }
+    if (worst < end)
+        add_point(fitter, odds, worst, TAIL_MASS * ct_exp(CT_MAX(now[worst] / FORESIGHT, -15)));
 }
 
 /* Evenly spaced states of the likely range stand for the class's rows. `most` is the largest possible s. */
@@ -72,12 +86,10 @@ static void pick_class_points(ct_fitter *fitter, const ct_row_class *class, size
     while (low < high && mass[high] < LEAST_MASS)
         high--;
     size_t stride = 1 + (high - low) / (class->size < LARGE_CLASS ? CLASS_POINTS : 2 * CLASS_POINTS);
-    if (low > 0)
-        add_extreme(fitter, odds, 0, mass[0]);
+    add_tail(fitter, class, odds, 0, low);
     for (size_t s = low; s <= high; s += stride)
         add_point(fitter, odds, s, (mass[s] + 1e-9) * (s == 0 ? (double)(stride + 1) / 2 : (double)stride));
-    if (high < most)
-        add_extreme(fitter, odds, most, mass[most]);
+    add_tail(fitter, class, odds, high + 1, most + 1);
     for (size_t x = first; x < fitter->points; x++)
         kept += fitter->point[x].mass;
     for (size_t x = first; x < fitter->points; x++)
@@ -200,7 +212,8 @@ static const ct_step_bound *fit_bound(const stage *at, int bent)
     bound->tilt = solve_tilt(at, bent ? 1. / 3 : 1. / 2, &sum);
     double bend = bent ? CT_MAX(sum.skew, 0) / 3 * (1 + 0.5 / CT_MAX(sum.variance, 1)) : 0;
     double decay = sum.mean - (sum.mean - sum.variance) / (1 - bend), factor = exp(bound->tilt);
-    ct_lay_contour(&bound->contour, holder, at->sum, bend, period_for(at, sum, bend), decay);
+    ct_lay_contour(&bound->contour, holder, at->sum, bend, period_for(at, sum, bend), decay,
+                   LOG_FAINT + log((double)at->model->binary->steps));
     bound->value = bound->tilt * (at->shortfall + at->give * bound->tilt / 2 - at->sum);
     for (size_t x = 0; x < fitter->points; x++) {
         double q = tilted(fitter->chance[x], factor);
@@ -213,10 +226,10 @@ static const ct_step_bound *fit_bound(const stage *at, int bent)
     holder->points = fitter->points;
     holder->point = fitter->point;
     holder->total = at->left;
-    ct_holder_fit(at->model->context, holder, at->model->tuning->bound != PLAIN, at->model->plan->worth);
+    ct_holder_fit(at->model->context, holder, at->model->tuning->bound != PLAIN, at->worth);
     bound->value += holder->value;
-    bound->loss =
-        holder->value - holder->ideal + (bent ? BENT_LOSS / (at->sum * at->sum + 1) : plain_loss(sum));
+    bound->loss = holder->value - holder->ideal +
+                  (bent ? CT_BENT_LOSS / (at->sum * at->sum * at->sum + 1) : plain_loss(sum));
     return bound;
 }
 
@@ -228,8 +241,7 @@ static const ct_step_bound *best_bound(const stage *at, cumulants sum)
     double extra_terms = 25 + 6 * sqrt(at->sum);
     double bending_cost =
         ct_holder_round_cost(fitter->points + at->step->states / 2, (size_t)(2 * extra_terms));
-    if (forced || at->sum > LARGEST_BENT || sum.variance < 0.3 ||
-        plain_loss(sum) * at->model->plan->worth < bending_cost)
+    if (forced || at->sum > LARGEST_BENT || sum.variance < 0.3 || plain_loss(sum) * at->worth < bending_cost)
         return fit_bound(at, forced == BENT);
     const ct_step_bound *holding = fit_bound(at, fitter->bent);
     fitter->rest -= fitter->rest > 0;
@@ -266,7 +278,14 @@ double ct_fit_step(ct_binary_model *model, ct_fitter *fitter, size_t j, double l
                    double *log_h)
 {
     const ct_binary_step *step = model->binary->step + j;
-    stage at = {model, fitter, step, (double)(model->binary->n - j), step->sum, left, 0, 0, 0, 0};
+    double worth = model->plan->worth * exp(CT_MAX(0, CT_MIN(fitter->loss - 1, DEAREST_LOSS)));
+    stage at = {.model = model,
+                .fitter = fitter,
+                .step = step,
+                .worth = worth,
+                .room = (double)(model->binary->n - j),
+                .sum = step->sum,
+                .left = left};
     pick_points(&at);
     cumulants sum = cumulants_at(fitter, 0);
     covariances spread = covariances_of(fitter);

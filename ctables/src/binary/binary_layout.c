@@ -17,31 +17,36 @@ typedef struct {
     uint32_t done_class;
 } waiting_rows;
 
-/* The closing block takes the smallest columns, for as long as a step would cost more than their repeats and
- * loops do. */
-static size_t count_closing(ct_binary_model *model, const int64_t *cols, const uint32_t *hole)
+/* The chance that two units of a column of this kind are dealt to the same row. */
+static double repeat_chance(const ct_lines *rows, const ct_line_kind *column)
 {
-    const ct_binary *self = model->binary;
-    double total = (double)self->total, repeats = 0;
-    size_t closing = 0;
-    for (size_t i = 0; i < self->m; i++)
-        repeats += (double)model->rows[i] * (double)(model->rows[i] - 1) / (total * total);
-    for (; closing < self->n; closing++) {
-        double sum = (double)cols[closing], loss = repeats * sum * (sum - 1) / 2;
-        loss += hole[closing] == CT_NO_ROW ? 0 : sum * (double)model->rows[hole[closing]] / total;
-        int pays = sum == 1 || loss < CLOSING_LOSS / (double)self->n + 0.004 / (sum * sum);
-        if (model->tuning->closing ? sum > model->tuning->closing : !pays)
-            break;
-        model->closing_loss += loss;
+    double chance = 0;
+    for (const ct_line_kind *row = rows->kind; row < rows->kind + rows->kinds; row++) {
+        double share = ct_mean_cell(row, column) / column->sum;
+        chance += row->lines * share * share * (1 - 1 / row->sum);
     }
-    return closing;
+    return chance;
+}
+
+/* A column joins the closing block if a step would cost more than its repeats and loops do. */
+static int closes(ct_binary_model *model, double sum, double repeats, uint32_t hole)
+{
+    double loss = repeats * sum * (sum - 1) / 2;
+    if (hole != CT_NO_ROW)
+        loss += ct_mean_cell(ct_kind_of(model->row_kinds, (double)model->rows[hole]),
+                             ct_kind_of(model->column_kinds, sum));
+    int pays = loss < CLOSING_LOSS / (double)model->binary->n + CT_BENT_LOSS / (sum * sum * sum);
+    if (model->tuning->closing ? sum > model->tuning->closing : !pays)
+        return 0;
+    model->closing_loss += loss;
+    model->binary->closing_can_fail |= sum > 1 || hole != CT_NO_ROW;
+    return 1;
 }
 
 static void order_columns(ct_binary_model *model, const ct_problem *problem)
 {
     ct_binary *self = model->binary;
-    const int64_t *cols = self->transposed ? problem->rows : problem->cols;
-    uint32_t *hole = CT_NEW(model->context, model->arena, uint32_t, self->n);
+    uint32_t *hole = CT_NEW(model->context, model->arena, uint32_t, self->n), column = 0;
     self->step = CT_NEW(model->context, &self->base.arena, ct_binary_step, self->n);
     if (!self->step)
         return;
@@ -50,13 +55,20 @@ static void order_columns(ct_binary_model *model, const ct_problem *problem)
         if (problem->hole[i] != CT_NO_HOLE)
             hole[self->transposed ? i : problem->hole[i]] =
                 (uint32_t)(self->transposed ? problem->hole[i] : i);
-    size_t closing = count_closing(model, cols, hole);
-    self->steps = self->n - closing;
-    for (size_t j = 0; j < self->n; j++) {
-        size_t column = model->plan->rising && j < self->steps ? closing + j : self->n - 1 - j;
-        self->step[j] =
-            (ct_binary_step){.column = (uint32_t)column, .sum = (uint32_t)cols[column], .hole = hole[column]};
-        self->closing_can_fail |= j >= self->steps && (cols[column] > 1 || hole[column] != CT_NO_ROW);
+    ct_binary_step *last = self->step + self->n - 1;
+    const ct_lines *columns = model->column_kinds;
+    for (const ct_line_kind *kind = columns->kind; kind < columns->kind + columns->kinds; kind++) {
+        double repeats = repeat_chance(model->row_kinds, kind);
+        for (uint32_t end = column + (uint32_t)kind->lines; column < end; column++) {
+            ct_binary_step *step =
+                closes(model, kind->sum, repeats, hole[column]) ? last-- : self->step + self->steps++;
+            *step = (ct_binary_step){.column = column, .sum = (uint32_t)kind->sum, .hole = hole[column]};
+        }
+    }
+    for (size_t j = 0; !model->plan->rising && j < self->steps / 2; j++) {
+        ct_binary_step early = self->step[j];
+        self->step[j] = last[-(ptrdiff_t)j];
+        last[-(ptrdiff_t)j] = early;
     }
 }
 
@@ -286,7 +298,7 @@ void ct_furnish(ct_binary_model *model)
     ct_binary *self = model->binary;
     ct_arena *kept = &self->base.arena;
     ct_odds *odds = CT_NEW(context, kept, ct_odds, model->cells);
-    self->left = CT_NEW(context, kept, uint32_t, self->states);
+    self->left = CT_NEW(context, kept, uint32_t, self->states + 1);
     self->by_group = CT_NEW(context, kept, uint32_t, self->m);
     self->shelf = CT_NEW(context, kept, size_t, self->states + 1);
     self->group_state = CT_NEW(context, kept, uint32_t, self->most_groups);

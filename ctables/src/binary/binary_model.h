@@ -5,6 +5,8 @@
 #include "binary_tables.h"
 #include "holder.h"
 
+#define CT_BENT_LOSS                                                                                         \
+    0.008 /* over the cube of the sum: the log of what a sparse step loses on the bent contour */
 #define CT_NEVER (-1e200) /* the log of 0: it survives sums, and gives no NaN in differences */
 
 /* Lines with one sum, in the model of independent cells. */
@@ -51,6 +53,11 @@ typedef struct {
 
 /* ---- binary_survey.c ---- */
 
+CT_INLINE double ct_mean_cell(const ct_line_kind *a, const ct_line_kind *b)
+{
+    return a->odds * b->odds / (1 + a->odds * b->odds);
+}
+
 const ct_line_kind *ct_kind_of(const ct_lines *side, double sum);
 
 /* Of the log attempts, for steps that are laid out. */
@@ -76,8 +83,8 @@ void ct_await_owner(const ct_binary_model *model, const ct_binary_step *step, do
 void ct_step_back(const ct_binary_model *model, const ct_binary_step *step, double tilt, const double *log_g,
                   double *log_h);
 
-/* Finds tilts under which the rows, with u = 1, give the right expected column sums. Leaves in place of each
- * log u the log of the state's expected rows, less log h. */
+/* Finds tilts under which the rows, with u = 1, give the right expected column sums. Until a step is fitted,
+ * its odds then hold the log of each state's expected rows in `rare`, and that less log h in `log_u`. */
 void ct_settle_tilts(ct_binary_model *model);
 
 CT_INLINE double ct_chance_of_one(double rare) { return signbit(rare) ? 1 + rare : rare; }
@@ -96,9 +103,10 @@ typedef struct {
 } ct_contour;
 
 /* Terms that bound the chance of a sum, with the holder's weights. The mean of -log |phi| is about
- * `decay` (1 - Re z). Any odd period will do, and any bend in [0, 1). */
+ * `decay` (1 - Re z). Nodes whose terms are then below exp(-faint) of the first go into bands. Any odd period
+ * will do, and any bend in [0, 1). */
 void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double bend, size_t period,
-                    double decay);
+                    double decay, double faint);
 
 /* Upper bounds on the logs of the factors. */
 void ct_contour_logs(const ct_contour *contour, size_t terms, double q, float *logs);
@@ -115,7 +123,8 @@ typedef struct {
 } ct_step_bound;
 
 typedef struct {
-    double *mass; /* per state: its expected rows */
+    double *mass, *log_mass; /* per state: its expected rows */
+    double *log_plain;       /* those with u = 1 */
     size_t classes, points;
     double *size; /* per class */
     ct_point *point;

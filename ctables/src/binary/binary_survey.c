@@ -3,9 +3,10 @@
 #include "binary_model.h"
 
 #define MOST_ROUNDS 30
-#define ENOUGH 0.01     /* the largest change of a log odds, at which the rounds end */
-#define CALIBRATION 4.5 /* observed losses over those to second order, which miss most in the last steps */
-#define PIECES 6        /* the loss is taken as constant over this part of the remaining steps */
+#define ENOUGH 0.01    /* the largest change of a log odds, at which the rounds end */
+#define LOSS_SCALE 3.5 /* Observed losses are about this times a power of the loss to second order, */
+#define LOSS_POWER 0.7 /* which is this one. */
+#define PIECES 6       /* the loss is taken as constant over this part of the remaining steps */
 
 static void list_sums(ctables_context *context, ct_arena *arena, const int64_t *sums, size_t count,
                       double across, ct_lines *side)
@@ -22,11 +23,6 @@ static void list_sums(ctables_context *context, ct_arena *arena, const int64_t *
     }
 }
 
-CT_INLINE double mean_cell(const ct_line_kind *a, const ct_line_kind *b)
-{
-    return a->odds * b->odds / (1 + a->odds * b->odds);
-}
-
 /* A Newton step for each kind of one side. Returns the largest. */
 static double balance(ct_lines *side, const ct_lines *across)
 {
@@ -34,7 +30,7 @@ static double balance(ct_lines *side, const ct_lines *across)
     for (ct_line_kind *line = side->kind; line < side->kind + side->kinds; line++) {
         double mean = 0, variance = 1e-9, squares = 0;
         for (const ct_line_kind *other = across->kind; other < across->kind + across->kinds; other++) {
-            double q = mean_cell(line, other), spread = other->lines * q * (1 - q);
+            double q = ct_mean_cell(line, other), spread = other->lines * q * (1 - q);
             mean += other->lines * q;
             variance += spread;
             squares += spread * CT_MIN(q, 1 - q);
@@ -79,7 +75,7 @@ static double step_loss(const ct_lines *rows, const ct_line_kind *column, const 
         means = variances = variance = 0;
         for (size_t k = 0; k < rows->kinds; k++) {
             const ct_line_kind *row = rows->kind + k;
-            double q = mean_cell(row, column), v = q * (1 - q), rest = CT_MAX(later[k], v) + 1e-12;
+            double q = ct_mean_cell(row, column), v = q * (1 - q), rest = CT_MAX(later[k], v) + 1e-12;
             double spread = rest * CT_MAX(1 - rest / row->variance, 0); /* the variance of s */
             double deviation = row->lines * sqrt(spread * rest / (1 + rest));
             double mean_slope = v / rest - common_mean,
@@ -100,7 +96,7 @@ double ct_guess_loss(ct_binary_model *model)
 {
     const ct_binary *self = model->binary;
     const ct_lines *rows = model->row_kinds;
-    double *later = CT_NEW(model->context, model->arena, double, rows->kinds), loss = model->closing_loss;
+    double *later = CT_NEW(model->context, model->arena, double, rows->kinds), loss = 0;
     for (size_t j = self->n; later && j > 0 && ct_spend(model->context, 30 * (double)rows->kinds);) {
         const ct_line_kind *column = ct_kind_of(model->column_kinds, self->step[j - 1].sum);
         size_t run = 1, most = 1 + (self->n - j) / PIECES;
@@ -108,14 +104,14 @@ double ct_guess_loss(ct_binary_model *model)
                self->step[j - 1 - run].sum == self->step[j - 1].sum)
             run++;
         for (size_t k = 0; k < rows->kinds; k++) {
-            double q = mean_cell(rows->kind + k, column);
+            double q = ct_mean_cell(rows->kind + k, column);
             later[k] += (double)run * q * (1 - q);
         }
         if (j <= self->steps && j < self->n)
-            loss += CALIBRATION * (double)run * step_loss(rows, column, later);
+            loss += (double)run * step_loss(rows, column, later);
         j -= run;
     }
-    return loss;
+    return model->closing_loss + LOSS_SCALE * pow(loss, LOSS_POWER);
 }
 
 const ct_line_kind *ct_kind_of(const ct_lines *side, double sum)

@@ -96,6 +96,20 @@ typedef struct {
 
 CT_INLINE size_t ct_whole_blocks(size_t groups) { return (groups + CT_BLOCK - 1) / CT_BLOCK * CT_BLOCK; }
 
+/* The multiples of an angle, from 0, by rotation. */
+typedef struct {
+    double sine, cosine, turn_sine, turn_cosine;
+} ct_rotor;
+
+CT_INLINE ct_rotor ct_rotor_by(double angle) { return (ct_rotor){0, 1, sin(angle), cos(angle)}; }
+
+CT_INLINE void ct_turn(ct_rotor *at)
+{
+    double sine = at->sine * at->turn_cosine + at->cosine * at->turn_sine;
+    at->cosine = at->cosine * at->turn_cosine - at->sine * at->turn_sine;
+    at->sine = sine;
+}
+
 /* Hands out scratch memory in order. With a NULL start, it only measures. */
 typedef struct {
     char *start;

@@ -13,8 +13,11 @@
 #define AMORTISED_DRAWS 1000 /* no more tables than this count towards a dearer set-up */
 #define MOST_WORTH 1e9       /* nominal nanoseconds of fitting, for a fall of 1 in log U */
 #define SMALL_LINES 24       /* rows and columns, up to which plain rejection may do */
-#define RISING_LOSS 0.7      /* log attempts that rising sums usually lose besides the guess */
-#define HOPE 0.6 /* the part of its guessed loss, or cost, that a plan may hope to get away with */
+#define SMALL_DOUBT 3        /* how much too low the predicted cost of pairing may be there */
+#define RISING_LOSS 1.2      /* log attempts that rising sums usually lose besides the guess */
+#define HOPE 0.5       /* the part of its guessed loss that a plan may get away with, and how often it does */
+#define COST_DOUBT 0.4 /* as a log: how much too high the forecast for an attempt may be */
+#define ALIKE 0.01     /* guesses closer than this come from symmetric margins */
 #define PILOT_TABLES 2
 #define PATIENCE 8         /* times the predicted work, after which a pilot doubts the prediction */
 #define CYCLES_SET_UP 60.0 /* nominal nanoseconds for each 1, */
@@ -80,16 +83,19 @@ static ct_method *checked(ctables_context *context, const ct_problem *problem, c
 static ct_method *best_envelope(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                                 double draws, candidate *list, size_t count)
 {
-    list->plan.worth = CT_MIN(draws * cost_of(list, list->loss, INFINITY), MOST_WORTH);
+    list->plan.worth = CT_MIN(draws * cost_of(list, list->loss, draws), MOST_WORTH);
     ct_method *best = checked(context, problem, ct_binary_new(context, problem, &list->plan, budget));
     for (candidate *option = list + 1; best && option < list + count && ct_forgive(context); option++) {
         ct_budget rest = *budget;
         double cost = ct_table_cost(best);
         rest.max_memory -= best->memory;
-        if (cost_of(option, HOPE * option->loss, draws) > cost || option->forecast.memory > rest.max_memory)
+        int is_alike =
+            option->forecast.attempt == list->forecast.attempt && fabs(option->loss - list->loss) < ALIKE;
+        if (is_alike || cost_of(option, HOPE * option->loss, HOPE * draws) > cost ||
+            option->forecast.memory > rest.max_memory)
             continue;
         option->plan.worth = CT_MIN(draws * cost, MOST_WORTH);
-        option->plan.most_loss = log(cost / (HOPE * option->forecast.attempt));
+        option->plan.most_loss = log(cost / option->forecast.attempt) + COST_DOUBT;
         best = ct_cheaper(best,
                           checked(context, problem, ct_binary_new(context, problem, &option->plan, &rest)));
     }
@@ -131,7 +137,9 @@ static ct_method *choose(ctables_context *context, const ct_problem *problem, co
     double pairing =
         (double)problem->total * (CYCLES_SET_UP / draws + CYCLES_ATTEMPT * exp(CT_MIN(loss, 100)));
     int fits = list->forecast.memory <= budget->max_memory;
-    if (automatic && pairing < (fits ? cost_of(list, list->loss, draws) : CT_TABLE_LIMIT)) {
+    int is_small = problem->m + problem->n <= SMALL_LINES;
+    if (automatic &&
+        pairing * (is_small ? SMALL_DOUBT : 1) < (fits ? cost_of(list, list->loss, draws) : CT_TABLE_LIMIT)) {
         ct_method *cycles = ct_cycles_new(context, problem, budget);
         if (cycles)
             cycles->log_attempts = loss;
@@ -139,7 +147,8 @@ static ct_method *choose(ctables_context *context, const ct_problem *problem, co
             return cycles;
     }
     ct_method *best = context->status ? NULL : best_envelope(context, problem, budget, draws, list, count);
-    if (best && automatic && problem->m + problem->n <= SMALL_LINES) {
+    if (best && automatic && is_small) {
+        best = challenge(context, best, ct_cycles_new(context, problem, budget));
         best = challenge(context, best, ct_columnwise_new(context, problem));
         best = challenge(context, best, ct_peeling_new(context, problem));
     }

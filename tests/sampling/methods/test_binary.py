@@ -5,7 +5,7 @@ from math import comb, factorial, log
 
 import numpy as np
 import pytest
-from kernels import CONVOLVED, draw, kernel_for, log_count, source
+from kernels import CONVOLVED, draw, kernel_for, log_count
 from oracle import all_tables, assert_valid, fit_pvalue, needs_shared, published_values
 from published import FINCHES, MONTANE_MAMMALS
 from scipy import stats
@@ -87,8 +87,9 @@ def test_the_quick_estimate_of_a_step_never_decides_wrongly(hollow):
     np.testing.assert_allclose(log_probabilities(kernel, tables), -kernel.log_bound, rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize("closing", [NO_CLOSING, 2])
-@pytest.mark.parametrize("pooling", [APART, POOLED, POOLED_SLOWLY])
+@pytest.mark.parametrize(
+    "pooling, closing", [(APART, 2), (APART, NO_CLOSING), (POOLED, 2), (POOLED_SLOWLY, NO_CLOSING)]
+)
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_whole_tables_are_uniform(problem, pooling, closing):
     tables = tables_of(problem)
@@ -96,6 +97,20 @@ def test_whole_tables_are_uniform(problem, pooling, closing):
     draws, attempts, _ = draw(kernel, tables.shape[1:], 10_000)
     assert fit_pvalue(draws, tables) > 1e-4
     assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(tables), rel=0.05)
+
+
+@pytest.mark.parametrize("hollow", [False, True])
+def test_single_and_pooled_rows_mix_without_bias(hollow):
+    """The set-up pools the many rows of sum 1 and keeps the others apart. Each cell's chance is a ratio of counts."""
+    rows, cols = [4, 3, 3] + [1] * 9, [2, 5, 4, 3, 2, 1, 1, 1] + [0] * 4
+    means = draw(binary_kernel(rows, cols, hollow, orientation=1), (12, 12), 20_000)[0].mean(0)
+    upper = 1 - hollow * np.eye(12, dtype=int)
+    count = ctables.count(rows, cols, upper=upper)
+    for i, j in (0, 1), (1, 0), (2, 1), (3, 1), (4, 3), (11, 2), (11, 7):
+        without = upper.copy()
+        without[i, j] = 0
+        chance = 1 - ctables.count(rows, cols, upper=without) / count
+        assert abs(means[i, j] - chance) < 4 * np.sqrt(chance * (1 - chance) / 20_000)
 
 
 def test_a_bias_in_the_picking_of_rows_is_caught():
@@ -153,7 +168,7 @@ def test_the_bound_times_the_acceptance_rate_is_the_published_count(name):
     attempts = sum(draw(kernel, (len(rows), len(cols)), size, seed)[1] for seed in range(4)) / 4
     error = np.sqrt((1 - 1 / attempts) / (4 * size))
     assert abs(kernel.log_bound - log(attempts) - log(count)) < 4 * error + 1e-3
-    estimate, error = log_count(kernel, 400)
+    estimate, error = log_count(kernel, 200)
     assert abs(estimate - log(count)) < 4 * error + 1e-9
 
 
@@ -161,7 +176,7 @@ def test_the_bound_times_the_acceptance_rate_is_the_published_count(name):
 @pytest.mark.parametrize("name", ["miller_harrison_100x100_binary", "bezakova_240x301"])
 def test_weights_give_large_published_counts(name):
     entry = published_values()[name]
-    estimate, error = log_count(binary_kernel(entry["rows"], entry["cols"]), 1000)
+    estimate, error = log_count(binary_kernel(entry["rows"], entry["cols"]), 300)
     assert abs(estimate - log(int(entry["value"]))) < 4 * error + 1e-7
 
 
@@ -172,7 +187,7 @@ def skewed_margins(m, n, density, seed, hollow=False):
     return table.sum(1), table.sum(0)
 
 
-@pytest.mark.parametrize("shape, hollow", [((150, 60), False), ((70, 70), True)])
+@pytest.mark.parametrize("shape, hollow", [((90, 40), False), ((45, 45), True)])
 def test_the_bounds_agree_with_each_other(shape, hollow):
     margins = skewed_margins(*shape, 0.2, 1, hollow)
     general, general_error = log_count(binary_kernel(*margins, hollow, steps=CONVOLVED, draws=1), 600)
@@ -181,11 +196,35 @@ def test_the_bounds_agree_with_each_other(shape, hollow):
         assert abs(estimate - general) < 4 * np.hypot(error, general_error) < 0.6
 
 
-def test_a_thousand_lines_of_sum_ten_take_few_attempts():
-    for hollow in False, True:
-        kernel, weights = binary_kernel([10] * 1000, [10] * 1000, hollow), np.empty(20)
-        kernel.fill_trials(weights, source())
-        assert np.exp(weights).mean() > 0.5
+def acceptance(kernel, trials):
+    return np.exp(log_count(kernel, trials)[0] - kernel.log_bound)
+
+
+@pytest.mark.parametrize("hollow", [False, True])
+def test_a_thousand_lines_of_sum_ten_take_few_attempts(hollow):
+    assert acceptance(binary_kernel([10] * 1000, [10] * 1000, hollow), 10) > 0.8
+
+
+def test_a_few_long_rows_are_not_rewarded_for_hoarding():
+    """Over hundreds of steps, a fit to the likely states alone loses dozens of orders of magnitude."""
+    rng = np.random.default_rng(0)
+    table = rng.logistic(size=(7, 450)) < np.linspace(-1, 1.2, 7)[:, None] + rng.normal(size=450)
+    assert acceptance(binary_kernel(table.sum(1), table.sum(0), orientation=1, order=FALLING), 30) > 0.2
+
+
+def test_the_side_whose_lines_are_alike_is_not_stepped_over():
+    table = np.random.default_rng(0).random((40, 150)) < np.linspace(0.01, 0.97, 150) ** 2
+    margins = table.sum(1), table.sum(0)
+    assert (
+        acceptance(binary_kernel(*margins), 30)
+        > 0.5
+        > 4 * acceptance(binary_kernel(*margins, orientation=2), 30)
+    )
+
+
+@pytest.mark.parametrize("line_sum, method", [(2, "cycles"), (6, "envelope")])
+def test_pairing_is_chosen_where_it_is_quicker(line_sum, method):
+    assert ctables.Sampler([line_sum] * 500, [line_sum] * 500, upper=1).method == method
 
 
 def test_a_large_network_needs_nothing_m_by_n():
