@@ -19,9 +19,11 @@
 #define COST_DOUBT 0.4 /* as a log: how much too high the forecast for an attempt may be */
 #define ALIKE 0.01     /* guesses closer than this come from symmetric margins */
 #define PILOT_TABLES 2
-#define PATIENCE 8         /* times the predicted work, after which a pilot doubts the prediction */
-#define CYCLES_SET_UP 60.0 /* nominal nanoseconds for each 1, */
-#define CYCLES_ATTEMPT 6.0 /* and in each attempt */
+#define PATIENCE 8           /* times the predicted work, after which a pilot doubts the prediction */
+#define CYCLES_SET_UP 60.0   /* nominal nanoseconds for each 1, */
+#define CYCLES_ATTEMPT 3.5   /* and in each attempt, */
+#define CYCLES_CACHED 3e4    /* up to so many; */
+#define CYCLES_UNCACHED 12.0 /* and beyond */
 
 typedef struct {
     ct_binary_plan plan;
@@ -75,6 +77,8 @@ static ct_method *checked(ctables_context *context, const ct_problem *problem, c
         ct_pilot_weighted(context, problem, method, 10 * method->attempt_cost);
     else
         method->log_attempts = predicted;
+    if (!isfinite(method->log_attempts)) /* a large closing block may well fail in every trial */
+        method->log_attempts = CT_MAX(predicted, log(PATIENCE * PILOT_TABLES));
     return ct_method_finish(context, method);
 }
 
@@ -134,8 +138,8 @@ static ct_method *choose(ctables_context *context, const ct_problem *problem, co
     candidate list[PLANS];
     double draws = CT_MIN(budget->draws, AMORTISED_DRAWS), loss = pairing_loss(problem);
     size_t count = list_candidates(context, problem, budget, survey, draws, list);
-    double pairing =
-        (double)problem->total * (CYCLES_SET_UP / draws + CYCLES_ATTEMPT * exp(CT_MIN(loss, 100)));
+    double unit = (double)problem->total <= CYCLES_CACHED ? CYCLES_ATTEMPT : CYCLES_UNCACHED;
+    double pairing = (double)problem->total * (CYCLES_SET_UP / draws + unit * exp(CT_MIN(loss, 100)));
     int fits = list->forecast.memory <= budget->max_memory;
     int is_small = problem->m + problem->n <= SMALL_LINES;
     if (automatic &&

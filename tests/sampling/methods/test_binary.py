@@ -101,7 +101,7 @@ def test_whole_tables_are_uniform(problem, pooling, closing):
 
 @pytest.mark.parametrize("hollow", [False, True])
 def test_single_and_pooled_rows_mix_without_bias(hollow):
-    """The set-up pools the many rows of sum 1 and keeps the others apart. Each cell's chance is a ratio of counts."""
+    """The many rows of sum 1 are pooled, and the others are not. A cell's chance is a ratio of counts."""
     rows, cols = [4, 3, 3] + [1] * 9, [2, 5, 4, 3, 2, 1, 1, 1] + [0] * 4
     means = draw(binary_kernel(rows, cols, hollow, orientation=1), (12, 12), 20_000)[0].mean(0)
     upper = 1 - hollow * np.eye(12, dtype=int)
