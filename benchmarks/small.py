@@ -20,7 +20,7 @@ _NO_BOUND = 2**52
 
 
 def make_table(seed: int, capped: bool) -> tuple[Any, Any]:
-    """A table and its upper bounds. A fifth of the cells are forbidden, and caps lie within 10% of the cells."""
+    """A table and its upper bounds. A fifth of the cells are forbidden, and caps lie within 10%."""
     rng = np.random.default_rng(seed)
     m, n = rng.integers(3, 7, 2)
     orders = rng.uniform(0, 9)

@@ -7,7 +7,7 @@ from oracle import assert_valid
 import ctables
 
 NO_BOUND = np.iinfo(np.int64).max
-MOST_ATTEMPTS = 50_000  # a few hundredths of a second, at most
+MOST_ATTEMPTS = 200_000  # the cheapest attempts take ten nanoseconds
 MOST_MEMORY = 2**20
 
 
@@ -55,6 +55,20 @@ def test_integer_tables(law, bits):
         limits = {"max_attempts": MOST_ATTEMPTS, "max_memory": MOST_MEMORY if seed % 2 else None}
         tables = ctables.sample(rows, cols, 3, law=law, lower=lower, upper=upper, rng=seed, **limits)
         assert_valid(tables, rows, cols, lower, upper)
+
+
+@pytest.mark.parametrize(("law", "bits"), [("uniform", 62), ("hypergeometric", 53)])
+def test_one_cap_and_a_zero_diagonal(law, bits):
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        table = random_table(rng, bits)
+        cap = int(np.quantile(table, rng.uniform(0.2, 1)))
+        closed = np.eye(*table.shape, dtype=bool) & (table.shape[0] == table.shape[1])
+        table = np.where(closed, 0, np.minimum(table, cap))
+        rows, cols = table.sum(axis=1), table.sum(axis=0)
+        options = {"upper": cap, "zero_diagonal": closed.any(), "max_attempts": MOST_ATTEMPTS}
+        tables = ctables.sample(rows, cols, 3, law=law, rng=seed, **options)
+        assert_valid(tables, rows, cols, upper=np.where(closed, 0, cap))
 
 
 def test_real_tables():

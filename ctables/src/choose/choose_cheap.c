@@ -38,7 +38,7 @@ static ct_method *in_lanes(ctables_context *context, const ct_problem *problem, 
     if (problem->total < CT_LANE_TOTAL ||
         CT_MIN(problem->rows[0], problem->cols[0]) / grid.step <= LANE_STEPS)
         return NULL;
-    context->deadline = ct_rival_deadline(context, LANE_GRID_SET_UP, 0);
+    context->deadline = ct_rival_deadline(context, budget, LANE_GRID_SET_UP, 0);
     ct_method *method = ct_choose_coarse(context, problem, budget, &grid, "columnwise");
     context->deadline = 0;
     return method;
@@ -116,12 +116,12 @@ static ct_method *envelope_or(ctables_context *context, const ct_problem *proble
     return ct_method_finish(context, cheap);
 }
 
-/* The forecast for one table, with its share of the set-up. */
-static double envelope_cost(const ct_problem *problem, const ct_budget *budget, const ct_envelope_plan *plan)
+/* The forecast for one table, after the set-up. */
+static double envelope_cost(const ct_problem *problem, const ct_envelope_plan *plan)
 {
     double squareness = (double)CT_MIN(problem->m, problem->n) / (double)CT_MAX(problem->m, problem->n);
     double attempts = (1 + (CT_TYPICAL_ATTEMPTS - 1) * squareness) * exp(plan->grid.loss);
-    return plan->grid.forecast.set_up / budget->draws + attempts * plan->grid.forecast.attempt;
+    return attempts * plan->grid.forecast.attempt;
 }
 
 static double measured_cost(const ct_method *method)
@@ -137,13 +137,13 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
 {
     ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
     double draws = budget->draws, set_up = plan.grid.forecast.set_up;
-    double forecast = envelope_cost(problem, budget, &plan);
+    double table = envelope_cost(problem, &plan), forecast = set_up / draws + table;
     int is_doubtful = problem->m * problem->n <= CT_TINY_CELLS && cheap->is_guess &&
                       (plan.grid.step > 1 || plan.low.step || problem->upper);
     double rival = CT_MIN(forecast, measured_cost(cheap));
     ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, rival, is_doubtful);
-    double felt = forecast + (ct_felt_set_up(set_up) - set_up) / draws;
-    int is_settled = measured_cost(tilted) < (is_doubtful ? DOUBT : 1) * felt;
+    int is_settled =
+        tilted && !ct_worth_waiting(budget, set_up, (is_doubtful ? DOUBT : 1) * table, ct_table_cost(tilted));
     if (beats(context, problem, cheap, is_settled ? ct_table_cost(tilted) : forecast, draws)) {
         ct_method_free(tilted);
         return ct_method_finish(context, cheap);
@@ -154,7 +154,7 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
     }
 
     double in_hand = CT_MIN(measured_cost(tilted), measured_cost(cheap));
-    context->deadline = isfinite(in_hand) ? ct_rival_deadline(context, set_up, draws * in_hand) : 0;
+    context->deadline = isfinite(in_hand) ? ct_rival_deadline(context, budget, set_up, in_hand) : 0;
     ct_method *best = envelope_or(context, problem, budget, &plan, cheap);
     context->deadline = 0;
     ctables_status outcome = context->status;

@@ -186,18 +186,18 @@ static void choose_without_filter(ctables_context *context, const ct_request *re
 {
     size_t m = count_positive(request->rows, request->m), n = count_positive(request->cols, request->n);
     ct_forecast guess = guess_envelope(m, n, (double)request->total);
-    double draws = budget->draws, guessed = guess.set_up / draws + guess.attempt;
+    double guessed = guess.set_up / budget->draws + guess.attempt;
     ct_arena *arena = &assembly->base.arena;
     ct_reduction tilted = {0};
     int has_tilted = ct_worth_tilting(m, n, budget, guessed) &&
                      tilt_parts(context, arena, request, budget, guessed, &tilted);
-    if (has_tilted && table_cost(&tilted) < ct_felt_set_up(guess.set_up) / draws + guess.attempt) {
+    if (has_tilted && !ct_worth_waiting(budget, guess.set_up, guess.attempt, table_cost(&tilted))) {
         assembly->reduction = tilted;
         return;
     }
 
     if (has_tilted)
-        context->deadline = ct_rival_deadline(context, guess.set_up, draws * table_cost(&tilted));
+        context->deadline = ct_rival_deadline(context, budget, guess.set_up, table_cost(&tilted));
     ct_choose_parts(context, request, budget, assembly);
     context->deadline = 0;
     ctables_status outcome = context->status;

@@ -10,6 +10,7 @@
 #define TELLING_TABLES 40   /* a pilot that finds none in the time of so many of the rival's has lost */
 #define DRAWS_PER_WANTED 64 /* the pilot looks for one table in this many */
 #define FEW_WANTED 3
+#define GUESSED_DRAWS 1e5 /* that a sampler is set up for if the caller does not say */
 #define MOST_WANTED 20
 #define UNSEEN 5      /* added to the log attempts of a pilot in which all failed */
 #define HOPE 0.25     /* uneven tables may need only this power of the attempts of an even one */
@@ -21,7 +22,9 @@
 #define CELL_COST 14.0    /* to draw one cell once */
 #define MOST_PILOT 2e8
 #define LEAST_PATIENCE 1e7
+#define QUICK_TABLE 2e6
 #define LONG_WAIT 5e7
+#define LONGEST_WAIT 1.2e8 /* with quick tables in hand */
 
 static double wanted_tables(const ct_budget *budget)
 {
@@ -70,9 +73,18 @@ ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, co
     return NULL;
 }
 
-double ct_rival_deadline(const ctables_context *context, double set_up, double otherwise)
+double ct_rival_deadline(const ctables_context *context, const ct_budget *budget, double set_up,
+                         double in_hand)
 {
-    return context->work + LEAST_PATIENCE + OVERRUN * set_up + PATIENCE * otherwise;
+    double most = in_hand < QUICK_TABLE ? LONG_WAIT : INFINITY;
+    return context->work + LEAST_PATIENCE + OVERRUN * set_up +
+           CT_MIN(PATIENCE * budget->draws * in_hand, most);
 }
 
-double ct_felt_set_up(double set_up) { return set_up * (1 + (set_up / LONG_WAIT) * (set_up / LONG_WAIT)); }
+int ct_worth_waiting(const ct_budget *budget, double set_up, double table, double in_hand)
+{
+    double waits = set_up / LONG_WAIT;
+    if (in_hand < QUICK_TABLE && set_up > LONGEST_WAIT * CT_MAX(1, budget->draws / GUESSED_DRAWS))
+        return 0;
+    return set_up * (1 + waits * waits) / budget->draws + table < in_hand;
+}

@@ -24,11 +24,12 @@ int ct_worth_tilting(size_t m, size_t n, const ct_budget *budget, double rival);
 ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
                          const ct_budget *budget, double rival, int is_doubtful);
 
-/* With a method in hand that would cost `otherwise` for all the tables, a rival is given up once it has
- * overrun its forecast `set_up`. Returns the value for context->deadline. */
-double ct_rival_deadline(const ctables_context *context, double set_up, double otherwise);
+/* Whether to set up a rival with these forecasts, when a table by a method in hand costs `in_hand`. A long
+ * set-up counts extra: the number of tables is often only a guess. */
+int ct_worth_waiting(const ct_budget *budget, double set_up, double table, double in_hand);
 
-/* What that set-up counts for. A long one counts extra: the number of tables is often only a guess. */
-double ct_felt_set_up(double set_up);
+/* The value for context->deadline, at which that set-up has overrun its forecast and is given up. */
+double ct_rival_deadline(const ctables_context *context, const ct_budget *budget, double set_up,
+                         double in_hand);
 
 #endif

@@ -83,6 +83,16 @@ def test_tilted_law(name, law):
     check_law(tables, every, np.ones(len(every)) if law == "uniform" else fisher_weights(every))
 
 
+@pytest.mark.parametrize("cap", [3, 5])
+def test_tilted_law_under_a_cap_and_a_zero_diagonal(cap):
+    rows, cols = [8, 5, 7, 6], [6, 8, 4, 8]
+    every = all_tables(rows, cols, upper=np.where(np.eye(4), 0, cap))
+    tables = ctables.sample(
+        rows, cols, DRAWS, law="hypergeometric", upper=cap, zero_diagonal=True, method="tilted", rng=7
+    )
+    check_law(tables, every, fisher_weights(every))
+
+
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_tilted_trials_give_the_count(name):
     rows, cols, lower, upper = PROBLEMS[name]
