@@ -12,6 +12,11 @@
 #define NO_LIMIT 20000
 #define INDEX_MASK 0xfffff /* a group's number fits beside the leading bits of its variance */
 
+#define TRY_COST 20.0 /* nominal nanoseconds for a try, and for each of its groups */
+#define SINGLE_COST 0.3
+#define LIGHT_COST 0.9
+#define HEAVY_COST 80.0
+
 /* A group that is drawn by a search from its mode. */
 typedef struct ct_heavy {
     size_t group;
@@ -111,9 +116,9 @@ CT_INLINE int16_t threshold_of(float tail) { return (int16_t)((int32_t)(tail * R
 CT_INLINE size_t find_pivot(const ct_crowd *crowd, size_t groups, int16_t *restrict sign)
 {
     int32_t best = 0;
-    for (int32_t e = 0; e < (int32_t)groups; e++) {
+    for (size_t e = 0; e < groups; e++) {
         float q = fabsf(crowd->rounded[e]), variance = (float)(int32_t)crowd->count[e] * q * (1 - q);
-        int32_t key = ((int32_t)ct_float_bits(variance) & ~INDEX_MASK) | (e & INDEX_MASK);
+        int32_t key = ((int32_t)ct_float_bits(variance) & ~INDEX_MASK) | (int32_t)((uint32_t)e & INDEX_MASK);
         best = CT_MAX(best, key);
         sign[e] = ct_float_bits(crowd->rounded[e]) >> 31 ? -1 : 1;
     }
@@ -142,11 +147,11 @@ CT_INLINE int fill_block(const float *restrict rounded, const uint32_t *restrict
         mass[l] = ct_exp_float(-2 * all * f * series);
         tail[l] = 1;
     }
-    for (int d = 0; d < depth; d++) {
+    for (int d = 0; d < depth; d++, thresholds += CT_BLOCK) {
         float inverse = 1 / (float)(d + 1);
         CT_LANES(l, CT_BLOCK) {
             tail[l] -= mass[l];
-            thresholds[d * CT_BLOCK + l] = threshold_of(tail[l]);
+            thresholds[l] = threshold_of(tail[l]);
             float next = mass[l] * (odds[l] * (count[l] - (float)d) * inverse);
             mass[l] = next < 1e-15f ? 0 : next;
         }
@@ -240,8 +245,8 @@ CT_DISPATCH static int draw_counts(const ct_binary *self, ctables_context *conte
     int16_t *drawn = counter->drawn, *sign = counter->sign;
     heavy pivot = heavy_of(crowd, find_pivot(crowd, groups, sign));
     heavy *end = counter->heavy + prepare(self, counter, crowd, pivot.group);
-    double cost =
-        15 + 0.2 * (double)apart + 0.6 * (double)(groups - apart) + 50 * (double)(end - counter->heavy);
+    double cost = TRY_COST + SINGLE_COST * (double)apart + LIGHT_COST * (double)(groups - apart) +
+                  HEAVY_COST * (double)(end - counter->heavy);
     do {
         if (!ct_spend(context, cost))
             return 0;

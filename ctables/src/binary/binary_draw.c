@@ -2,9 +2,9 @@
 #include "../base/vector_math.h"
 #include "binary_tables.h"
 
-#define STEP_COST 120.0 /* nominal nanoseconds, besides the tries at the column's sum */
-#define SINGLE_COST 2.2
-#define POOL_COST 8.0
+#define STEP_COST 180.0 /* nominal nanoseconds, besides the tries at the column's sum */
+#define SINGLE_COST 3.2
+#define POOL_COST 12.0
 
 typedef struct {
     ct_crowd crowd;

@@ -7,16 +7,15 @@
 #define LEAST_RECOVERED 0.1 /* the part from which a tail gets a point, */
 #define TAIL_MASS 0.004     /* whose mass nears this as that of its state nears 1, */
 #define FORESIGHT 20.0      /* but so many times more slowly in the log */
-#define CLASS_POINTS 12     /* the most that stand for a class's states; a large class gets twice as many */
-#define LARGE_CLASS 50      /* rows */
+#define LARGE_CLASS 50      /* rows; a smaller class gets half the points */
 #define LARGEST_BENT 200    /* sum, whose nodes still fit */
 #define PLAIN_LOSS 0.09     /* times skew^2 / variance: what dropping the phase costs on the plain circle */
 #define LONGEST_REST 16     /* steps between two contests of the kinds, */
 #define SURPRISE 1.5        /* unless a loss grows by this factor */
-#define DEAREST_LOSS 4.0
+#define DEAREST_LOSS 4.0 /* log attempts, up to which the effort grows with them */
 #define LOG_FAINT 6.5 /* the bands of all steps together lose about exp(-LOG_FAINT), times their width */
 #define TILT_ROUNDS 4
-#define LEAST_GIVE 0.02
+#define LEAST_GIVE 0.02 /* keeps the tilt of a nearly forced column from chasing rounding */
 enum { PLAIN = 1, BENT = 2 }; /* as in ct_tuning */
 
 /* The step in hand. */
@@ -39,7 +38,7 @@ typedef struct {
 
 void ct_fitter_init(ct_fitter *fitter, ct_binary_model *model)
 {
-    size_t states = model->binary->states, points = CT_MIN(states, (2 * CLASS_POINTS + 2) * model->classes);
+    size_t states = model->binary->states, points = CT_MIN(states, CT_MOST_POINTS * model->classes);
     *fitter = (ct_fitter){.bent = 1, .loss = model->closing_loss};
     fitter->mass = CT_NEW(model->context, model->arena, double, states);
     fitter->log_mass = CT_NEW(model->context, model->arena, double, states);
@@ -85,7 +84,7 @@ static void pick_class_points(ct_fitter *fitter, const ct_row_class *class, size
         low++;
     while (low < high && mass[high] < LEAST_MASS)
         high--;
-    size_t stride = 1 + (high - low) / (class->size < LARGE_CLASS ? CLASS_POINTS : 2 * CLASS_POINTS);
+    size_t stride = 1 + (high - low) / ((CT_MOST_POINTS - 2) / (class->size < LARGE_CLASS ? 2 : 1));
     add_tail(fitter, class, odds, 0, low);
     for (size_t s = low; s <= high; s += stride)
         add_point(fitter, odds, s, (mass[s] + 1e-9) * (s == 0 ? (double)(stride + 1) / 2 : (double)stride));

@@ -3,13 +3,25 @@
 
 #include "binary_model.h"
 
-#define CLOSING_LOSS 0.6 /* in log attempts: what the closing block may lose to spare all the steps */
-#define CLASS_LOSS 0.5   /* and what classes of unequal rows may */
-#define WIDEST_CLASS 0.7 /* in the log odds of a row */
-#define ROWS_PER_POOL 2  /* from which pooling pays */
+#define CLOSING_LOSS 0.6  /* in log attempts: what the closing block may lose to spare all the steps */
+#define CLASS_LOSS 0.22   /* and what classes of unequal rows may */
+#define WIDEST_CLASS 0.7  /* in the log odds of a row */
+#define WIDEST_RANGE 0.33 /* of its sums times its density, over the variance of a column's sum */
+#define ROWS_PER_POOL 2   /* from which pooling pays */
+
 #define BYTES_PER_LINE 250.0
-#define BYTES_PER_STATE 3500.0
+#define BYTES_PER_STATE 120.0
+#define BYTES_PER_POINT 2100.0 /* of the fit; a class takes as much as two */
 #define BYTES_PER_ONE 24.0
+
+/* Nominal nanoseconds. */
+#define SET_UP_LINE 100.0
+#define SET_UP_STEP 4000.0
+#define SET_UP_STATE 200.0 /* at one step */
+#define ATTEMPT_ONE 5.0
+#define ATTEMPT_STEP 250.0
+#define ATTEMPT_SINGLE 4.5 /* at one step */
+#define ATTEMPT_POOL 13.0
 
 typedef struct {
     uint32_t sum, rows;
@@ -105,7 +117,8 @@ static size_t states_of(const ct_binary_model *model, size_t classes)
     return (size_t)model->class[classes - 1].head + model->class[classes - 1].top + 1;
 }
 
-/* Rows whose log odds differ by w cost about w^2 / 12 at a step, times the square of their density. */
+/* Rows whose log odds differ by w cost about w^2 / 12 at a step, times the square of their density. And
+ * if their sums differ by more than a column varies, the fit cannot tell which of them its factors favour. */
 static void group_rows(ct_binary_model *model, waiting_rows *by_sum, double widening)
 {
     const ct_lines *rows = model->row_kinds;
@@ -117,8 +130,8 @@ static void group_rows(ct_binary_model *model, waiting_rows *by_sum, double wide
         column_variance += row->lines * row->variance / (double)model->binary->n;
     for (const ct_line_kind *row = rows->kind; row < rows->kind + rows->kinds; row++) {
         if (!class || row->odds > limit) {
-            double narrow = CT_MIN(evenness, 0.5 * column_variance / row->variance);
-            double width = CT_MIN(narrow / (1.5 * row->density), WIDEST_CLASS);
+            double narrow = CT_MIN(evenness, WIDEST_RANGE * column_variance / row->variance);
+            double width = CT_MIN(narrow / row->density, WIDEST_CLASS);
             limit =
                 row->odds * exp(widening * (model->tuning->class_width ? model->tuning->class_width : width));
             class = add_class(model, 0);
@@ -209,8 +222,10 @@ static void name_waiting(ct_binary_model *model, waiting_rows *by_sum, const siz
 static double memory_of(const ct_binary_model *model)
 {
     const ct_binary *self = model->binary;
-    return (double)sizeof(ct_odds) * model->cells + BYTES_PER_STATE * (double)self->states +
-           BYTES_PER_LINE * (double)(self->m + self->n) + BYTES_PER_ONE * (double)self->total;
+    size_t points = CT_MIN(self->states, CT_MOST_POINTS * model->classes) + 2 * model->classes;
+    return (double)sizeof(ct_odds) * model->cells + BYTES_PER_POINT * (double)points +
+           BYTES_PER_STATE * (double)self->states + BYTES_PER_LINE * (double)(self->m + self->n) +
+           BYTES_PER_ONE * (double)self->total;
 }
 
 ct_forecast ct_lay_out(ct_binary_model *model, const ct_problem *problem, const ct_budget *budget)

@@ -7,6 +7,7 @@
 
 #define CT_BENT_LOSS                                                                                         \
     0.008 /* over the cube of the sum: the log of what a sparse step loses on the bent contour */
+#define CT_MOST_POINTS 26 /* that stand for a class in the fit, two of them for its tails */
 #define CT_NEVER (-1e200) /* the log of 0: it survives sums, and gives no NaN in differences */
 
 /* Lines with one sum, in the model of independent cells. */

@@ -2,7 +2,7 @@
  * among them. Each state keeps its rows on a shelf, in no order. */
 #include "binary_tables.h"
 
-#define ONE_COST 4.0 /* nominal nanoseconds to place a 1 */
+#define ONE_COST 5.0 /* nominal nanoseconds to place a 1 */
 
 void ct_picker_carve(ct_picker *picker, const ct_binary *self, ct_carver *carver)
 {

@@ -17,11 +17,12 @@
 #define NEGLIGIBLE 1e-5f     /* a term whose mean pi is far below this is left alone */
 #define LEAST_SPREAD 0.05f   /* added to the variance of s, which keeps the slopes from guessing */
 #define WIDEST_GAUGE 10.0f
-#define LEAST_GAIN 2e-6 /* that rounding does not hide */
-#define SUM_ERROR 1e-6  /* relative, of a sum of exponentials in single precision */
-#define INFLATION 1e-13 /* of each u, against rounding in double precision */
-#define POINT_COST 30.0 /* nominal nanoseconds of a round for each point, and for each of its terms */
-#define TERM_COST 0.7
+#define LEAST_GAIN 2e-6   /* that rounding does not hide */
+#define SUM_ERROR 8e-7    /* relative, of a sum of exponentials in single precision, */
+#define TERM_ERROR 7.5e-9 /* and for each of its terms */
+#define INFLATION 1e-13   /* of each u, against rounding in double precision */
+#define POINT_COST 50.0   /* nominal nanoseconds of a round for each point, and for each of its terms */
+#define TERM_COST 1.2
 
 /* gamma and then each beta; lambda and then each class's o. */
 typedef struct {
@@ -122,7 +123,8 @@ CT_DISPATCH static double log_factor(const ct_holder *holder, size_t class, doub
         return share * (high + 1e-7 * fabs(high) + log(CT_MOST_TERMS)) + INFLATION;
     for (size_t k = 0; k < terms; k++)
         rough[k] = (float)(exponents[k] - high);
-    return share * (high + ct_log(soften(rough, 0, terms, masses)) + SUM_ERROR) + INFLATION;
+    double error = SUM_ERROR + TERM_ERROR * (double)terms;
+    return share * (high + ct_log(soften(rough, 0, terms, masses)) + error) + INFLATION;
 }
 
 double ct_holder_log_factor(const ct_holder *holder, size_t class, double left, const float *logs)
