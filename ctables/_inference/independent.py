@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from functools import partial
 from threading import Event
 from typing import Any
@@ -36,7 +37,7 @@ class Independent:
             Drawer(
                 problem,
                 method,
-                Budget((budget.draws or 1) * len(strata), budget.max_attempts, budget.max_memory),
+                replace(budget, draws=(budget.draws or 1) * len(strata)),
             )
             for problem, strata in observed.groups
         ]

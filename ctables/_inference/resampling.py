@@ -3,12 +3,14 @@
 import math
 from collections.abc import Generator
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from .._base.errors import WEIGHTED, BudgetError, Remedy
 from .._base.inputs import Array
-from .._base.problem import TABLE_NANOSECONDS, Budget
+from .._base.problem import TABLE_NANOSECONDS, Budget, Problem
 from .._base.progress import progress_bar
 from .._base.streams import Key
 from .._base.warn import warn
@@ -29,6 +31,10 @@ TEST_METHODS = {
 
 _LONG_SECONDS = 60
 _LARGEST_LOG = 600
+
+_VAST_STATES = 2e7
+_VAST_SET_UP, _VAST_TABLE, _VAST_RUN = 8e9, 3e8, 30e9
+"""The nominal nanoseconds that "auto" allows a vast problem, so that 99 resamples take under a minute."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +103,8 @@ def _by_chain(plan: Plan, tally: Tally) -> Null:
 def _duration(seconds: float) -> str:
     units = (("days", 86400), ("hours", 3600), ("minutes", 60))
     unit, length = next((own for own in units if seconds >= 2 * own[1]), ("seconds", 1))
-    return f"about {float(f'{seconds / length:.2g}'):,g} {unit}"
+    number = float(f"{seconds / length:.2g}")
+    return f"about {number:,g} {unit[:-1] if number == 1 else unit}"
 
 
 def _warn_if_long(plan: Plan, tables: Independent) -> None:
@@ -127,20 +134,40 @@ def _fall_back(plan: Plan, tally: Tally, tables: Independent | None, cause: str)
     return _by_chain(plan, tally)
 
 
+def _is_vast(problem: Problem) -> bool:
+    """Whether these are uniform counts with far more states than an exact method can list, so that it must
+    pool or coarsen them."""
+    if (
+        problem.law != "uniform"
+        or problem.real
+        or (problem.bounds.upper is not None and problem.bounds.upper.max() <= 1)
+    ):
+        return False
+    steps, sums = sorted((problem.rows, problem.cols), key=len)
+    distinct = sums if problem.bounds.zero_diagonal else np.unique(sums)
+    return len(steps) * float(distinct.sum()) > _VAST_STATES
+
+
 def resample(plan: Plan) -> Null:
     tally = make_tally(plan.statistic, plan.value, plan.count)
     if plan.method == "chain":
         return _by_chain(plan, tally)
-    tables, weighted = None, plan.method == "weighted"
+    tables, weighted, budget = None, plan.method == "weighted", plan.budget
+    may_fall_back = plan.method == "auto" and budget == Budget(plan.count)
+    vast = may_fall_back and any(_is_vast(problem) for problem, _ in plan.observed.groups)
+    if vast:
+        budget = replace(budget, max_set_up=max(_VAST_SET_UP, plan.count * Chain(plan.observed).cost / 3))
     try:
         with progress_bar(None, plan.progress, "setting up"):
-            tables = Independent(plan.observed, "auto" if weighted else plan.method, plan.budget)
+            tables = Independent(plan.observed, "auto" if weighted else plan.method, budget)
         if weighted:
             return _by_weights(plan, tally, tables)
+        if vast and max(_VAST_TABLE, _VAST_RUN / plan.count) < tables.cost <= TABLE_NANOSECONDS:
+            raise BudgetError(f"one would take {_duration(tables.cost / 1e9)}")
         _warn_if_long(plan, tables)
         return _by_plain_tables(plan, tally, tables)
     except BudgetError as error:
-        if plan.method != "auto" or plan.budget != Budget(plan.count):
+        if not may_fall_back:
             own = [Remedy("pass", "method", "weighted") if r == WEIGHTED else r for r in error.remedies]
             error.remedies = (*own, Remedy("pass", "method", "chain"))
             raise

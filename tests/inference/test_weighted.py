@@ -140,3 +140,11 @@ def test_a_long_run_is_announced_before_it_starts(monkeypatch):
         monkeypatch.setattr(resampling.Independent, "table_costs", np.array([3e9]))
         with pytest.raises(UserWarning, match="about 5 minutes; method='chain' is as valid"):
             monte_carlo_test(SKEWED, n_resamples=100)
+
+
+def test_only_a_vast_table_gives_up_slow_exact_tables(monkeypatch):
+    monkeypatch.setattr(Independent, "table_costs", np.array([1e9]))
+    assert monte_carlo_test(SKEWED, n_resamples=40, rng=6).method == "exact"
+    assert monte_carlo_test(HAIR_EYE * 10**5, n_resamples=9, rng=6).method == "exact"
+    with pytest.warns(UserWarning, match="one would take about 1 second$"):
+        assert monte_carlo_test(HAIR_EYE * 10**5, n_resamples=40, rng=6).method != "exact"
