@@ -2,14 +2,24 @@
 
 #include <math.h>
 
+#include "../envelope/mean_field.h"
 #include "choose.h"
 #include "choose_grid.h"
+#include "pilot.h"
 
 /* Nominal nanoseconds. */
 #define SLIGHT_SET_UP 1e7 /* below this, planning a grid is not worth its time */
 #define QUICK_SET_UP 3e8
 #define MOST_SET_UP 60e9
-#define POOR_ATTEMPTS 4 /* as a log */
+
+/* Logs of attempts. */
+#define POOR_ATTEMPTS 4
+#define CLEAR_GAIN 1 /* between forecasts */
+#define CLEAR_LOSS 3 /* between bounds */
+
+/* What a pilot may cost. */
+#define SET_UP_SHARE 0.1
+#define DRAWS_SHARE 0.01
 
 static void take_low_plan(ct_envelope_plan *plan, ct_low_plan low)
 {
@@ -30,27 +40,44 @@ static void force_grid(const ct_tuning *tuning, ct_envelope_plan *plan)
             .step = tuning->grid, .peeled = peeled, .forecast.attempt = plan->grid.forecast.attempt};
 }
 
-static int is_hopeless(const ct_grid *grid)
+static int is_hopeless(const ct_forecast *forecast, double loss)
 {
-    return log(grid->forecast.attempt) + grid->loss > log(CT_TABLE_LIMIT);
+    return log(forecast->attempt) + loss > log(CT_TABLE_LIMIT);
 }
 
-/* Takes the cheapest of no grid, the high parts first and the low parts first. Where exact tables are out of
- * reach, a quick set-up for weighted ones is all that is worth having. */
-static void choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+/* Steps over the more skewed side need fewer attempts, often by more than their number costs. */
+static void weigh_sides(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                         ct_envelope_plan *plan)
 {
-    plan->grid = ct_choose_grid(context, problem, budget, plan->grid.forecast);
-    if (plan->sides[plan->transposed].set_up < SLIGHT_SET_UP &&
-        plan->sides[plan->transposed].memory <= budget->max_memory)
-        return;
+    static const size_t every_line[2] = {0, 0};
+    ct_arena arena = {0};
+    ct_mean_field field;
+    if (ct_mean_field_init(context, &arena, problem, &field)) {
+        int usual = plan->transposed;
+        for (int transposed = 0; transposed < 2; transposed++)
+            plan->skew[transposed] = ct_skew_loss(&field, !transposed, every_line);
+        if (!budget->tuning.orientation &&
+            ct_plan_cost(plan->sides + !usual, plan->skew[!usual] + CLEAR_GAIN, budget) <
+                ct_plan_cost(plan->sides + usual, plan->skew[usual], budget))
+            plan->transposed = !usual;
+    }
+    ct_arena_free(&arena);
+}
+
+/* Takes the low parts first if that is cheaper than the plan so far. Where exact tables are out of reach, a quick
+ * set-up for weighted ones is all that is worth having. */
+static void consider_low_first(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                               ct_envelope_plan *plan)
+{
     ct_low_plan low = ct_plan_low_first(context, problem, budget, MOST_SET_UP);
+    double loss = plan->grid.loss + plan->skew[plan->transposed];
     if (!low.step)
         return;
-    if (ct_plan_cost(&low.forecast, low.loss, budget) <
-        ct_plan_cost(&plan->grid.forecast, plan->grid.loss, budget))
+    if (ct_plan_cost(&low.forecast, low.loss, budget) < ct_plan_cost(&plan->grid.forecast, loss, budget)) {
         take_low_plan(plan, low);
-    if (is_hopeless(&plan->grid)) {
+        loss = low.loss;
+    }
+    if (is_hopeless(&plan->grid.forecast, loss)) {
         ct_low_plan quick = ct_plan_low_first(context, problem, budget, QUICK_SET_UP);
         take_low_plan(plan, quick.step ? quick : low);
     }
@@ -60,19 +87,37 @@ ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *pr
                                   const ct_budget *budget)
 {
     const ct_tuning *tuning = &budget->tuning;
-    ct_envelope_plan plan = {.transposed =
-                                 tuning->orientation ? tuning->orientation == 2 : problem->m < problem->n};
+    ct_envelope_plan plan = {.transposed = tuning->orientation ? tuning->orientation == 2 : problem->m < problem->n};
     for (int side = 0; side < 2; side++)
         plan.sides[side] = ct_envelope_forecast(context, problem, side, budget);
-    if (!tuning->low_first && plan.sides[plan.transposed].memory > budget->max_memory &&
-        plan.sides[!plan.transposed].memory <= budget->max_memory)
+    int fits = plan.sides[plan.transposed].memory <= budget->max_memory;
+    int is_large = !fits || plan.sides[plan.transposed].set_up > SLIGHT_SET_UP;
+    if (!tuning->low_first && !fits && plan.sides[!plan.transposed].memory <= budget->max_memory)
         plan.transposed = !plan.transposed;
+    if (is_large && !tuning->low_first && !problem->log_weights && ct_has_only_zeros(problem))
+        weigh_sides(context, problem, budget, &plan);
     plan.grid = (ct_grid){.step = 1, .forecast = plan.sides[plan.transposed]};
     if (tuning->grid > 1)
         force_grid(tuning, &plan);
-    else if (!tuning->grid && !problem->log_weights)
-        choose_grid(context, problem, budget, &plan);
+    if (tuning->grid || problem->log_weights)
+        return plan;
+    plan.grid = ct_choose_grid(context, problem, budget, plan.grid.forecast);
+    if (is_large)
+        consider_low_first(context, problem, budget, &plan);
     return plan;
+}
+
+/* One weighted trial is enough to bear out a hopeless forecast. */
+static ct_method *build_low_first(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                                  const ct_envelope_plan *plan, double work)
+{
+    ct_method *method = ct_low_first_build(context, problem, budget, &plan->low);
+    if (method && is_hopeless(&plan->low.forecast, plan->low.loss)) {
+        ct_pilot_weighted(context, problem, method, method->attempt_cost / 8);
+        if (isfinite(method->log_attempts) && ct_table_cost(method) > CT_TABLE_LIMIT)
+            return ct_method_finish(context, method);
+    }
+    return ct_plan_again(context, problem, budget, ct_piloted(context, problem, method, work), plan->low.loss, work);
 }
 
 /* Whether to build the other orientation too, after `first`, which is NULL if it failed. */
@@ -94,7 +139,7 @@ ct_method *ct_build_envelope(ctables_context *context, const ct_problem *problem
                              const ct_envelope_plan *plan)
 {
     const ct_forecast *forecast = &plan->grid.forecast, *other = plan->sides + !plan->transposed;
-    double work = 0.1 * forecast->set_up + 0.01 * budget->draws * forecast->attempt;
+    double work = SET_UP_SHARE * forecast->set_up + DRAWS_SHARE * budget->draws * forecast->attempt;
     if (context->status || !ct_afford(context, budget, "the envelope method", forecast->memory))
         return NULL;
     if (forecast->set_up > MOST_SET_UP) {
@@ -104,19 +149,20 @@ ct_method *ct_build_envelope(ctables_context *context, const ct_problem *problem
         return NULL;
     }
     if (plan->low.step)
-        return ct_piloted(context, problem, ct_low_first_build(context, problem, budget, &plan->low), work);
+        return build_low_first(context, problem, budget, plan, work);
     if (plan->grid.step > 1)
         return ct_build_on_grid(context, problem, budget, &plan->grid, work);
 
     ct_method *first =
         ct_piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
-    if (budget->tuning.orientation || !worth_transposing(problem, budget, first, forecast, other) ||
+    int is_worse = first && plan->skew[!plan->transposed] > plan->skew[plan->transposed] + CLEAR_GAIN;
+    if (budget->tuning.orientation || is_worse || !worth_transposing(problem, budget, first, forecast, other) ||
         !ct_forgive(context))
         return first;
     ct_budget rest = *budget;
     rest.max_memory -= first ? first->memory : 0;
     ct_method *second = ct_envelope_new(context, problem, !plan->transposed, &rest);
-    if (first && second && second->log_bound > first->log_bound + 3) {
+    if (first && second && second->log_bound > first->log_bound + CLEAR_LOSS) {
         ct_method_free(second);
         return first;
     }

@@ -7,6 +7,7 @@
 
 typedef struct {
     ct_forecast sides[2]; /* with steps over the columns, and over the rows */
+    double skew[2]; /* the log of the attempts that each loses to skew; 0 where that was not worked out */
     int transposed;
     ct_grid grid;    /* its loss and its forecast are those of the plan, whichever kind that is */
     ct_low_plan low; /* if it has a step, the low parts come first */

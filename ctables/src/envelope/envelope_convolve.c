@@ -74,6 +74,7 @@ CT_INLINE void find_terms(const ct_step *step, const workspace *work, ct_walk *w
     walk->left[walk->singles] = (uint32_t)work->sum; /* the pool may take it all */
     for (size_t k = 0; k < step->rows; k++) {
         const ct_cell *cell = step->cell[k];
+        CT_PREFETCH(step->cell[CT_MIN(k + CT_LOOK_AHEAD, step->rows - 1)]);
         size_t at = cell ? left[step->order[k]] - cell->low : 0;
         if (CT_UNLIKELY(!cell || at >= cell->width))
             work->terms[k] = compute_terms(step, walk, k, work->spare_terms + k * width);

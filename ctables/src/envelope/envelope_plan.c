@@ -27,6 +27,7 @@
 #define DAMPING 0.8     /* of typical exponents, likewise */
 #define TAIL_SIGMAS 40  /* over which a cell with no weight is summed */
 #define BLOCK_GROWTH 1.25
+#define COLD_STATES 4e4
 #define MAX_CANDIDATES 96
 #define SCRATCH_SHARE 16 /* a convolved step may have one part in so many of the memory */
 
@@ -268,6 +269,7 @@ void ct_finish_steps(ct_model *model)
             ranks[i] = (ranked){ct_drafts(model, j) + model->class_of[pooled + i], (uint32_t)i};
         qsort(ranks, singles, sizeof *ranks, by_falling_variance);
         envelope->base.attempt_cost += choose_kind(model, j, ranks, most_chunks);
+        step->cold = (double)model->states * (double)model->n > COLD_STATES;
         put_in_order(model, step, ranks);
         if (context->status)
             return;

@@ -339,6 +339,20 @@ CT_INLINE void add_chunk(const column *self, size_t b)
     use_chunk(step, step->block[b].rows + pooled_in(self, b), sum);
 }
 
+/* Asks for what the rows will need, so that their cache misses overlap. */
+CT_INLINE void fetch_states(const column *self)
+{
+    const ct_step *step = self->step;
+    for (size_t k = 0; k < step->rows; k++) {
+        const ct_cell *cell = step->cell[k];
+        size_t s = self->walk->left[step->order[k]], at = CT_MIN(s - cell->low, cell->width - 1);
+        CT_PREFETCH(step->cell[CT_MIN(k + CT_LOOK_AHEAD, step->rows - 1)]);
+        CT_PREFETCH(cell->spectrum + at);
+        CT_PREFETCH(cell->bands + at);
+        CT_PREFETCH(cell->level ? cell->level + s : cell->norm + s);
+    }
+}
+
 /* Reads the rows' states, and multiplies the first chunk and the bands for every block in one pass. */
 CT_INLINE void start_blocks(column *self)
 {
@@ -354,7 +368,6 @@ CT_INLINE void start_blocks(column *self)
             const ct_chunk *phi = &computed;
             const ct_bands *bounds = &computed_bands;
             self->state[k] = (uint32_t)s;
-            CT_PREFETCH(cell->level ? cell->level + s : cell->norm + s);
             if (CT_UNLIKELY(at >= cell->width)) {
                 compute_chunk(self, k, 0, &computed);
                 compute_bands(self, k, &computed_bands);
@@ -532,6 +545,8 @@ CT_INLINE column start_column(const ct_step *step, ct_walk *walk, int64_t sum)
 {
     column self = {.step = step, .walk = walk, .context = walk->context, .sum = sum};
     lay_out(step, walk->scratch, &self);
+    if (step->cold)
+        fetch_states(&self);
     start_blocks(&self);
     return self;
 }

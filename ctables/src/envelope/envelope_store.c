@@ -13,6 +13,7 @@
 #define GUIDE_TAIL 1e-3   /* of the states after the cell, below the first bucket */
 #define GUIDE_SPAN 1e5    /* in levels, at most */
 #define GUIDE_MARGIN 1e-3 /* likewise */
+#define MOST_BUCKETS (1 << 24) /* a float can number these */
 #define NO_LEVEL (-1e300)
 #define SERIES_ZERO 0.6   /* the least q(0) for which the series of log phi surely converges */
 #define LEAST_ZERO 1e-100 /* stands for a q(0) of 0, at a column that sums to 1 */
@@ -66,8 +67,8 @@ static double set_windows(ct_model *model, double growth)
             size_t margin = open_margin(model, a);
             size_t high = whole ? cell->top : CT_MIN(high_quantile(draft, tail) + margin, cell->top);
             size_t low = whole ? 0 : CT_MIN(low_quantile(draft, tail), high);
-            cell->low = low - CT_MIN(margin, low);
-            cell->width = high - cell->low + 1;
+            cell->low = (uint32_t)(low - CT_MIN(margin, low));
+            cell->width = (uint32_t)(high - cell->low + 1);
             stored += (double)cell->width;
         }
     return stored;
@@ -230,13 +231,13 @@ static void fill_guide(ct_model *model, ct_draft *draft)
     size_t high =
         CT_MAX(low, CT_MIN(cell->low + cell->width - 1, high_quantile(draft, WINDOW_TAIL) + margin));
     low -= CT_MIN(low, margin);
-    size_t buckets = GUIDE_DENSITY * (high - low + 2 * CT_LEVEL_PAD), s = 0;
+    size_t buckets = CT_MIN(GUIDE_DENSITY * (high - low + 2 * CT_LEVEL_PAD), MOST_BUCKETS), s = 0;
     cell->guide = KEEP(model, uint32_t, buckets);
     if (!cell->guide)
         return;
     cell->guide_low = CT_MAX(level[low], level[high] - GUIDE_SPAN) - GUIDE_MARGIN;
-    cell->guide_last = (double)(buckets - 1);
-    cell->guide_scale = cell->guide_last / (level[high] - cell->guide_low + GUIDE_MARGIN);
+    cell->guide_last = (float)(buckets - 1);
+    cell->guide_scale = (float)(cell->guide_last / (level[high] - cell->guide_low + GUIDE_MARGIN));
     for (size_t bucket = 1; bucket < buckets; bucket++) {
         while (s < cell->top && (level[s] - cell->guide_low) * cell->guide_scale < (double)bucket)
             s++;

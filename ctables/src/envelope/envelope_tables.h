@@ -14,6 +14,7 @@
 #define CT_FINE_TURNS 32
 #define CT_LEVEL_PAD 4
 #define CT_GROUPS 4
+#define CT_LOOK_AHEAD 16 /* rows, when fetching their cells */
 #define CT_SERIES_WIDTH 16 /* a convolved step can have a pool only if its sum is below this */
 
 /* Nominal nanoseconds. */
@@ -37,22 +38,21 @@ typedef struct {
 /* One step of one class of rows. Arrays are indexed by s = 0 .. top, unless they are said to cover the
  * window. Those start at s = low, and the states outside them are worked out when they are met. */
 typedef struct {
-    size_t low, width; /* the window */
+    /* What most draws need fills one cache line. */
+    uint32_t low, width; /* the window */
+    double *terms;       /* at a convolved step, the window: q(x | s) / u(s), for each x below the step's width */
+    ct_chunk *spectrum;  /* at a spectral step, as are the next ten: the window, once for each chunk */
+    ct_bands *bands;     /* the window */
+    double *level;       /* if there is no weight: P(cell >= x | s) = exp(level[s - x] - level[s]) */
+    uint32_t *guide;     /* the first s whose level is in each bucket or above */
+    double guide_low;
+    float guide_scale, guide_last;
 
-    /* At spectral steps only. */
-    ct_chunk *spectrum; /* the window, once for each chunk */
-    ct_bands *bands;    /* the window */
-    double *level;      /* if there is no weight: P(cell >= x | s) = exp(level[s - x] - level[s]) */
-    uint32_t *guide;    /* the first s whose level is in each bucket or above */
-    double guide_low, guide_scale, guide_last;
     double *log_one; /* if the cell is binary: log q(1 | s) */
     uint32_t *mode;  /* if it has another weight: where a search of q starts */
     double *norm;    /* 1 / h */
     float *peak;     /* for the pivot: at least the largest mass of q, folded by the period */
     double *powers;  /* for a pivot with no weight: w(x) for x < CT_FINE_TURNS, and for its multiples */
-
-    /* At convolved steps only. */
-    double *terms; /* the window: q(x | s) / u(s), for each x below the step's width */
 
     size_t top;
     size_t first, last; /* the support of w */
@@ -60,6 +60,7 @@ typedef struct {
     double tilt;
     const double *now, *later; /* g_j and g_{j+1} */
     double scale;              /* g_j / (h u) */
+    char padding[24];          /* to whole cache lines */
 } ct_cell;
 
 /* The first `rows` rows of a step's order. Each block is drawn given its sum, from the largest block down. */
@@ -77,6 +78,7 @@ typedef struct {
     int64_t sum;
     int spectral; /* whether it takes P from frequencies and draws by rejection, or convolves */
     double cost;
+    int cold; /* whether its tables are unlikely to be in a near cache */
 
     /* The single rows by falling variance. A convolved step puts the pool before them, and pads them to whole
      * groups with the empty row; neither of those has a cell. */

@@ -53,7 +53,7 @@ typedef struct {
     ct_low_plan best;
 } planner;
 
-static int has_only_zeros(const ct_problem *problem)
+int ct_has_only_zeros(const ct_problem *problem)
 {
     for (size_t i = 0; problem->upper && i < problem->m; i++)
         for (size_t j = 0; j < problem->n; j++) {
@@ -221,7 +221,7 @@ ct_low_plan ct_plan_low_first(ctables_context *context, const ct_problem *proble
                     .budget = budget,
                     .most_set_up = most_set_up,
                     .best_cost = INFINITY};
-    if (has_only_zeros(problem) && ct_mean_field_init(context, &arena, problem, &self.field)) {
+    if (ct_has_only_zeros(problem) && ct_mean_field_init(context, &arena, problem, &self.field)) {
         const ct_mean_field *field = &self.field;
         double widest = 1 / (field->bin[0][field->bins[0] - 1].tilt + field->bin[1][field->bins[1] - 1].tilt);
         double step = floor(CT_MIN(widest, (double)problem->total));
