@@ -107,17 +107,16 @@ ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *pr
     return plan;
 }
 
-/* One weighted trial is enough to bear out a hopeless forecast. */
-static ct_method *build_low_first(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                                  const ct_envelope_plan *plan, double work)
+/* Whether one weighted trial bears out a hopeless forecast. If so, the method has its attempts and needs no pilot. */
+static int proves_hopeless(ctables_context *context, const ct_problem *problem, const ct_envelope_plan *plan,
+                           ct_method *method)
 {
-    ct_method *method = ct_low_first_build(context, problem, budget, &plan->low);
-    if (method && is_hopeless(&plan->low.forecast, plan->low.loss)) {
-        ct_pilot_weighted(context, problem, method, method->attempt_cost / 8);
-        if (isfinite(method->log_attempts) && ct_table_cost(method) > CT_TABLE_LIMIT)
-            return ct_method_finish(context, method);
-    }
-    return ct_plan_again(context, problem, budget, ct_piloted(context, problem, method, work), plan->low.loss, work);
+    if (!method || !is_hopeless(&plan->grid.forecast, plan->grid.loss))
+        return 0;
+    ct_pilot_weighted(context, problem, method, method->attempt_cost / 16);
+    if (!isfinite(method->log_attempts))
+        method->log_attempts = plan->grid.loss + log(plan->grid.forecast.attempt / method->attempt_cost);
+    return ct_table_cost(method) > CT_TABLE_LIMIT;
 }
 
 /* Whether to build the other orientation too, after `first`, which is NULL if it failed. */
@@ -148,13 +147,16 @@ ct_method *ct_build_envelope(ctables_context *context, const ct_problem *problem
                   forecast->set_up / 1e9);
         return NULL;
     }
-    if (plan->low.step)
-        return build_low_first(context, problem, budget, plan, work);
     if (plan->grid.step > 1)
         return ct_build_on_grid(context, problem, budget, &plan->grid, work);
+    ct_method *first = plan->low.step ? ct_low_first_build(context, problem, budget, &plan->low)
+                                      : ct_envelope_new(context, problem, plan->transposed, budget);
+    if (proves_hopeless(context, problem, plan, first))
+        return ct_method_finish(context, first);
+    first = ct_piloted(context, problem, first, work);
+    if (plan->low.step)
+        return ct_plan_again(context, problem, budget, first, plan->low.loss, work);
 
-    ct_method *first =
-        ct_piloted(context, problem, ct_envelope_new(context, problem, plan->transposed, budget), work);
     int is_worse = first && plan->skew[!plan->transposed] > plan->skew[plan->transposed] + CLEAR_GAIN;
     if (budget->tuning.orientation || is_worse || !worth_transposing(problem, budget, first, forecast, other) ||
         !ct_forgive(context))

@@ -27,8 +27,12 @@ static void lay_out_steps(ct_model *model, const ct_problem *problem, int transp
         return;
     memcpy(envelope->rows, transposed ? problem->cols : problem->rows, m * sizeof(int64_t));
     memcpy(envelope->cols, transposed ? problem->rows : problem->cols, n * sizeof(int64_t));
-    for (size_t j = 0; j < n; j++)
-        envelope->steps[j].sum = envelope->cols[envelope->steps[j].column];
+    for (ct_step *step = envelope->steps; step < envelope->steps + n; step++) {
+        step->sum = envelope->cols[step->column];
+        step->hole = CT_NO_HOLE;
+        for (size_t i = 0; model->ignores_holes && i < m; i++)
+            step->hole = ct_upper(problem, transposed, i, step->column) ? step->hole : i;
+    }
 }
 
 static void lay_out_cells(ct_model *model, const ct_problem *problem, int transposed)

@@ -26,8 +26,6 @@
 #define LEAST_SHARE 1e-9
 #define LEAST_LOG_FACTOR (-60)
 #define MOST_LOG_FACTOR 600
-#define FLOAT_DOWN (1 - 6e-8)
-#define LEAST_FLOAT 1e-35
 
 /* Nominal nanoseconds. */
 #define MEMBER_COST 100.0
@@ -384,12 +382,8 @@ CT_DISPATCH static void fill_factors(const fit *whole, const member *self, ct_dr
         for (size_t s = first; s <= last; s++)
             log_factors[s] = log_factor;
     }
-    for (size_t s = 0; s <= draft->cell->top;
-         s++) { /* 1 / u is rounded down, so that it is a float exactly */
-        double log_factor = CT_MIN(CT_MAX(log_factors[s], LEAST_LOG_FACTOR), MOST_LOG_FACTOR);
-        double reciprocal = ct_exp(-log_factor - INFLATION) * FLOAT_DOWN;
-        draft->u[s] = 1 / (reciprocal > LEAST_FLOAT ? (double)(float)reciprocal : reciprocal);
-    }
+    for (size_t s = 0; s <= draft->cell->top; s++)
+        draft->u[s] = ct_exp(CT_MIN(CT_MAX(log_factors[s], LEAST_LOG_FACTOR), MOST_LOG_FACTOR) + INFLATION);
 }
 
 /* q(x | s), for x <= 1. */

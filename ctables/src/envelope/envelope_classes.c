@@ -6,6 +6,8 @@
 #define WIDEST_CLASS 0.3
 #define CLASS_LOSS 0.3 /* in log attempts */
 #define WIDENING 3     /* of the classes, when memory is short */
+#define MOST_WIDENINGS 3
+#define SPARSE_MEAN 20 /* of a cell, up to which holes may be ignored; denser tables can take a grid */
 #define HASH_COST 10.0 /* nominal nanoseconds for a cell */
 
 size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transposed, size_t i, size_t j)
@@ -13,6 +15,8 @@ size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transp
     int64_t row = (transposed ? problem->cols : problem->rows)[i],
             col = (transposed ? problem->rows : problem->cols)[j];
     int64_t cap = ct_upper(problem, transposed, i, j);
+    if (model->ignores_holes && cap == 0)
+        cap = problem->cap ? problem->cap : CTABLES_NO_BOUND;
     if (model->leeway)
         return cap ? SIZE_MAX : 0;
     if (!problem->log_weights && cap > SMALL_CAP && cap >= CT_MIN(row, col))
@@ -76,6 +80,33 @@ static void group(ct_model *model, const int64_t *rows, const size_t *kind, size
     }
 }
 
+/* Each hole that is ignored turns away the tables in which its cell is not 0. */
+static double loss_to_holes(const ct_problem *problem)
+{
+    double loss = 0;
+    for (size_t i = 0; i < problem->m; i++)
+        if (problem->hole[i] != CT_NO_HOLE)
+            loss += log1p((double)problem->rows[i] * (double)problem->cols[problem->hole[i]] / (double)problem->total);
+    return loss;
+}
+
+/* Widens the classes until they fit in memory, or can grow no more. What that loses counts in the cost of an attempt. */
+static ct_forecast widen(ct_model *model, const ct_problem *problem, int transposed, const size_t *kind, size_t *latest,
+                         double width)
+{
+    const int64_t *rows = transposed ? problem->cols : problem->rows;
+    double loss = model->ignores_holes ? loss_to_holes(problem) : 0;
+    for (int widenings = 0;; widenings++, width *= WIDENING) {
+        group(model, rows, kind, latest, width);
+        ct_forecast forecast = ct_forecast_classes(model, problem, transposed);
+        if (forecast.memory <= model->budget->max_memory || widenings == MOST_WIDENINGS || model->classes == model->m) {
+            loss += widenings ? (double)model->n * log1p(width) * log1p(width) / 12 : 0;
+            forecast.attempt *= exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS));
+            return forecast;
+        }
+    }
+}
+
 ct_forecast ct_find_classes(ct_model *model, const ct_problem *problem, int transposed)
 {
     const int64_t *rows = transposed ? problem->cols : problem->rows;
@@ -90,15 +121,17 @@ ct_forecast ct_find_classes(ct_model *model, const ct_problem *problem, int tran
     if (model->context->status)
         return (ct_forecast){0, 0, 0};
     group(model, rows, kind, latest, model->budget->tuning.class_width);
-    if (problem->log_weights || (double)model->states * (double)n < FEW_STATES)
+    if (problem->log_weights)
         return ct_forecast_classes(model, problem, transposed);
 
     /* Sums that differ by a fraction w cost at most about w^2 / 12 in log attempts at each step. */
-    double width = CT_MIN(WIDEST_CLASS, sqrt(12 * CLASS_LOSS / (double)n));
-    group(model, rows, kind, latest, width);
-    ct_forecast forecast = ct_forecast_classes(model, problem, transposed);
-    if (forecast.memory <= model->budget->max_memory)
-        return forecast;
-    group(model, rows, kind, latest, WIDENING * width);
-    return ct_forecast_classes(model, problem, transposed);
+    double width = (double)model->states * (double)n < FEW_STATES ? model->budget->tuning.class_width
+                                                                  : CT_MIN(WIDEST_CLASS, sqrt(12 * CLASS_LOSS / (double)n));
+    ct_forecast apart = widen(model, problem, transposed, kind, latest, width);
+    if (apart.memory <= model->budget->max_memory || !problem->hole || problem->upper || model->leeway ||
+        (double)problem->total > SPARSE_MEAN * (double)(m * n))
+        return apart;
+    model->ignores_holes = 1;
+    memset(kind, 0, m * sizeof *kind);
+    return widen(model, problem, transposed, kind, latest, width);
 }

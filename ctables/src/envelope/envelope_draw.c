@@ -93,7 +93,8 @@ static int take_steps(const ct_envelope *self, ctables_context *context, const w
         work->move_counts[j] = walk.move_count;
         walk.moves += walk.move_count;
     }
-    return 1;
+    size_t hole = self->steps[self->n - 1].hole;
+    return hole == CT_NO_HOLE || walk.left[hole] == 0;
 }
 
 /* The cell of single row i at step j. */

@@ -47,8 +47,10 @@ size_t ct_rows_to_pool(const ct_model *model, const int64_t *rows)
 {
     size_t best = 0, classes = 0;
     double variance = 0, pooled_variance = 0, units = 0, states = 0, best_saving = 0, n = (double)model->n;
-    if (model->leeway || model->budget->tuning.pooled)
-        return model->leeway ? 0 : CT_MIN((size_t)model->budget->tuning.pooled, model->m - 1);
+    if (model->leeway || model->ignores_holes)
+        return 0;
+    if (model->budget->tuning.pooled)
+        return CT_MIN((size_t)model->budget->tuning.pooled, model->m - 1);
     for (size_t i = 0; i < model->m; i++)
         variance += row_variance(model, rows[i]);
     for (size_t i = 0; i + 2 < model->m && model->class[model->class_of[i]].top <= LARGEST_POOLED_SUM; i++) {

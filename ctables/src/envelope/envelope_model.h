@@ -51,6 +51,7 @@ typedef struct {
     ct_arena *arena; /* for what the set-up alone needs */
     const ct_budget *budget;
     const ct_leeway *leeway; /* NULL, unless the envelope is open */
+    int ignores_holes; /* whether rows share tables that treat their holes as open cells */
     ct_envelope *envelope;
     size_t m, n, classes;
     size_t states; /* at one step, of all classes together */
@@ -188,6 +189,9 @@ void ct_choose_windows(ct_model *model);
 
 /* Whether a convolved step can take the pool as one row. */
 int ct_pool_suits_series(const ct_model *model, size_t j);
+
+/* A copy of a cell in which only the value 0 is kept, so that 1 / u becomes q(0 | s) / u. */
+ct_cell *ct_closed_cell(ct_model *model, const ct_cell *open);
 
 void ct_store_pool(ct_model *model, size_t j);
 void ct_store_spectral(ct_model *model, size_t j);

@@ -267,6 +267,13 @@ void ct_finish_steps(ct_model *model)
         ct_step *step = envelope->steps + j;
         for (size_t i = 0; i < singles; i++)
             ranks[i] = (ranked){ct_drafts(model, j) + model->class_of[pooled + i], (uint32_t)i};
+        ct_draft closed = {0}; /* with no variance, it comes last */
+        if (step->hole != CT_NO_HOLE) {
+            closed.cell = ct_closed_cell(model, ranks[step->hole].draft->cell);
+            ranks[step->hole].draft = &closed;
+        }
+        if (context->status)
+            return;
         qsort(ranks, singles, sizeof *ranks, by_falling_variance);
         envelope->base.attempt_cost += choose_kind(model, j, ranks, most_chunks);
         step->cold = (double)model->states * (double)model->n > COLD_STATES;

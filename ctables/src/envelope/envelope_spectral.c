@@ -205,10 +205,10 @@ CT_INLINE exact_chunk exact_phi(ctables_context *context, const ct_cell *cell, s
 
 /* ---- States outside their windows ---- */
 
-/* 1 / u, which is a float exactly. */
-static float inverse_factor(const ct_cell *cell, size_t s)
+/* 1 / u. */
+static double inverse_factor(const ct_cell *cell, size_t s)
 {
-    return cell->now[s] > 0 ? (float)(cell->scale / cell->now[s] / cell->norm[s]) : 0;
+    return cell->now[s] > 0 && cell->norm[s] > 0 ? cell->scale / cell->now[s] / cell->norm[s] : 0;
 }
 
 CT_DISPATCH static void compute_chunk(const column *self, size_t k, size_t chunk, ct_chunk *out)
@@ -221,7 +221,7 @@ CT_DISPATCH static void compute_chunk(const column *self, size_t k, size_t chunk
         out->im[l] = (float)phi.im[l];
     }
     if (chunk == 0)
-        out->re[0] = inverse_factor(cell, self->state[k]);
+        out->re[0] = (float)inverse_factor(cell, self->state[k]);
 }
 
 /* |phi| is at most V / (2 sin(t / 2)), where V is the total variation of q. */
@@ -345,8 +345,10 @@ CT_INLINE void fetch_states(const column *self)
     const ct_step *step = self->step;
     for (size_t k = 0; k < step->rows; k++) {
         const ct_cell *cell = step->cell[k];
-        size_t s = self->walk->left[step->order[k]], at = CT_MIN(s - cell->low, cell->width - 1);
+        size_t s = self->walk->left[step->order[k]], at = s - cell->low;
         CT_PREFETCH(step->cell[CT_MIN(k + CT_LOOK_AHEAD, step->rows - 1)]);
+        if (at >= cell->width)
+            continue;
         CT_PREFETCH(cell->spectrum + at);
         CT_PREFETCH(cell->bands + at);
         CT_PREFETCH(cell->level ? cell->level + s : cell->norm + s);

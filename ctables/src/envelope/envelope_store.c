@@ -179,6 +179,25 @@ void ct_store_pool(ct_model *model, size_t j)
     }
 }
 
+/* ---- Holes that the tables ignore ---- */
+
+ct_cell *ct_closed_cell(ct_model *model, const ct_cell *open)
+{
+    ct_cell *cell = KEEP(model, ct_cell, 1);
+    double *weight = KEEP(model, double, 1);
+    double *norm = KEEP(model, double, open->top + 1), *log_one = KEEP(model, double, open->top + 1);
+    if (model->context->status)
+        return NULL;
+    *weight = open->weight ? open->weight[0] : 1;
+    *cell = (ct_cell){.log_one = log_one, .norm = norm, .top = open->top, .weight = weight, .now = open->now,
+                      .later = open->later, .scale = open->scale};
+    for (size_t s = 0; s <= open->top; s++) {
+        norm[s] = *weight * open->later[s] > 0 ? 1 / (*weight * open->later[s]) : 0;
+        log_one[s] = -INFINITY;
+    }
+    return cell;
+}
+
 /* ---- Spectral steps ---- */
 
 static void fill_turns(ct_model *model, ct_step *step)

@@ -76,6 +76,7 @@ typedef struct {
 typedef struct {
     size_t column; /* of the problem */
     int64_t sum;
+    size_t hole; /* a row whose tables treat its cell as open although it must be 0; or CT_NO_HOLE */
     int spectral; /* whether it takes P from frequencies and draws by rejection, or convolves */
     double cost;
     int cold; /* whether its tables are unlikely to be in a near cache */
@@ -127,7 +128,7 @@ typedef struct {
     int64_t *rows, *cols;
     double *row_tilts, *col_tilts;
     const double **potentials; /* g at the first step, for each row */
-    ct_step *steps;            /* n; the last has only its column and its sum */
+    ct_step *steps;            /* n; the last has only its column, its sum and its hole */
     ct_pool pool;
     size_t step_scratch;
 } ct_envelope;

@@ -22,8 +22,8 @@ CT_INLINE double least_slope(const ct_line *line)
     return least;
 }
 
-/* The tilt, as the decay of the widest cell, that gives the cells about this mean sum. Newton's method on the
- * log of that mean approaches from below. */
+/* The tilt, as the decay of the widest cell, that gives the cells about this mean sum. Each step would be exact if
+ * the slopes were equal. */
 static double find_saddle(const ct_line *line, double least, double sum, double *variance)
 {
     double widest = log1p(1 / sum);
@@ -35,9 +35,9 @@ static double find_saddle(const ct_line *line, double least, double sum, double 
             mean += cell;
             *variance += cell * (1 + cell);
         }
-        if (mean - sum <= SADDLE_TOLERANCE * sqrt(*variance) || round == SADDLE_ROUNDS)
+        if (fabs(mean - sum) <= SADDLE_TOLERANCE * sqrt(*variance) || round == SADDLE_ROUNDS)
             return widest;
-        widest += log(mean / sum) * mean / *variance;
+        widest = CT_MAX(widest / 2, widest + log1p((mean / sum - 1) * mean / *variance));
     }
 }
 

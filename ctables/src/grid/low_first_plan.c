@@ -10,6 +10,7 @@
 #define SLOPES_KEPT 0.6     /* the share of that which is saved, unless there are light rows */
 #define FEWEST_HEAVY 3      /* lines on each side, which keeps them connected around holes */
 #define LEAST_HEAVY_VARIANCE 1.0 /* below this, a coarse sum is too often 0, and the forecast fails */
+#define CROSSING_DENSITY 20 /* the mean cell below which light lines that cross would overfill each other */
 #define SMALL_DECAY 0.1
 #define BIN_COST 40.0 /* nominal nanoseconds for a pair of bins */
 #define CELL_BYTES 24.0
@@ -185,6 +186,8 @@ static int is_allowed(const planner *self, const size_t first[2])
     const ct_mean_field *field = &self->field;
     if (first[0] == 0 && first[1] == 0)
         return 1;
+    if (first[0] > 0 && first[1] > 0 && (double)problem->total < CROSSING_DENSITY * (double)(problem->m * problem->n))
+        return 0;
     return !problem->upper && first[0] < field->bins[0] && first[1] < field->bins[1] &&
            field->bin[0][first[0]].first + FEWEST_HEAVY <= problem->m &&
            field->bin[1][first[1]].first + FEWEST_HEAVY <= problem->n;

@@ -4,9 +4,12 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from kernels import CONVOLVED, SPECTRAL, kernel_for, weights_of
-from oracle import all_tables
+from kernels import CONVOLVED, SPECTRAL, draw, kernel_for, weights_of
+from oracle import all_tables, fit_pvalue
 from scipy import stats
+
+from ctables._base.bounds import make_bounds
+from ctables._core import Kernel
 
 ROWS, COLS = [5, 3, 6, 2], [4, 7, 5]
 PROBLEMS = {
@@ -44,10 +47,10 @@ def attempt_probability(kernel, table, width):
     return probability
 
 
-def probability_ratios(problem, tuning, claimed_law=None):
+def probability_ratios(problem, tuning, claimed_law=None, kernel=None):
     """For each table, the chance that an attempt gives it, over weight / U."""
     rows, cols, upper, law = PROBLEMS[problem]
-    kernel = kernel_for(rows, cols, upper=upper, law=law, method="envelope", **tuning)
+    kernel = kernel or kernel_for(rows, cols, upper=upper, law=law, method="envelope", **tuning)
     tables = all_tables(rows, cols, upper=np.inf if upper is None else upper)
     weights = weights_of(tables, claimed_law or law)
     tables, weights = tables[weights > 0], weights[weights > 0]
@@ -63,6 +66,23 @@ def test_an_attempt_gives_each_table_in_proportion_to_its_weight(problem, tuning
     ratios = probability_ratios(problem, {**TUNINGS[tuning], "orientation": orientation})
     assert len(ratios) >= 10
     np.testing.assert_allclose(ratios, 1, rtol=1e-9)
+
+
+@pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
+def test_rows_share_tables_across_their_holes_when_memory_is_short(steps):
+    rows, cols, upper, _ = PROBLEMS["zero diagonal"]
+    margins, bounds = np.array([rows, cols], np.int64), make_bounds(None, None, True, (4, 4))
+    tuning = {"steps": steps, "class_width": 2.0}
+    apart, shared = (
+        Kernel(*margins, bounds, False, None, "envelope", None, None, memory, tuning=tuning) for memory in (None, 12_000)
+    )
+    assert shared.log_bound > apart.log_bound + 1
+    np.testing.assert_allclose(probability_ratios("zero diagonal", {}, kernel=shared), 1, rtol=1e-9)
+    every = all_tables(rows, cols, upper=upper)
+    tables, attempts, _ = draw(shared, (4, 4), 10_000)
+    assert fit_pvalue(tables, every) > 1e-4
+    assert fit_pvalue(tables, every, 1.2 ** every[:, 0, 1]) < 1e-9  # a planted bias
+    assert attempts == pytest.approx(np.exp(shared.log_bound) / len(every), rel=0.05)
 
 
 @pytest.mark.parametrize("tuning", ["spectral", "convolved pool", "spectral pool", "narrow windows"])
