@@ -64,8 +64,8 @@ static void weigh_sides(ctables_context *context, const ct_problem *problem, con
     ct_arena_free(&arena);
 }
 
-/* Takes the low parts first if that is cheaper than the plan so far. Where exact tables are out of reach, a quick
- * set-up for weighted ones is all that is worth having. */
+/* Takes the low parts first if that is cheaper than the plan so far. Where exact tables are out of reach, a
+ * quick set-up for weighted ones is all that is worth having. */
 static void consider_low_first(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                                ct_envelope_plan *plan)
 {
@@ -87,7 +87,8 @@ ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *pr
                                   const ct_budget *budget)
 {
     const ct_tuning *tuning = &budget->tuning;
-    ct_envelope_plan plan = {.transposed = tuning->orientation ? tuning->orientation == 2 : problem->m < problem->n};
+    ct_envelope_plan plan = {.transposed =
+                                 tuning->orientation ? tuning->orientation == 2 : problem->m < problem->n};
     for (int side = 0; side < 2; side++)
         plan.sides[side] = ct_envelope_forecast(context, problem, side, budget);
     int fits = plan.sides[plan.transposed].memory <= budget->max_memory;
@@ -107,7 +108,8 @@ ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *pr
     return plan;
 }
 
-/* Whether one weighted trial bears out a hopeless forecast. If so, the method has its attempts and needs no pilot. */
+/* Whether one weighted trial bears out a hopeless forecast. If so, the method has its attempts and needs no
+ * pilot. */
 static int proves_hopeless(ctables_context *context, const ct_problem *problem, const ct_envelope_plan *plan,
                            ct_method *method)
 {
@@ -158,8 +160,8 @@ ct_method *ct_build_envelope(ctables_context *context, const ct_problem *problem
         return ct_plan_again(context, problem, budget, first, plan->low.loss, work);
 
     int is_worse = first && plan->skew[!plan->transposed] > plan->skew[plan->transposed] + CLEAR_GAIN;
-    if (budget->tuning.orientation || is_worse || !worth_transposing(problem, budget, first, forecast, other) ||
-        !ct_forgive(context))
+    if (budget->tuning.orientation || is_worse ||
+        !worth_transposing(problem, budget, first, forecast, other) || !ct_forgive(context))
         return first;
     ct_budget rest = *budget;
     rest.max_memory -= first ? first->memory : 0;

@@ -86,20 +86,23 @@ static double loss_to_holes(const ct_problem *problem)
     double loss = 0;
     for (size_t i = 0; i < problem->m; i++)
         if (problem->hole[i] != CT_NO_HOLE)
-            loss += log1p((double)problem->rows[i] * (double)problem->cols[problem->hole[i]] / (double)problem->total);
+            loss += log1p((double)problem->rows[i] * (double)problem->cols[problem->hole[i]] /
+                          (double)problem->total);
     return loss;
 }
 
-/* Widens the classes until they fit in memory, or can grow no more. What that loses counts in the cost of an attempt. */
-static ct_forecast widen(ct_model *model, const ct_problem *problem, int transposed, const size_t *kind, size_t *latest,
-                         double width)
+/* Widens the classes until they fit in memory, or can grow no more. What that loses counts in the cost of an
+ * attempt. */
+static ct_forecast widen(ct_model *model, const ct_problem *problem, int transposed, const size_t *kind,
+                         size_t *latest, double width)
 {
     const int64_t *rows = transposed ? problem->cols : problem->rows;
     double loss = model->ignores_holes ? loss_to_holes(problem) : 0;
     for (int widenings = 0;; widenings++, width *= WIDENING) {
         group(model, rows, kind, latest, width);
         ct_forecast forecast = ct_forecast_classes(model, problem, transposed);
-        if (forecast.memory <= model->budget->max_memory || widenings == MOST_WIDENINGS || model->classes == model->m) {
+        if (forecast.memory <= model->budget->max_memory || widenings == MOST_WIDENINGS ||
+            model->classes == model->m) {
             loss += widenings ? (double)model->n * log1p(width) * log1p(width) / 12 : 0;
             forecast.attempt *= exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS));
             return forecast;
@@ -125,8 +128,9 @@ ct_forecast ct_find_classes(ct_model *model, const ct_problem *problem, int tran
         return ct_forecast_classes(model, problem, transposed);
 
     /* Sums that differ by a fraction w cost at most about w^2 / 12 in log attempts at each step. */
-    double width = (double)model->states * (double)n < FEW_STATES ? model->budget->tuning.class_width
-                                                                  : CT_MIN(WIDEST_CLASS, sqrt(12 * CLASS_LOSS / (double)n));
+    double width = (double)model->states * (double)n < FEW_STATES
+                       ? model->budget->tuning.class_width
+                       : CT_MIN(WIDEST_CLASS, sqrt(12 * CLASS_LOSS / (double)n));
     ct_forecast apart = widen(model, problem, transposed, kind, latest, width);
     if (apart.memory <= model->budget->max_memory || !problem->hole || problem->upper || model->leeway ||
         (double)problem->total > SPARSE_MEAN * (double)(m * n))

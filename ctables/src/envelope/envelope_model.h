@@ -51,7 +51,7 @@ typedef struct {
     ct_arena *arena; /* for what the set-up alone needs */
     const ct_budget *budget;
     const ct_leeway *leeway; /* NULL, unless the envelope is open */
-    int ignores_holes; /* whether rows share tables that treat their holes as open cells */
+    int ignores_holes;       /* whether rows share tables that treat their holes as open cells */
     ct_envelope *envelope;
     size_t m, n, classes;
     size_t states; /* at one step, of all classes together */

@@ -189,8 +189,13 @@ ct_cell *ct_closed_cell(ct_model *model, const ct_cell *open)
     if (model->context->status)
         return NULL;
     *weight = open->weight ? open->weight[0] : 1;
-    *cell = (ct_cell){.log_one = log_one, .norm = norm, .top = open->top, .weight = weight, .now = open->now,
-                      .later = open->later, .scale = open->scale};
+    *cell = (ct_cell){.log_one = log_one,
+                      .norm = norm,
+                      .top = open->top,
+                      .weight = weight,
+                      .now = open->now,
+                      .later = open->later,
+                      .scale = open->scale};
     for (size_t s = 0; s <= open->top; s++) {
         norm[s] = *weight * open->later[s] > 0 ? 1 / (*weight * open->later[s]) : 0;
         log_one[s] = -INFINITY;

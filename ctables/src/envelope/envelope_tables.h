@@ -14,7 +14,7 @@
 #define CT_FINE_TURNS 32
 #define CT_LEVEL_PAD 4
 #define CT_GROUPS 4
-#define CT_LOOK_AHEAD 16 /* rows, when fetching their cells */
+#define CT_LOOK_AHEAD 16   /* rows, when fetching their cells */
 #define CT_SERIES_WIDTH 16 /* a convolved step can have a pool only if its sum is below this */
 
 /* Nominal nanoseconds. */
@@ -40,11 +40,11 @@ typedef struct {
 typedef struct {
     /* What most draws need fills one cache line. */
     uint32_t low, width; /* the window */
-    double *terms;       /* at a convolved step, the window: q(x | s) / u(s), for each x below the step's width */
-    ct_chunk *spectrum;  /* at a spectral step, as are the next ten: the window, once for each chunk */
-    ct_bands *bands;     /* the window */
-    double *level;       /* if there is no weight: P(cell >= x | s) = exp(level[s - x] - level[s]) */
-    uint32_t *guide;     /* the first s whose level is in each bucket or above */
+    double *terms; /* at a convolved step, the window: q(x | s) / u(s), for each x below the step's width */
+    ct_chunk *spectrum; /* at a spectral step, as are the next ten: the window, once for each chunk */
+    ct_bands *bands;    /* the window */
+    double *level;      /* if there is no weight: P(cell >= x | s) = exp(level[s - x] - level[s]) */
+    uint32_t *guide;    /* the first s whose level is in each bucket or above */
     double guide_low;
     float guide_scale, guide_last;
 
@@ -76,7 +76,7 @@ typedef struct {
 typedef struct {
     size_t column; /* of the problem */
     int64_t sum;
-    size_t hole; /* a row whose tables treat its cell as open although it must be 0; or CT_NO_HOLE */
+    size_t hole;  /* a row whose tables treat its cell as open although it must be 0; or CT_NO_HOLE */
     int spectral; /* whether it takes P from frequencies and draws by rejection, or convolves */
     double cost;
     int cold; /* whether its tables are unlikely to be in a near cache */

@@ -8,6 +8,8 @@
 #define EXACT_SIGMAS 5 /* frequencies are computed up to this, over the cell's standard deviation */
 #define MOST_EXACT 512 /* or as many as EXACT_WORK allows, which tens of thousands of rows need */
 #define EXACT_WORK 2e7
+#define TYPICAL_VARIATION 2.0 /* of a uniform cell, times its standard deviation */
+#define NEGLIGIBLE_LOG_PHI (-25)
 #define FRESH_TURNS 64 /* exp(i t x) is computed afresh once in so many x, so that errors stay small */
 
 /* Nominal nanoseconds. */
@@ -15,6 +17,23 @@
 #define RUN_COST 30.0
 #define STATE_COST 10.0
 #define TERM_COST 0.2 /* for one value of a cell at one frequency */
+
+/* The first frequency from which the variations alone should make the column's phi negligible. */
+static size_t negligible_from(const ct_model *model, size_t j)
+{
+    const ct_step *step = model->envelope->steps + j;
+    for (size_t b = 0; b < CT_BANDS; b++) {
+        double t = 2 * CT_PI * (double)step->edge[b] / (double)step->period, log_size = 0;
+        for (size_t a = 0; a < model->classes; a++) {
+            const ct_draft *draft = ct_drafts(model, j) + a;
+            double size = TYPICAL_VARIATION / (sqrt(draft->variance) * 2 * sin(t / 2));
+            log_size += size < 1 && !draft->log_weight ? model->class[a].count * log(size) : 0;
+        }
+        if (log_size < NEGLIGIBLE_LOG_PHI)
+            return step->edge[b];
+    }
+    return step->edge[CT_BANDS];
+}
 
 void ct_choose_period(ct_model *model, size_t j)
 {
@@ -39,6 +58,7 @@ void ct_choose_period(ct_model *model, size_t j)
                             : CT_MIN(half, half <= CT_CHUNK * (CT_BANDS + 1) ? CT_CHUNK * (b + 1) : edge);
     }
     double most_exact = CT_MAX(MOST_EXACT, EXACT_WORK / ((double)model->states * (double)widest));
+    most_exact = CT_MIN(most_exact, (double)negligible_from(model, j));
     for (size_t a = 0; a < model->classes; a++) {
         int dear = drafts[a].cell->weight && !drafts[a].sliding; /* then half as many will do */
         double wanted =

@@ -22,8 +22,8 @@ CT_INLINE double least_slope(const ct_line *line)
     return least;
 }
 
-/* The tilt, as the decay of the widest cell, that gives the cells about this mean sum. Each step would be exact if
- * the slopes were equal. */
+/* The tilt, as the decay of the widest cell, that gives the cells about this mean sum. Each step would be
+ * exact if the slopes were equal. */
 static double find_saddle(const ct_line *line, double least, double sum, double *variance)
 {
     double widest = log1p(1 / sum);

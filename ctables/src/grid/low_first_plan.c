@@ -186,7 +186,8 @@ static int is_allowed(const planner *self, const size_t first[2])
     const ct_mean_field *field = &self->field;
     if (first[0] == 0 && first[1] == 0)
         return 1;
-    if (first[0] > 0 && first[1] > 0 && (double)problem->total < CROSSING_DENSITY * (double)(problem->m * problem->n))
+    if (first[0] > 0 && first[1] > 0 &&
+        (double)problem->total < CROSSING_DENSITY * (double)(problem->m * problem->n))
         return 0;
     return !problem->upper && first[0] < field->bins[0] && first[1] < field->bins[1] &&
            field->bin[0][first[0]].first + FEWEST_HEAVY <= problem->m &&

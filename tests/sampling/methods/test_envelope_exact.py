@@ -74,7 +74,8 @@ def test_rows_share_tables_across_their_holes_when_memory_is_short(steps):
     margins, bounds = np.array([rows, cols], np.int64), make_bounds(None, None, True, (4, 4))
     tuning = {"steps": steps, "class_width": 2.0}
     apart, shared = (
-        Kernel(*margins, bounds, False, None, "envelope", None, None, memory, tuning=tuning) for memory in (None, 12_000)
+        Kernel(*margins, bounds, False, None, "envelope", None, None, memory, tuning=tuning)
+        for memory in (None, 12_000)
     )
     assert shared.log_bound > apart.log_bound + 1
     np.testing.assert_allclose(probability_ratios("zero diagonal", {}, kernel=shared), 1, rtol=1e-9)
