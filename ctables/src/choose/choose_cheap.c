@@ -138,8 +138,9 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
     ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);
     double draws = budget->draws, set_up = plan.grid.forecast.set_up;
     double table = envelope_cost(problem, &plan), forecast = set_up / draws + table;
-    int is_doubtful = problem->m * problem->n <= CT_TINY_CELLS && cheap->is_guess &&
-                      (plan.grid.step > 1 || plan.low.step || problem->upper);
+    int is_tiny = problem->m * problem->n <= CT_TINY_CELLS;
+    int is_doubtful = is_tiny && cheap->is_guess &&
+                      (plan.grid.step > 1 || plan.low.step || problem->upper || set_up > CT_SLIGHT_SET_UP);
     double rival = CT_MIN(forecast, measured_cost(cheap));
     ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, rival, is_doubtful);
     int is_settled =
@@ -154,13 +155,15 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
     }
 
     double in_hand = CT_MIN(measured_cost(tilted), measured_cost(cheap));
+    in_hand = is_tiny ? CT_MIN(in_hand, CT_TINY_TABLE) : in_hand;
     context->deadline = isfinite(in_hand) ? ct_rival_deadline(context, budget, set_up, in_hand) : 0;
     ct_method *best = envelope_or(context, problem, budget, &plan, cheap);
     context->deadline = 0;
     ctables_status outcome = context->status;
     double measured = !best ? INFINITY : ct_table_cost(best) * (best->is_guess ? DOUBT : 1);
-    if (ct_forgive(context) && !tilted && measured > CT_FAR_DEARER * rival)
-        tilted = ct_try_tilted(context, problem, NULL, budget, measured, 0);
+    int is_unserved = is_tiny && isinf(measured_cost(best));
+    if (ct_forgive(context) && !tilted && (is_unserved || measured > CT_FAR_DEARER * rival))
+        tilted = ct_try_tilted(context, problem, NULL, budget, measured, is_unserved);
     if (measured_cost(tilted) < measured) {
         ct_method_free(best);
         return ct_method_finish(context, tilted);

@@ -189,15 +189,17 @@ static void choose_without_filter(ctables_context *context, const ct_request *re
     double guessed = guess.set_up / budget->draws + guess.attempt;
     ct_arena *arena = &assembly->base.arena;
     ct_reduction tilted = {0};
-    int has_tilted = ct_worth_tilting(m, n, budget, guessed) &&
-                     tilt_parts(context, arena, request, budget, guessed, &tilted);
+    int is_tiny = m * n <= CT_TINY_CELLS;
+    int is_worth = ct_worth_tilting(m, n, budget, guessed) || (is_tiny && guess.set_up > CT_SLIGHT_SET_UP);
+    int has_tilted = is_worth && tilt_parts(context, arena, request, budget, guessed, &tilted);
     if (has_tilted && !ct_worth_waiting(budget, guess.set_up, guess.attempt, table_cost(&tilted))) {
         assembly->reduction = tilted;
         return;
     }
 
-    if (has_tilted)
-        context->deadline = ct_rival_deadline(context, budget, guess.set_up, table_cost(&tilted));
+    if (has_tilted || is_tiny)
+        context->deadline = ct_rival_deadline(context, budget, guess.set_up,
+                                              has_tilted ? table_cost(&tilted) : CT_TINY_TABLE);
     ct_choose_parts(context, request, budget, assembly);
     context->deadline = 0;
     ctables_status outcome = context->status;

@@ -4,8 +4,10 @@
 
 #include "../reduce/assemble.h"
 
-#define CT_TINY_CELLS 49 /* up to here, the method is always quick */
-#define CT_FAR_DEARER 3  /* times its forecast, from which a rival that was set up is challenged after all */
+#define CT_TINY_CELLS 49     /* up to here, the method is as good as in hand before it is set up: */
+#define CT_TINY_TABLE 1e5    /* a table takes about so many nominal nanoseconds, at worst */
+#define CT_SLIGHT_SET_UP 1e7 /* nominal nanoseconds; a rival that needs more has to beat it */
+#define CT_FAR_DEARER 3 /* times its forecast, from which a rival that was set up is challenged after all */
 
 /* For a caller who names the method. `shift` is as for ct_tilted_new. */
 ct_method *ct_choose_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
