@@ -7,6 +7,7 @@
 #define CLASS_LOSS 0.22   /* and what classes of unequal rows may */
 #define WIDEST_CLASS 0.7  /* in the log odds of a row */
 #define WIDEST_RANGE 0.33 /* of its sums times its density, over the variance of a column's sum */
+#define MOST_WIDENING 300 /* of a class, to fit the memory */
 #define ROWS_PER_POOL 2   /* from which pooling pays */
 
 #define BYTES_PER_LINE 250.0
@@ -250,17 +251,20 @@ ct_forecast ct_lay_out(ct_binary_model *model, const ct_problem *problem, const 
     self->first_state = CT_NEW(context, &self->base.arena, uint32_t, self->m);
     if (!ct_spend(context, 30 * (double)(self->m + self->n)))
         return (ct_forecast){0, 0, 0};
-    for (double widening = 1; widening == 1 || (memory_of(model) > budget->max_memory && widening < 300);
+    for (double widening = 1;
+         widening == 1 || (memory_of(model) > budget->max_memory && widening < MOST_WIDENING);
          widening *= 2) {
         group_rows(model, by_sum, widening);
         add_waiting(model, by_sum, order, class_of_sum);
     }
     double pools = place_groups(model), steps = (double)self->steps;
     name_waiting(model, by_sum, class_of_sum);
-    return (ct_forecast){
-        .set_up = 3000 + 100 * (double)(self->m + self->n) + 3000 * steps + 120 * model->cells,
-        .attempt = 100 + 4 * (double)self->total + steps * (170 + 3 * (double)self->apart + 9 * pools),
-        .memory = memory_of(model)};
+    double lines = (double)(self->m + self->n);
+    double step_cost = ATTEMPT_STEP + ATTEMPT_SINGLE * (double)self->apart + ATTEMPT_POOL * pools;
+    return (ct_forecast){.set_up =
+                             SET_UP_LINE * lines + SET_UP_STEP * (steps + 1) + SET_UP_STATE * model->cells,
+                         .attempt = ATTEMPT_ONE * (double)self->total + steps * step_cost + ATTEMPT_STEP / 2,
+                         .memory = memory_of(model)};
 }
 
 /* A shelf has room for the rows of its class whose sums are at least its s. */

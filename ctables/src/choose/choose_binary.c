@@ -12,7 +12,6 @@
 #define PLANS 4
 #define AMORTISED_DRAWS 1000 /* no more tables than this count towards a dearer set-up */
 #define MOST_WORTH 1e9       /* nominal nanoseconds of fitting, for a fall of 1 in log U */
-#define FEW_CELLS 300        /* up to which the general envelope is tried too */
 #define SMALL_LINES 24       /* rows and columns, up to which plain rejection may do */
 #define SMALL_DOUBT 3        /* how much too low the predicted cost of pairing may be there */
 #define RISING_LOSS 1.2      /* log attempts that rising sums usually lose besides the guess */
@@ -133,20 +132,6 @@ static ct_method *challenge(ctables_context *context, ct_method *best, ct_method
     return ct_cheaper(best, rival);
 }
 
-/* On a few rows, the general envelope's steps are so much quicker that they can make up for its bound. */
-static ct_method *general_or(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                             ct_method *best)
-{
-    ct_budget rest = *budget;
-    rest.max_memory -= best->memory;
-    rest.draws = CT_MIN(budget->draws, AMORTISED_DRAWS);
-    ct_envelope_plan plan = ct_plan_envelope(context, problem, &rest);
-    if (plan.grid.forecast.set_up < HOPE * rest.draws * ct_table_cost(best))
-        best = ct_cheaper(best, ct_build_envelope(context, problem, &rest, &plan));
-    ct_forgive(context);
-    return best;
-}
-
 static ct_method *choose(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                          const ct_survey *survey, int automatic)
 {
@@ -166,8 +151,6 @@ static ct_method *choose(ctables_context *context, const ct_problem *problem, co
             return cycles;
     }
     ct_method *best = context->status ? NULL : best_envelope(context, problem, budget, draws, list, count);
-    if (best && automatic && problem->m * problem->n <= FEW_CELLS)
-        best = general_or(context, problem, budget, best);
     if (best && automatic && is_small) {
         best = challenge(context, best, ct_cycles_new(context, problem, budget));
         best = challenge(context, best, ct_columnwise_new(context, problem));
