@@ -281,7 +281,7 @@ def test_any_pattern_of_empty_cells(parts):
         (MARKET.format("complex", "1 1 2 0\n2 1 3 0"), "complex"),
         (saved(np.savez, a=CELLS, b=CELLS), "several arrays"),
         (bz2.compress(b"1,2\n3,4\n"), "bzip2"),
-        (gzip.compress(b"RDX3\nX\n"), "R objects"),
+        (gzip.compress(b"RDX3\nX\n", mtime=0), "R objects"),
         ("<!DOCTYPE html>\n<td>1</td>", "web page"),
         ("site,oak,elm\n", "a header .* but no rows"),
         ("p1\tA\tB\np2\tB\np3\tA\tC\tD\n", "lists of names, not counts"),
