@@ -145,7 +145,8 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
     ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, rival, is_doubtful);
     int is_settled =
         tilted && !ct_worth_waiting(budget, set_up, (is_doubtful ? DOUBT : 1) * table, ct_table_cost(tilted));
-    if (beats(context, problem, cheap, is_settled ? ct_table_cost(tilted) : forecast, draws)) {
+    if (beats(context, problem, cheap, CT_MIN(measured_cost(tilted), is_settled ? INFINITY : forecast),
+              draws)) {
         ct_method_free(tilted);
         return ct_method_finish(context, cheap);
     }

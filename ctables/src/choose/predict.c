@@ -50,8 +50,9 @@ void ct_predict(ctables_context *context, const ct_problem *problem, ct_method *
 {
     double guess = CT_MAX(0, method->log_bound - ct_guess_log_count(problem));
     work /= guess + log(method->attempt_cost / work) > HOPELESS ? 20 : 1;
-    method->is_guess = ct_pilot(context, problem, method, CT_MIN(1 + floor(draws / 4), 24), work) == 0;
-    if (method->is_guess) /* with bounds the guess says little, and the pilot gives only a floor */
+    double found = ct_pilot(context, problem, method, CT_MIN(2 + floor(draws / 4), 24), work);
+    method->is_guess = found < 2; /* one table may be a fluke, of any size */
+    if (found == 0)               /* with bounds the guess says little, and the pilot gives only a floor */
         method->log_attempts = CT_MAX(guess, method->log_attempts + (ct_is_bounded(problem) ? 5 : 1));
 }
 

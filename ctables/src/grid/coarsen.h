@@ -48,7 +48,7 @@ typedef struct {
     double *best_score;       /* while the tree grows: of a cell that joins the line to it */
 } ct_layout;
 
-#define CT_REFINING_COST 4.0 /* nominal nanoseconds, to make a fine cell from a coarse one */
+#define CT_REFINING_COST 3.0 /* nominal nanoseconds, to make a fine cell from a coarse one */
 #define CT_FEWEST_ON_GRID 2  /* rows, and columns */
 
 /* Finds the tilts. No line is peeled yet. */
