@@ -97,8 +97,8 @@ double ct_binary_weigh(const ct_method *method, ctables_context *context, void *
     for (const ct_binary_step *step = self->step; step < self->step + self->steps && !context->status;
          step++) {
         enter(&walk, step);
-        log_weight +=
-            CT_MIN(ct_log_sum_chance(context, &walk.crowd) + log(walk.owner_weight) - walk.log_bound, 0);
+        double log_chance = ct_log_sum_chance(context, &walk.crowd) + log(walk.owner_weight) - walk.log_bound;
+        log_weight += CT_MIN(log_chance, 0);
         for (uint32_t k = 0; k < step->sum; k++)
             lower(&walk, *ones++);
         leave(&walk, step);

@@ -93,8 +93,9 @@ static ct_method *best_envelope(ctables_context *context, const ct_problem *prob
         ct_budget rest = *budget;
         double cost = ct_table_cost(best);
         rest.max_memory -= best->memory;
-        int is_alike =
-            option->forecast.attempt == list->forecast.attempt && fabs(option->loss - list->loss) < ALIKE;
+        double difference =
+            option->loss - RISING_LOSS * (option->plan.rising - list->plan.rising) - list->loss;
+        int is_alike = option->forecast.attempt == list->forecast.attempt && fabs(difference) < ALIKE;
         if (is_alike || cost_of(option, HOPE * option->loss, HOPE * draws) > cost ||
             option->forecast.memory > rest.max_memory)
             continue;

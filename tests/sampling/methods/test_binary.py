@@ -5,12 +5,14 @@ from math import comb, factorial, log
 
 import numpy as np
 import pytest
-from kernels import CONVOLVED, draw, kernel_for, log_count
+from kernels import CONVOLVED, draw, kernel_for, log_count, source
 from oracle import all_tables, assert_valid, fit_pvalue, needs_shared, published_values
 from published import FINCHES, MONTANE_MAMMALS
 from scipy import stats
 
 import ctables
+from ctables._base.sparse import SparseStack
+from ctables._inference.null_kernel import log_weight
 
 PLAIN, BENT = 1, 2
 FALLING, RISING = 1, 2
@@ -194,6 +196,17 @@ def test_the_bounds_agree_with_each_other(shape, hollow):
     for tuning in {"bound": PLAIN, "order": RISING}, {"bound": BENT, "order": FALLING}:
         estimate, error = log_count(binary_kernel(*margins, hollow, draws=100, **tuning), 300)
         assert abs(estimate - general) < 4 * np.hypot(error, general_error) < 0.6
+
+
+@pytest.mark.parametrize("hollow", [False, True])
+def test_even_an_unlikely_table_is_weighed_as_it_was_drawn(hollow):
+    """Wide classes make a poor bound, so some steps are far from their sums and must be tilted again."""
+    kernel = binary_kernel(*skewed_margins(20, 20, 1.0, 2, hollow), hollow, class_width=9.0, pooling=POOLED)
+    tables, logs = np.empty((300, 20, 20), np.int64), np.empty(300)
+    kernel.fill_weighted(tables, logs, source())
+    assert np.ptp(logs) > 2
+    again = [log_weight(kernel, SparseStack.of(table[None]), source()) for table in tables]
+    np.testing.assert_allclose(again, logs, rtol=0, atol=1e-9)
 
 
 def acceptance(kernel, trials):
