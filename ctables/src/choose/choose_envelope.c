@@ -8,7 +8,8 @@
 #include "pilot.h"
 
 /* Nominal nanoseconds. */
-#define SLIGHT_SET_UP 1e7 /* below this, planning a grid is not worth its time */
+#define SLIGHT_SET_UP 1e7  /* below this, planning a grid is not worth its time */
+#define WEIGHTS_SET_UP 5e7 /* enough for weighted tables, as a rule */
 #define QUICK_SET_UP 3e8
 #define MOST_SET_UP 60e9
 
@@ -78,7 +79,9 @@ static void consider_low_first(ctables_context *context, const ct_problem *probl
         loss = low.loss;
     }
     if (is_hopeless(&plan->grid.forecast, loss)) {
-        ct_low_plan quick = ct_plan_low_first(context, problem, budget, QUICK_SET_UP);
+        ct_low_plan quick = ct_plan_low_first(context, problem, budget, WEIGHTS_SET_UP);
+        if (!quick.step)
+            quick = ct_plan_low_first(context, problem, budget, QUICK_SET_UP);
         take_low_plan(plan, quick.step ? quick : low);
     }
 }

@@ -5,8 +5,10 @@
 #define FEW_STATES 3e4 /* below this many, only rows with equal sums share */
 #define WIDEST_CLASS 0.3
 #define CLASS_LOSS 0.3 /* in log attempts */
-#define WIDENING 3     /* of the classes, when memory is short */
-#define MOST_WIDENINGS 3
+#define WIDENING 2     /* of the classes, when memory is short */
+#define WIDE_LOSS                                                                                            \
+    0.02 /* at each step, for the squared log of the ratio of a class's sums; slopes keep it low */
+#define MOST_WIDENINGS 5
 #define SPARSE_MEAN 20 /* of a cell, up to which holes may be ignored; denser tables can take a grid */
 #define HASH_COST 10.0 /* nominal nanoseconds for a cell */
 
@@ -103,7 +105,7 @@ static ct_forecast widen(ct_model *model, const ct_problem *problem, int transpo
         ct_forecast forecast = ct_forecast_classes(model, problem, transposed);
         if (forecast.memory <= model->budget->max_memory || widenings == MOST_WIDENINGS ||
             model->classes == model->m) {
-            loss += widenings ? (double)model->n * log1p(width) * log1p(width) / 12 : 0;
+            loss += widenings ? WIDE_LOSS * (double)model->n * log1p(width) * log1p(width) : 0;
             forecast.attempt *= exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS));
             return forecast;
         }

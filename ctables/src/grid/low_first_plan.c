@@ -11,6 +11,8 @@
 #define FEWEST_HEAVY 3      /* lines on each side, which keeps them connected around holes */
 #define LEAST_HEAVY_VARIANCE 1.0 /* below this, a coarse sum is too often 0, and the forecast fails */
 #define CROSSING_DENSITY 20 /* the mean cell below which light lines that cross would overfill each other */
+#define SOFT_LOSS 0.3 /* of one heavy line, up to which it only lowers the weight of a weighted attempt */
+#define MOST_HARD_LOSS 6
 #define SMALL_DECAY 0.1
 #define BIN_COST 40.0 /* nominal nanoseconds for a pair of bins */
 #define CELL_BYTES 24.0
@@ -80,10 +82,11 @@ static size_t first_heavy_bin(const ct_mean_field *field, int side, double step,
 }
 
 /* Each line loses by the share of its variance that is drawn before its own turn: for a heavy line, that in
- * the light lines and the low parts. Also adds the cost of the light lines to the attempt. */
-static void add_side(const ct_mean_field *field, int side, const size_t first[2], ct_low_plan *plan)
+ * the light lines and the low parts. Also adds the cost of the light lines to the attempt. Returns the part
+ * of the loss that even a weighted attempt must pay. */
+static double add_side(const ct_mean_field *field, int side, const size_t first[2], ct_low_plan *plan)
 {
-    double step = (double)plan->step;
+    double step = (double)plan->step, hard_loss = 0;
     for (size_t own = 0; own < field->bins[side]; own++) {
         const ct_bin *bin = field->bin[side] + own;
         double earlier = 0, later = 0, cells = 0;
@@ -98,7 +101,9 @@ static void add_side(const ct_mean_field *field, int side, const size_t first[2]
             later += is_earlier ? 0 : other->lines * (!is_heavy * cell.low_variance + cell.high_variance);
             cells += is_earlier ? 0 : other->lines;
         }
-        plan->loss += bin->lines * 0.5 * log1p(earlier / later);
+        double loss = 0.5 * log1p(earlier / later);
+        plan->loss += bin->lines * loss;
+        hard_loss += own >= first[side] ? bin->lines * CT_MAX(0, loss - SOFT_LOSS) : 0;
         if (own >= first[side] && later < LEAST_HEAVY_VARIANCE)
             plan->loss += bin->lines * LEAST_HEAVY_VARIANCE / later;
         if (own < first[side])
@@ -106,6 +111,7 @@ static void add_side(const ct_mean_field *field, int side, const size_t first[2]
                 bin->lines *
                 (CT_LINE_COST + cells * (CT_LINE_CELL_COST + (earlier > 0 ? CT_SADDLE_COST : 0)));
     }
+    return hard_loss;
 }
 
 /* What the open envelope loses beyond a closed one of even margins, with steps over the rows or not. */
@@ -155,8 +161,10 @@ static int consider(planner *self, double step, const size_t first[2])
     ct_low_plan outer = {.step = (int64_t)step,
                          .light = {field->bin[0][first[0]].first, field->bin[1][first[1]].first}};
     int fits = 0;
-    add_side(field, 0, first, &outer);
-    add_side(field, 1, first, &outer);
+    double hard_loss = add_side(field, 0, first, &outer);
+    hard_loss += add_side(field, 1, first, &outer);
+    if (hard_loss > MOST_HARD_LOSS)
+        return 1;
     for (int transposed = 0; transposed < 2; transposed++) {
         ct_low_plan plan = outer;
         plan.transposed = transposed;
