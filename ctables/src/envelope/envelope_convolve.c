@@ -71,16 +71,21 @@ static const double *compute_terms(const ct_step *step, const ct_walk *walk, siz
 CT_INLINE void find_terms(const ct_step *step, const workspace *work, ct_walk *walk, size_t width)
 {
     const uint32_t *left = walk->left;
+    const size_t rows = step->rows;
+    const int cold = step->cold;
     walk->left[walk->singles] = (uint32_t)work->sum; /* the pool may take it all */
-    for (size_t k = 0; k < step->rows; k++) {
+    for (size_t k = 0; k < rows; k++) {
         const ct_cell *cell = step->cell[k];
-        CT_PREFETCH(step->cell[CT_MIN(k + CT_LOOK_AHEAD, step->rows - 1)]);
         size_t at = cell ? left[step->order[k]] - cell->low : 0;
         if (CT_UNLIKELY(!cell || at >= cell->width))
             work->terms[k] = compute_terms(step, walk, k, work->spare_terms + k * width);
         else
             work->terms[k] = cell->terms + at * width;
-        CT_PREFETCH(work->terms[k]);
+        if (cold) {
+            CT_PREFETCH(step->cell[CT_MIN(k + CT_LOOK_AHEAD, rows - 1)]);
+            CT_PREFETCH(work->terms[k]);
+            CT_PREFETCH(work->terms[k] + CT_MIN(left[step->order[k]], width - 1));
+        }
     }
 }
 

@@ -28,6 +28,7 @@
 #define TAIL_SIGMAS 40  /* over which a cell with no weight is summed */
 #define BLOCK_GROWTH 1.25
 #define COLD_STATES 4e4
+#define COLD_CLASS 20 /* rows; more than this keep the tables of their class warm */
 #define MAX_CANDIDATES 96
 #define SCRATCH_SHARE 16 /* a convolved step may have one part in so many of the memory */
 
@@ -276,7 +277,8 @@ void ct_finish_steps(ct_model *model)
             return;
         qsort(ranks, singles, sizeof *ranks, by_falling_variance);
         envelope->base.attempt_cost += choose_kind(model, j, ranks, most_chunks);
-        step->cold = (double)model->states * (double)model->n > COLD_STATES;
+        step->cold =
+            (double)model->states * (double)model->n > COLD_STATES && singles < COLD_CLASS * model->classes;
         put_in_order(model, step, ranks);
         if (context->status)
             return;

@@ -347,6 +347,7 @@ CT_INLINE void fetch_states(const column *self)
         const ct_cell *cell = step->cell[k];
         size_t s = self->walk->left[step->order[k]], at = s - cell->low;
         CT_PREFETCH(step->cell[CT_MIN(k + CT_LOOK_AHEAD, step->rows - 1)]);
+        CT_PREFETCH(cell->guide);
         if (at >= cell->width)
             continue;
         CT_PREFETCH(cell->spectrum + at);
@@ -359,17 +360,19 @@ CT_INLINE void fetch_states(const column *self)
 CT_INLINE void start_blocks(column *self)
 {
     const ct_step *step = self->step;
-    const uint32_t *left = self->walk->left;
+    const ct_cell *const *cells = step->cell;
+    const uint32_t *left = self->walk->left, *order = step->order;
+    uint32_t *state = self->state;
     ct_chunk product = no_chunk, computed;
     ct_bands bands = no_bands, computed_bands;
     for (size_t b = 0, k = 0; b < step->blocks; b++) {
         block_sum *sum = self->sums + b;
-        for (; k < step->block[b].rows; k++) {
-            const ct_cell *cell = step->cell[k];
-            size_t s = left[step->order[k]], at = s - cell->low;
+        for (size_t end = step->block[b].rows; k < end; k++) {
+            const ct_cell *cell = cells[k];
+            size_t s = left[order[k]], at = s - cell->low;
             const ct_chunk *phi = &computed;
             const ct_bands *bounds = &computed_bands;
-            self->state[k] = (uint32_t)s;
+            state[k] = (uint32_t)s;
             if (CT_UNLIKELY(at >= cell->width)) {
                 compute_chunk(self, k, 0, &computed);
                 compute_bands(self, k, &computed_bands);
