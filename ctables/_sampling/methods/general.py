@@ -29,11 +29,12 @@ _SMALL_LINES = 16  # up to so many rows and columns, the C library meets any bou
 _MAX_POISSON_CELLS = 2**22
 _MAX_POISSON_TOTAL = 2**53
 _FEW_MISSES = 3  # units expected in the structural zeros; up to this, rejecting tables that have any is cheap
-_USUAL_DRAWS = 1000
+_MANY_DRAWS = 1e5  # as the C library assumes
+_FEW_ATTEMPTS = 3  # as a log
 
 # Nominal nanoseconds of the tabulated envelope's set-up: for a state, more for each standard deviation of a
 # cell, and the most that is spent on a chance of quicker tables.
-_STATE_COST, _SIGMA_COST, _BRIEF_SET_UP = 100, 60, 5e8
+_STATE_COST, _SIGMA_COST, _BRIEF_SET_UP = 100, 60, 2e8
 _SLIGHT_SET_UP = 2e7
 
 
@@ -83,7 +84,7 @@ def _choose_discrete(problem: Problem, budget: Budget) -> Method:
     """Poisson cells have an envelope in closed form, with more attempts but no set-up to speak of."""
     total, (m, n) = float(problem.rows.sum()), problem.shape
     set_up = total * min(m, n) * (_STATE_COST + _SIGMA_COST * math.sqrt(total / (m * n)))
-    draws = budget.draws or _USUAL_DRAWS
+    draws = budget.draws or _MANY_DRAWS
     if set_up < _SLIGHT_SET_UP:
         return _tabulated(problem, budget)
     if problem.law != "hypergeometric" and problem.law.is_only("poisson"):
@@ -91,9 +92,15 @@ def _choose_discrete(problem: Problem, budget: Budget) -> Method:
             if named := _as_named_law(problem, budget):
                 return named
     closed = _closed_form(problem, budget)
+    if closed and problem.law == "hypergeometric" and m + n <= _SMALL_LINES:
+        return closed if closed.log_attempts < _FEW_ATTEMPTS else _tabulated(problem, budget)
     if closed and set_up > draws * closed.table_cost / 3:
         return closed
-    if closed and set_up > _BRIEF_SET_UP and closed.log_attempts < math.log(set_up / _BRIEF_SET_UP) + 2:
+    if (
+        closed
+        and set_up > _BRIEF_SET_UP
+        and closed.log_attempts < math.log(set_up / _BRIEF_SET_UP) + _FEW_ATTEMPTS
+    ):
         return closed
     try:
         other = _tabulated(problem, budget)
@@ -105,9 +112,9 @@ def _choose_discrete(problem: Problem, budget: Budget) -> Method:
 
 
 def _poisson_means(problem: Problem) -> Array | None:
-    """The means of the cells up to a factor for each line, if they are Poisson and nothing simpler serves."""
+    """The means of the cells up to a factor for each line, if they are Poisson."""
     if problem.law == "hypergeometric":
-        return np.ones(problem.shape) if sum(problem.shape) > _SMALL_LINES else None
+        return np.ones(problem.shape)
     laws = problem.law
     if laws.is_only("poisson") and not laws.parameter("loc", laws.kinds).any():
         return laws.parameter("mu", laws.kinds)
