@@ -21,6 +21,8 @@ SECTIONS = {  # name: module, function
     "chains": ("observed", "beside_chains"),
     "tests": ("inference", "measure"),
     "statistics": ("inference", "statistics"),
+    "small": ("small", "measure"),
+    "flows": ("flows", "first_table"),
     "synthetic": ("sampling", "synthetic"),
     "scaling": ("sampling", "scaling"),
     "two-rows": ("sampling", "two_rows"),

@@ -146,6 +146,8 @@ def _trial_time(drawer: Drawer) -> float:
     that it visits. On a sparse table those are few."""
     method, (m, n) = cast(Compiled, drawer.method), drawer.problem.shape
     attempt = method.table_cost / math.exp(min(method.log_attempts, _MOST_LOG_ATTEMPTS))
+    if method.name == "tilted":  # a trial makes eight attempts
+        return 16 * attempt + 50 * m * n
     if method.name != "envelope":
         return 2 * attempt + m + n + 20
     return 5 * attempt + _CELL_TIME * min(m * n, attempt / _LEAST_CELL_TIME)
@@ -164,6 +166,8 @@ def _choose_drawer(problem: Problem, budget: Budget, rtol: float, key: Key) -> D
     """
     drawer = Drawer(problem, "auto", budget)
     failures = math.expm1(min(cast(Compiled, drawer.method).log_attempts, _MOST_LOG_ATTEMPTS))
+    if drawer.method.name == "tilted":  # it beat the envelope, and its weights vary little
+        return drawer
     effort = failures * _trial_time(drawer)  # the relative variance of a trial, times its cost
     if drawer.method.name == "envelope" or 8 * effort < _GUARANTEE_TIME * rtol**2:
         return drawer

@@ -112,9 +112,9 @@ def test_one_table_does_not_pay_for_a_large_set_up():
 
 
 def test_hopeless_margins_are_refused_but_can_be_weighted():
-    sums, upper = [9] * 900, np.ones((900, 900), dtype=int)
+    sums, upper = [5] * 200, np.ones((200, 200), dtype=int)
     upper[0, :2] = 0  # which leaves the table to the general envelope
-    sampler = ctables.Sampler(sums, sums, upper=upper)
+    sampler = ctables.Sampler(sums, sums, upper=upper, method="envelope", max_attempts=1)
     with pytest.raises(ctables.BudgetError, match=r"attempts.*seconds.*weighted"):
         sampler.sample(rng=0)
     tables, log_weights = sampler.weighted(4, rng=0)
@@ -164,7 +164,7 @@ def ctrl_c_soon():
         ([100] * 20, [100] * 20, {"method": "columnwise"}),
         ([300, 700], [10] * 100, {"method": "two_row"}),
         ([8] * 40, [8] * 40, {"method": "cycles", "upper": 1}),
-        ([3] * 400, [3] * 400, {"method": "envelope", "upper": 1}),
+        ([3] * 400, [3] * 400, {"method": "envelope", "upper": 1 - np.eye(400) - np.eye(400, k=1)}),
     ],
 )
 def test_ctrl_c_ends_a_draw_that_would_never_finish(rows, cols, options, workers):
