@@ -33,7 +33,7 @@ _LONG_SECONDS = 60
 _LARGEST_LOG = 600
 
 _VAST_STATES = 5e7
-_VAST_SET_UP, _VAST_TABLE, _VAST_RUN = 4e9, 3e8, 30e9
+_VAST_SET_UP, _VAST_TABLE, _VAST_RUN = 3e9, 3e8, 30e9
 """The nominal nanoseconds that "auto" allows a vast problem, so that 99 resamples take under a minute."""
 
 
@@ -156,7 +156,7 @@ def resample(plan: Plan) -> Null:
     may_fall_back = plan.method == "auto" and budget == Budget(plan.count)
     vast = may_fall_back and any(_is_vast(problem) for problem, _ in plan.observed.groups)
     if vast:
-        budget = replace(budget, max_set_up=max(_VAST_SET_UP, plan.count * Chain(plan.observed).cost / 4))
+        budget = replace(budget, max_set_up=max(_VAST_SET_UP, plan.count * Chain(plan.observed).cost / 5))
     try:
         with progress_bar(None, plan.progress, "setting up"):
             tables = Independent(plan.observed, "auto" if weighted else plan.method, budget)

@@ -23,8 +23,8 @@ from .stacks import Stack, as_dense, as_sparse, take
 
 _BINARY_ROUNDS, _INTEGER_ROUNDS, _MOST_ROUNDS = 3, 4, 8
 """From one table to the next. Large cells mix more slowly, and get a round for each digit of their mean."""
-_LEAST_WORK = 100
-"""Small tables get more rounds, until a step visits this many entries and lines."""
+_LEAST_WORK, _MOST_WORK = 100, 1_500_000
+"""The entries and lines that a step visits. Tiny tables get more rounds, and huge ones as few as binary."""
 _ROUND_COST = 90.0
 """Nominal nanoseconds for each entry and line."""
 _MOST_HYPERGEOMETRIC = 2**53
@@ -89,8 +89,8 @@ class Trades(Walk):
         self.graph = _cycle_graph(problem, self.entries)
         work = self.entries + sum(problem.shape)
         digits = int(math.log10(max(1, problem.rows.sum() / max(1, self.entries))))
-        rounds = _BINARY_ROUNDS if binary else min(_INTEGER_ROUNDS + digits, _MOST_ROUNDS)
-        self.rounds = max(rounds, _LEAST_WORK // work)
+        rounds = 0 if binary else min(_INTEGER_ROUNDS + digits, _MOST_ROUNDS, _MOST_WORK // work)
+        self.rounds = max(rounds, _BINARY_ROUNDS, _LEAST_WORK // work)
         self.cost = _ROUND_COST * self.rounds * (work + (self.graph.cells if self.graph else 0))
 
     def advance(self, state: Any, count: int, source: BitSource) -> tuple[Stack, Any]:
