@@ -15,8 +15,9 @@
 
 /* Logs of attempts. */
 #define POOR_ATTEMPTS 4
-#define CLEAR_GAIN 1 /* between forecasts */
-#define CLEAR_LOSS 3 /* between bounds */
+#define BEYOND_DOUBT 20 /* past the limit, from which a forecast needs no trial */
+#define CLEAR_GAIN 1    /* between forecasts */
+#define CLEAR_LOSS 3    /* between bounds */
 
 /* What a pilot may cost. */
 #define SET_UP_SHARE 0.1
@@ -118,7 +119,10 @@ static int proves_hopeless(ctables_context *context, const ct_problem *problem, 
 {
     if (!method || !is_hopeless(&plan->grid.forecast, plan->grid.loss))
         return 0;
-    ct_pilot_weighted(context, problem, method, method->attempt_cost / 16);
+    method->log_attempts = INFINITY;
+    method->is_guess = 1;
+    if (!is_hopeless(&plan->grid.forecast, plan->grid.loss - BEYOND_DOUBT))
+        ct_pilot_weighted(context, problem, method, method->attempt_cost / 16);
     if (!isfinite(method->log_attempts))
         method->log_attempts = plan->grid.loss + log(plan->grid.forecast.attempt / method->attempt_cost);
     return ct_table_cost(method) > CT_TABLE_LIMIT;

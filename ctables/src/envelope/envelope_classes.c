@@ -8,6 +8,8 @@
 #define WIDENING 2     /* of the classes, when memory is short */
 #define WIDE_LOSS                                                                                            \
     0.02 /* at each step, for the squared log of the ratio of a class's sums; slopes keep it low */
+#define HOPELESS_LOSS 30
+#define WEIGHTED_WIDTH 3.0
 #define MOST_WIDENINGS 5
 #define SPARSE_MEAN 20 /* of a cell, up to which holes may be ignored; denser tables can take a grid */
 #define HASH_COST 10.0 /* nominal nanoseconds for a cell */
@@ -100,6 +102,8 @@ static ct_forecast widen(ct_model *model, const ct_problem *problem, int transpo
 {
     const int64_t *rows = transposed ? problem->cols : problem->rows;
     double loss = model->ignores_holes ? loss_to_holes(problem) : 0;
+    if (loss > HOPELESS_LOSS) /* only weighted tables can be had, and they need no tight bound */
+        width = CT_MAX(width, WEIGHTED_WIDTH);
     for (int widenings = 0;; widenings++, width *= WIDENING) {
         group(model, rows, kind, latest, width);
         ct_forecast forecast = ct_forecast_classes(model, problem, transposed);
