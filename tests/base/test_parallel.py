@@ -160,7 +160,9 @@ def test_a_sampler_is_set_up_once_for_many_calls(monkeypatch):
 def test_tests_send_back_statistics_and_not_tables():
     executor = Immediate()
     ctables.volume_test(HAIR_EYE, n_resamples=50_000, rng=5, workers=executor)
-    assert sum(run.nbytes for answer in executor.answers for run in answer) == 8 * 50_000
+    runs = [run for answer in executor.answers for run in answer]
+    assert sum(values.nbytes for values, _ in runs) == 8 * 50_000
+    assert all(log_weights is None for _, log_weights in runs)
 
 
 def test_an_error_in_a_worker_reaches_the_caller(workers):

@@ -157,7 +157,6 @@ def ctrl_c_soon():
         signal.signal(signal.SIGINT, previous)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize(
     ("rows", "cols", "options"),
     [
@@ -167,10 +166,11 @@ def ctrl_c_soon():
         ([3] * 400, [3] * 400, {"method": "envelope", "upper": 1 - np.eye(400) - np.eye(400, k=1)}),
     ],
 )
-def test_ctrl_c_ends_a_draw_that_would_never_finish(rows, cols, options, workers):
+def test_ctrl_c_ends_a_draw_that_would_never_finish(rows, cols, options):
     sampler = ctables.Sampler(rows, cols, max_attempts=np.inf, **options)
-    with ctrl_c_soon(), pytest.raises(KeyboardInterrupt):
-        sampler.sample(4, rng=0, workers=workers)
+    for workers in (1, 2):
+        with ctrl_c_soon(), pytest.raises(KeyboardInterrupt):
+            sampler.sample(4, rng=0, workers=workers)
     assert sampler.sample(0).shape == (0, len(rows), len(cols))
 
 
