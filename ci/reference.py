@@ -35,7 +35,7 @@ def markdown(item: Any) -> str:
     text, *sections = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.getdoc(item) or "")
     for title, section in zip(sections[::2], sections[1::2], strict=True):
         text += f"\n\n**{title}**\n\n{section if title in ('Examples', 'Notes') else entries(section)}"
-    return re.sub(r"(?m)^>>> .*(\n.+)*", lambda session: f"```pycon\n{session[0]}\n```", text)
+    return re.sub(r"(?m)^>>> .*(\n.+)*", lambda lines: f"```pycon\n{lines[0]}\n```", text)
 
 
 def pieces() -> Iterator[str]:

@@ -46,7 +46,8 @@ class Drawer(CostlyToUnpickle):
             return np.empty((count, m, n), self.problem.dtype)
         remedies = [Remedy("use", "Sampler.batches")] if count > 1 else []
         remedies += [Remedy("pass", "sparse", True)] if m * n > TASK_CELLS else []
-        return allocate((count, m, n), self.problem.dtype, f"{count} tables of {m}x{n} cells", *remedies)
+        what = f"{count} tables of {m}x{n} cells" if count > 1 else f"the {m}x{n} cells of a dense table"
+        return allocate((count, m, n), self.problem.dtype, what, *remedies)
 
     def spans(self, count: int) -> Iterator[range]:
         """Splits the first `count` tables into tasks of whole blocks."""
