@@ -2,7 +2,7 @@
  *
  * With v = q (1 - q) and x = 2 - 2 cos t, a cell has log |phi| = -sum (v x)^r / 2r, and its phase is
  * q t - (1 - 2 q) sum v^r I_r / 2, where I_r is the integral of x^r. Both series are cut after CT_MOMENTS. */
-#include "binary_float.h"
+#include "../base/float_math.h"
 #include "binary_tables.h"
 
 #define SEEN (CT_WAVES - 2)

@@ -4,8 +4,8 @@
  *     |1 - q + q z|^2 = 1 - 2 (1 - Re z) q (1 - q radius),
  *
  * which is monotone along each half. So the far nodes are taken in bands, each at its larger end. */
+#include "../base/float_math.h"
 #include "../base/vector_math.h"
-#include "binary_float.h"
 #include "binary_model.h"
 
 #define LEAST_BANDS 2

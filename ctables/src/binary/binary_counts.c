@@ -3,8 +3,8 @@
  *
  * A group counts its rarer outcome. Light groups are drawn a block at a time, by comparing 15 random bits
  * with rounded tail probabilities. Where that is too close to call, more bits and exact tails decide. */
+#include "../base/float_math.h"
 #include "../base/special.h"
-#include "binary_float.h"
 #include "binary_tables.h"
 
 #define RANGE 32768   /* of the 15 bits */

@@ -12,10 +12,10 @@
 #define PLAIN_LOSS 0.09     /* times skew^2 / variance: what dropping the phase costs on the plain circle */
 #define LONGEST_REST 16     /* steps between two contests of the kinds, */
 #define SURPRISE 1.5        /* unless a loss grows by this factor */
-#define DEAREST_LOSS 4.0 /* log attempts, up to which the effort grows with them */
+#define DEAREST_LOSS 4.0    /* log attempts, up to which the effort grows with them */
 #define LOG_FAINT 6.5 /* the bands of all steps together lose about exp(-LOG_FAINT), times their width */
 #define TILT_ROUNDS 4
-#define LEAST_GIVE 0.02 /* keeps the tilt of a nearly forced column from chasing rounding */
+#define LEAST_GIVE 0.02       /* keeps the tilt of a nearly forced column from chasing rounding */
 enum { PLAIN = 1, BENT = 2 }; /* as in ct_tuning */
 
 /* The step in hand. */
@@ -47,7 +47,8 @@ void ct_fitter_init(ct_fitter *fitter, ct_binary_model *model)
     fitter->point = CT_NEW(model->context, model->arena, ct_point, points);
     fitter->chance = CT_NEW(model->context, model->arena, double, points);
     for (int bent = 0; bent < 2; bent++)
-        fitter->bounds[bent].holder = ct_holder_new(model->context, model->arena, model->classes, points);
+        fitter->bounds[bent].holder =
+            ct_holder_new(model->context, model->arena, model->classes, points, CT_MOST_TERMS);
 }
 
 static void add_point(ct_fitter *fitter, const ct_odds *odds, size_t s, double mass)

@@ -2,8 +2,8 @@
 #ifndef CT_BINARY_MODEL_H
 #define CT_BINARY_MODEL_H
 
+#include "../envelope/holder.h"
 #include "binary_tables.h"
-#include "holder.h"
 
 #define CT_BENT_LOSS                                                                                         \
     0.008 /* over the cube of the sum: the log of what a sparse step loses on the bent contour */

@@ -27,8 +27,9 @@ typedef struct {
     /* What the caller fills. */
     size_t terms, classes, points;
     double log_weight[CT_MOST_TERMS];
-    double total;       /* S */
-    const double *size; /* the rows in each class; one with none has no points */
+    double total;                  /* S */
+    const double *size;            /* the rows in each class; one with none has no points */
+    float least_slope, most_slope; /* limits on lambda, at first none. They are strict if gamma is 0 */
     const ct_point *point;
     float *logs; /* points by terms: l */
 
@@ -39,8 +40,9 @@ typedef struct {
     struct ct_holder_work *work;
 } ct_holder;
 
-/* Room for at most this many classes and points. NULL on failure. */
-ct_holder *ct_holder_new(ctables_context *context, ct_arena *arena, size_t classes, size_t points);
+/* Room for at most this many classes, points and terms. NULL on failure. */
+ct_holder *ct_holder_new(ctables_context *context, ct_arena *arena, size_t classes, size_t points,
+                         size_t terms);
 
 /* Nominal nanoseconds. */
 double ct_holder_round_cost(size_t points, size_t terms);

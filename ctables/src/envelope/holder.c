@@ -7,8 +7,8 @@
 
 #include <math.h>
 
+#include "../base/float_math.h"
 #include "../base/vector_math.h"
-#include "binary_float.h"
 
 #define MOST_ROUNDS 40
 #define MOST_RETREATS 3
@@ -41,27 +41,30 @@ typedef struct ct_holder_work {
     float *pull, *lean;         /* classes by terms: the step in o, and how it falls as lambda rises */
 } workspace;
 
-static choice new_choice(ctables_context *context, ct_arena *arena, size_t classes)
+static choice new_choice(ctables_context *context, ct_arena *arena, size_t classes, size_t terms)
 {
     return (choice){CT_NEW(context, arena, double, classes + 1),
-                    CT_NEW(context, arena, float, (classes + 1) * CT_MOST_TERMS)};
+                    CT_NEW(context, arena, float, (classes + 1) * terms)};
 }
 
-ct_holder *ct_holder_new(ctables_context *context, ct_arena *arena, size_t classes, size_t points)
+ct_holder *ct_holder_new(ctables_context *context, ct_arena *arena, size_t classes, size_t points,
+                         size_t terms)
 {
     ct_holder *holder = CT_NEW(context, arena, ct_holder, 1);
     workspace *work = CT_NEW(context, arena, workspace, 1);
     if (!work)
         return NULL;
     holder->work = work;
-    holder->logs = CT_NEW(context, arena, float, points *CT_MOST_TERMS);
-    work->now = new_choice(context, arena, classes);
-    work->kept = new_choice(context, arena, classes);
-    work->laws = CT_NEW(context, arena, float, points *CT_MOST_TERMS);
+    holder->least_slope = -INFINITY;
+    holder->most_slope = INFINITY;
+    holder->logs = CT_NEW(context, arena, float, points *terms);
+    work->now = new_choice(context, arena, classes, terms);
+    work->kept = new_choice(context, arena, classes, terms);
+    work->laws = CT_NEW(context, arena, float, points *terms);
     work->divergence = CT_NEW(context, arena, double, points);
     work->class_sum = CT_NEW(context, arena, double, classes);
-    work->pull = CT_NEW(context, arena, float, classes *CT_MOST_TERMS);
-    work->lean = CT_NEW(context, arena, float, classes *CT_MOST_TERMS);
+    work->pull = CT_NEW(context, arena, float, classes *terms);
+    work->lean = CT_NEW(context, arena, float, classes *terms);
     return context->status ? NULL : holder;
 }
 
@@ -253,8 +256,10 @@ CT_DISPATCH static void move_offsets(const ct_holder *holder)
         }
     }
     for (size_t k = 0; k < terms; k++) {
-        slope_pull[k] /= slope_curve[k];
-        work->now.lines[k] += slope_pull[k];
+        float slope = work->now.lines[k] + slope_pull[k] / slope_curve[k];
+        slope = CT_MAX(holder->least_slope, CT_MIN(slope, holder->most_slope));
+        slope_pull[k] = slope - work->now.lines[k];
+        work->now.lines[k] = slope;
     }
     for (size_t a = 0; a < holder->classes; a++) {
         float *restrict offset = offsets_of(holder, a);

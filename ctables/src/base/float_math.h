@@ -1,8 +1,8 @@
 /* Single precision, for estimates whose error is allowed for. Branch-free, like vector_math.h. */
-#ifndef CT_BINARY_FLOAT_H
-#define CT_BINARY_FLOAT_H
+#ifndef CT_FLOAT_MATH_H
+#define CT_FLOAT_MATH_H
 
-#include "../base/portable.h"
+#include "portable.h"
 
 #define CT_FLOATS 8 /* lanes */
 
