@@ -167,6 +167,7 @@ void ct_fit_bound(ct_model *model, size_t j, double boldness)
         holder->size = sizes;
         holder->point = points;
         holder->total = least_left(model, j);
+        holder->is_least = model->leeway != NULL;
         holder->least_slope = (float)(-boldness / (largest + 1));
         holder->most_slope = model->leeway ? 0 : -holder->least_slope;
         double round_cost = ct_holder_round_cost(holder->points + holder->classes, CT_TERMS);

@@ -33,6 +33,7 @@ typedef struct {
 typedef struct ct_holder_work {
     choice now, kept;
     double total;               /* S, as the points have it */
+    double excess;              /* of that over the least S, or 0 */
     double base[CT_MOST_TERMS]; /* w + T */
     float mean[CT_MOST_TERMS];  /* of pi, weighted by the shares */
     float *laws;                /* points by terms: pi */
@@ -168,7 +169,7 @@ CT_DISPATCH static double assess(const ct_holder *holder)
     const float *slope = work->now.lines;
     float base[CT_MOST_TERMS], exponents[CT_MOST_TERMS], mean[CT_MOST_TERMS];
     double value = 0;
-    constrain(holder, work->total);
+    constrain(holder, work->total - work->excess);
     for (size_t k = 0; k < terms; k++) {
         base[k] = (float)work->base[k];
         mean[k] = 0;
@@ -225,8 +226,10 @@ CT_DISPATCH static void move_offsets(const ct_holder *holder)
     workspace *work = holder->work;
     size_t terms = terms_of(holder);
     float slope_pull[CT_MOST_TERMS], slope_curve[CT_MOST_TERMS], curve[CT_MOST_TERMS];
-    for (size_t k = 0; k < terms; k++)
-        slope_pull[k] = slope_curve[k] = 0;
+    for (size_t k = 0; k < terms; k++) {
+        slope_pull[k] = work->mean[k] * (float)work->excess;
+        slope_curve[k] = 0;
+    }
     for (size_t x = 0; x < holder->points;) {
         size_t class = holder->point[x].class;
         double origin = holder->point[x].left;
@@ -386,6 +389,7 @@ void ct_holder_fit(ctables_context *context, ct_holder *holder, int by_state, do
     double enough = CT_MAX(cost / worth, LEAST_GAIN);
     memset(work->now.lines, 0, (holder->classes + 1) * holder->terms * sizeof(float));
     start_shares(holder, by_state);
+    work->excess = holder->is_least ? work->total - holder->total : 0;
     holder->ideal = ideal_of(holder);
     holder->value = assess(holder);
     double expected = (holder->value - holder->ideal) / 2;

@@ -27,8 +27,9 @@ typedef struct {
     /* What the caller fills. */
     size_t terms, classes, points;
     double log_weight[CT_MOST_TERMS];
-    double total;                  /* S */
-    const double *size;            /* the rows in each class; one with none has no points */
+    double total;       /* S */
+    int is_least;       /* whether the rows may have more than S, which needs gamma = 0 and lambda <= 0 */
+    const double *size; /* the rows in each class; one with none has no points */
     float least_slope, most_slope; /* limits on lambda, at first none. They are strict if gamma is 0 */
     const ct_point *point;
     float *logs; /* points by terms: l */
