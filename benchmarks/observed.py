@@ -127,5 +127,5 @@ def plot(records: list[Record], path: Path) -> None:
         "An exactly uniform table beside SciPy's hypergeometric one; below the line is faster", size=10
     )
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="lower left", frameon=False)
+    axes.legend(loc="upper right", frameon=False)
     figure.savefig(path, dpi=110)
