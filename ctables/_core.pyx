@@ -171,6 +171,7 @@ cdef class Kernel:
         dict tuning=None,
         const double[:, ::1] log_means=None,
         double max_set_up=0,
+        bint defers_weights=False,
     ):
         cdef ctables_context context
         cdef ctables_options options
@@ -187,6 +188,7 @@ cdef class Kernel:
         options.max_attempts = max_attempts or 0
         options.max_memory = max_memory or 0
         options.unit = unit
+        options.defers_weights = defers_weights
         if weights is not None:
             log_weights = weights[0]
             options.log_weights = &log_weights[0]
@@ -219,6 +221,11 @@ cdef class Kernel:
     @property
     def log_attempts(self):
         return fields(self).base.log_attempts
+
+    @property
+    def is_deferred(self):
+        """Whether it can only refuse exact tables, since the set-up for weighted ones was put off."""
+        return bool(fields(self).base.is_deferred)
 
     @property
     def table_cost(self):

@@ -35,12 +35,12 @@ cdef extern from "sampler/sampler.h" nogil:
         ct_remedies remedies
 
     ctypedef struct ct_tuning:
-        int steps, nested, orientation
+        int nested, orientation
         double period_sigmas, class_width
         int64_t grid
         int peeled, low_first, pooled
         double window_tail
-        int order, bound, closing, pooling
+        int general, order, bound, closing, pooling
 
     ctypedef struct ctables_options:
         ctables_law law
@@ -55,11 +55,13 @@ cdef extern from "sampler/sampler.h" nogil:
         const int64_t *length
         const double *log_means
         double unit
+        int defers_weights
         ct_tuning tuning
 
     ctypedef struct ct_method:
         const char *name
         double log_bound, log_attempts
+        int is_deferred
 
     ctypedef struct ct_view:
         int64_t *cells

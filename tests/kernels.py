@@ -5,8 +5,6 @@ import numpy as np
 from ctables._base.bounds import make_bounds
 from ctables._core import BitSource, Kernel
 
-CONVOLVED, SPECTRAL = 1, 2
-
 
 def kernel_for(
     rows, cols, *, lower=None, upper=None, zero_diagonal=False, law=None, method="auto", draws=None, **tuning
@@ -46,11 +44,13 @@ def draw(kernel, shape, size, seed=0):
 
 
 def log_count(kernel, trials, seed=0):
-    """U times the mean weight, as a log, and the standard error of that log."""
+    """U times the mean weight, as a log, and the standard error of that log.
+
+    The error allows for one more trial that fails, since failures may be too rare to be seen.
+    """
     weights = np.empty(trials)
     kernel.fill_trials(weights, source(seed))
     assert weights.max() <= 0
     scaled = np.exp(weights - weights.max())
-    return kernel.log_bound + weights.max() + np.log(
-        scaled.mean()
-    ), scaled.std() / scaled.mean() / trials**0.5
+    error = np.append(scaled, 0).std() / scaled.mean() / trials**0.5
+    return kernel.log_bound + weights.max() + np.log(scaled.mean()), error

@@ -145,7 +145,7 @@ def _trial_time(drawer: Drawer) -> float:
     """A trial of an envelope costs several attempts, since it does not stop early, and weighs the cells
     that it visits. On a sparse table those are few."""
     method, (m, n) = cast(Compiled, drawer.method), drawer.problem.shape
-    attempt = method.table_cost / math.exp(min(method.log_attempts, _MOST_LOG_ATTEMPTS))
+    attempt = method.kernel.table_cost / math.exp(min(method.kernel.log_attempts, _MOST_LOG_ATTEMPTS))
     if method.name == "tilted":  # a trial makes eight attempts
         return 16 * attempt + 50 * m * n
     if method.name != "envelope":

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from kernels import CONVOLVED, SPECTRAL, draw, kernel_for, log_count, source
+from kernels import draw, kernel_for, log_count, source
 from oracle import all_tables, assert_valid, needs_shared, observed_table, published_values
 from scipy import stats
 
@@ -29,11 +29,11 @@ def check_count(kernel, log_truth, trials, slack=0.0):
     assert estimate == pytest.approx(log_truth, abs=4.5 * error + slack + 1e-6)
 
 
-@pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
+@pytest.mark.parametrize("general", [0, 1])
 @pytest.mark.parametrize("name", PUBLISHED)
-def test_the_bound_times_the_acceptance_rate_is_the_published_count(name, steps):
+def test_the_bound_times_the_acceptance_rate_is_the_published_count(name, general):
     rows, cols, upper, count = PUBLISHED[name]
-    kernel = kernel_for(rows, cols, upper=upper, method="envelope", steps=steps)
+    kernel = kernel_for(rows, cols, upper=upper, method="envelope", general=general)
     _, attempts, _ = draw(kernel, (len(rows), len(cols)), 5000)
     assert kernel.log_bound - math.log(attempts) == pytest.approx(math.log(count), abs=4 / 5000**0.5)
     check_count(kernel, math.log(count), 5000)
@@ -91,7 +91,7 @@ def test_equal_columns_are_exchangeable(scale):
         (200, None, {}),
         (30, None, {}),
         (14, 1, {}),
-        (14, 1, {"steps": SPECTRAL}),
+        (14, 1, {"general": 1}),
         (800, 45, {}),
         (4 * 10**13, None, {"grid": 3 * 10**11, "low_first": 1}),
     ],

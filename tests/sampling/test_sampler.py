@@ -112,7 +112,7 @@ def test_one_table_does_not_pay_for_a_large_set_up():
 
 
 def test_hopeless_margins_are_refused_but_can_be_weighted():
-    sums, upper = [5] * 200, np.ones((200, 200), dtype=int)
+    sums, upper = [2] * 600, np.ones((600, 600), dtype=int)
     upper[0, :2] = 0  # which leaves the table to the general envelope
     sampler = ctables.Sampler(sums, sums, upper=upper, method="envelope", max_attempts=1)
     with pytest.raises(ctables.BudgetError, match=r"attempts.*seconds.*weighted"):

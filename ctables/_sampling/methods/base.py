@@ -6,12 +6,18 @@ from ..._base.inputs import Array
 from ..._base.wording import option
 from ..._core import BitSource
 
-_BLOCK_CELLS = 2**17
+_BLOCK_CELLS = 2**21
 
 
 def block_size(nanoseconds: float, table_cost: float, cells: int) -> int:
     """How many tables take about this long, and fit in a megabyte."""
-    return max(1, min(int(nanoseconds / table_cost), _BLOCK_CELLS // cells))
+    return max(
+        1,
+        min(
+            max(int(nanoseconds / table_cost), min(32, int(50 * nanoseconds / table_cost))),
+            _BLOCK_CELLS // cells,
+        ),
+    )
 
 
 class Method(ABC):

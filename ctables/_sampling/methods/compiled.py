@@ -1,5 +1,8 @@
 """The integer methods of the C library, which also chooses among them."""
 
+from functools import partial
+from threading import Lock
+
 from ..._base.inputs import Array
 from ..._base.problem import Budget, Problem
 from ..._base.sparse import SparseStack
@@ -38,7 +41,8 @@ class Compiled(Method):
         unit: float = 0,
         log_means: Array | None = None,
     ) -> None:
-        self.kernel = Kernel(
+        self._set_up = partial(
+            Kernel,
             problem.rows,
             problem.cols,
             problem.bounds,
@@ -52,11 +56,21 @@ class Compiled(Method):
             log_means=log_means,
             max_set_up=budget.max_set_up,
         )
-        self.name = self.kernel.method
-        self.table_cost, self.log_attempts = self.kernel.table_cost, self.kernel.log_attempts
+        self._exact = self._full = self._set_up(defers_weights=True)
+        self._lock = Lock()
+        self.name = self._exact.method
+        self.table_cost, self.log_attempts = self._exact.table_cost, self._exact.log_attempts
         """Predicted for one table: nominal nanoseconds, and the log of its attempts."""
         cells = len(problem.rows) * len(problem.cols)
-        self.block = block_size(_BLOCK_NANOSECONDS, self.kernel.table_cost, cells)
+        self.block = block_size(_BLOCK_NANOSECONDS, self.table_cost, cells)
+
+    @property
+    def kernel(self) -> Kernel:
+        """Where exact tables are out of reach, it is set up on first use, so that they are refused soon."""
+        with self._lock:
+            if self._full.is_deferred:
+                self._full = self._set_up()
+            return self._full
 
     @property
     def log_bound(self) -> float:
@@ -64,7 +78,7 @@ class Compiled(Method):
         return self.kernel.log_bound
 
     def fill(self, out: Array, source: BitSource) -> int:
-        return self.kernel.fill(out, source)
+        return self._exact.fill(out, source)
 
     def fill_weighted(self, out: Array, log_weights: Array, source: BitSource) -> None:
         self.kernel.fill_weighted(out, log_weights, source)
@@ -72,7 +86,8 @@ class Compiled(Method):
     def sparse(
         self, shape: tuple[int, int, int], log_weights: Array | None, source: BitSource
     ) -> SparseStack:
-        return SparseStack(shape, *self.kernel.sparse(shape[0], log_weights, source))
+        kernel = self._exact if log_weights is None else self.kernel
+        return SparseStack(shape, *kernel.sparse(shape[0], log_weights, source))
 
     def fill_trials(self, log_weights: Array, source: BitSource) -> None:
         """The logs of independent weights in [0, 1], one attempt each. A failed attempt gives -inf."""

@@ -16,6 +16,11 @@ typedef struct {
     double memory, attempts; /* limits that would do, or 0 if that is not known */
 } ct_remedies;
 
+/* Allocations that are freed together. Starts as {0}. */
+typedef struct {
+    void *last;
+} ct_arena;
+
 struct ctables_context {
     ct_random random;
     uint64_t (*next)(void *);
@@ -26,6 +31,8 @@ struct ctables_context {
     double deadline; /* 0; or the work past which polls fail with CTABLES_BUDGET, to end a doubtful set-up */
     double work_limit; /* likewise, for the whole call: the choosers leave it alone */
 
+    double wanted;     /* the tables that the call has still to give, or 0; a method may work ahead on them */
+    ct_arena ahead;    /* for that work; it is freed with the scratch */
     int weighted;      /* an attempt may trade a rejection for a factor in log_weight */
     double log_weight; /* of the current attempt */
     uint64_t attempts;
@@ -57,11 +64,6 @@ CT_INLINE int ct_spend(ctables_context *context, double nanoseconds)
         ct_poll(context);
     return context->status == CTABLES_OK;
 }
-
-/* Allocations that are freed together. Starts as {0}. */
-typedef struct {
-    void *last;
-} ct_arena;
 
 /* Zeroed memory on a 64-byte boundary. NULL if it fails, or if the context already holds an error: so a run
  * of allocations needs one check of context->status. */

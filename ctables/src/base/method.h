@@ -10,6 +10,8 @@
 typedef struct {
     double draws;      /* how many tables the set-up is for */
     double max_memory; /* bytes */
+    int is_patient;    /* whether the caller has set a limit on attempts of its own */
+    int defers_weights;
     ct_tuning tuning;
 } ct_budget;
 
@@ -41,6 +43,9 @@ struct ct_method {
     double memory;       /* bytes of set-up, where they are worth counting */
     int is_guess;        /* whether log_attempts comes from a formula that can be far off */
     int has_weights;     /* whether it honours context->weighted */
+    int is_for_weights;  /* whether it is set up for them alone; log_attempts is then that of a fuller set-up
+                          */
+    int is_deferred;     /* whether even that set-up is left out, so that it cannot draw */
     ct_arena arena;
 };
 

@@ -23,6 +23,9 @@
 #if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__) && defined(__GLIBC__) &&                 \
     !defined(__SANITIZE_THREAD__) && !defined(CTABLES_PORTABLE)
 #define CT_DISPATCH __attribute__((target_clones("avx2", "default")))
+#if __GNUC__ >= 9
+#define CT_HAS_VECTORS
+#endif
 #else
 #define CT_DISPATCH
 #endif

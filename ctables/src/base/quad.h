@@ -10,6 +10,8 @@
 typedef double ct_quad __attribute__((vector_size(32), aligned(8), may_alias));
 #define CT_QUAD(a, b, c, d) ((ct_quad){a, b, c, d})
 #define CT_QUAD_ADD_PRODUCT(sum, a, b) ((sum) + (a) * (b))
+#define CT_QUAD_LESS_PRODUCT(sum, a, b) ((sum) - (a) * (b))
+#define CT_QUAD_PRODUCT(a, b) ((a) * (b))
 
 #else
 
@@ -18,6 +20,8 @@ typedef struct {
 } ct_quad;
 #define CT_QUAD(a, b, c, d) ((ct_quad){{a, b, c, d}})
 #define CT_QUAD_ADD_PRODUCT(sum, a, b) ct_quad_add_product(sum, a, b)
+#define CT_QUAD_LESS_PRODUCT(sum, a, b) ct_quad_add_product(sum, CT_QUAD_PRODUCT(CT_QUAD_OF(-1), a), b)
+#define CT_QUAD_PRODUCT(a, b) ct_quad_add_product(CT_QUAD_OF(0), a, b)
 
 CT_INLINE ct_quad ct_quad_add_product(ct_quad sum, ct_quad a, ct_quad b)
 {

@@ -5,18 +5,17 @@
 #include "context.h"
 
 /* Lets tests force the rare paths. Any values give exact tables; 0 leaves the choice to the set-up. */
-enum { CT_CONVOLVED_STEPS = 1, CT_SPECTRAL_STEPS = 2 };
 typedef struct {
-    int steps;       /* the kind of every envelope step */
-    int nested;      /* as many blocks as possible, with few stored frequencies; or sparse convolved steps */
-    int orientation; /* 1: steps over the columns; 2: over the rows */
+    int nested;           /* as many blocks as possible, with few stored frequencies */
+    int orientation;      /* 1: steps over the columns; 2: over the rows */
     double period_sigmas; /* a short period causes aliasing */
     double class_width;   /* rows whose sums differ by this fraction share tables */
     int64_t grid;         /* the step of a coarse grid */
     int peeled;           /* how many of the smallest lines stay off that grid */
-    int low_first;        /* whether its low parts are drawn first */
+    int low_first;        /* whether its low parts are drawn first. 2: light rows share a table; 3: columns */
     int pooled;           /* how many of the smallest rows are kept as counts by state */
     double window_tail;   /* the chance of the states that an envelope step does not tabulate */
+    int general;          /* whether a binary table takes the general envelope */
     int order;            /* of a binary table's steps. 1: falling sums; 2: rising */
     int bound;            /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state */
     int closing;          /* its columns up to this sum are paired at the end; -1: none */
@@ -38,7 +37,8 @@ struct ctables_options {
     /* NULL; or cell k is Poisson with this log mean, and -inf is a structural zero. No other law or bound may
      * be set, and a table must exist. */
     const double *log_means;
-    double unit; /* positive if the integers stand for multiples of it, and carry rounding errors */
+    double unit;        /* positive if the integers stand for multiples of it, and carry rounding errors */
+    int defers_weights; /* whether to skip a set-up that could give only weighted tables */
     ct_tuning tuning;
 };
 

@@ -37,13 +37,6 @@ void ct_counter_carve(ct_counter *counter, const ct_binary *self, ct_carver *car
     counter->heavy = CT_CARVE(carver, heavy, pooled + 1);
 }
 
-void ct_counter_seed(ct_counter *counter, ct_random *random)
-{
-    for (int k = 0; k < 4; k++)
-        for (int l = 0; l < CT_STREAMS; l++)
-            counter->stream[k][l] = ct_mix(ct_word(random));
-}
-
 static heavy heavy_of(const ct_crowd *crowd, size_t group)
 {
     double q = fabs(crowd->rare[group]), count = crowd->count[group];
@@ -186,16 +179,6 @@ CT_INLINE size_t prepare(const ct_binary *self, ct_counter *counter, const ct_cr
     return heavies;
 }
 
-CT_INLINE void fill_words(ct_counter *counter, size_t groups)
-{
-    uint64_t stream[4][CT_STREAMS], *restrict words = counter->words;
-    memcpy(stream, counter->stream, sizeof stream);
-    for (size_t k = 0; k < groups / 4; k += CT_STREAMS)
-        CT_LANES(l, CT_STREAMS)
-            words[k + l] = ct_advance(stream[0] + l, stream[1] + l, stream[2] + l, stream[3] + l);
-    memcpy(counter->stream, stream, sizeof stream);
-}
-
 CT_INLINE int16_t bits_at(const uint64_t *words, size_t group)
 {
     int16_t bits;
@@ -250,7 +233,7 @@ CT_DISPATCH static int draw_counts(const ct_binary *self, ctables_context *conte
     do {
         if (!ct_spend(context, cost))
             return 0;
-        fill_words(counter, groups);
+        ct_fill_slots(&counter->streams, counter->words, groups / CT_BLOCK);
         context->random.bits += 15 * crowd->groups;
         if (compare(counter->words, counter->thresholds, counter->limit, counter->depth, apart, groups, drawn,
                     counter->gap) < self->tie_width)

@@ -239,7 +239,7 @@ int ct_binary_draw(const ct_method *method, ctables_context *context, void *scra
     const ct_binary *self = (const ct_binary *)method;
     workspace work;
     carve(&work, self, scratch);
-    ct_counter_seed(&work.counter, &context->random);
+    ct_streams_seed(&work.counter.streams, &context->random);
     for (uint64_t made = 0; made < limit && context->status == CTABLES_OK; made++) {
         context->attempts++;
         if (!walk(self, context, &work))

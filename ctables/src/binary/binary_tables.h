@@ -5,6 +5,7 @@
 
 #include <math.h>
 
+#include "../base/carve.h"
 #include "../envelope/envelope_tables.h"
 #include "binary.h"
 
@@ -110,21 +111,6 @@ CT_INLINE void ct_turn(ct_rotor *at)
     at->sine = sine;
 }
 
-/* Hands out scratch memory in order. With a NULL start, it only measures. */
-typedef struct {
-    char *start;
-    size_t used;
-} ct_carver;
-
-CT_INLINE void *ct_carve(ct_carver *carver, size_t count, size_t size)
-{
-    void *piece = carver->start ? carver->start + carver->used : NULL;
-    carver->used += CT_ALIGNED(count * size);
-    return piece;
-}
-
-#define CT_CARVE(carver, type, count) ((type *)ct_carve(carver, count, sizeof(type)))
-
 /* ---- binary_chance.c: P, the chance that the groups' binomials have the right sum ---- */
 
 void ct_fill_waves(ct_waves *waves, size_t period);
@@ -142,12 +128,11 @@ int ct_sum_chance_exceeds(ctables_context *context, ct_crowd *crowd, const ct_wa
 
 /* ---- binary_counts.c: the binomials given their sum ---- */
 
-#define CT_STREAMS 4
 #define CT_HEAVY_MEAN 20
 #define CT_TIE_WIDTH 3
 
 typedef struct {
-    uint64_t stream[4][CT_STREAMS];
+    ct_streams streams;
     uint64_t *words;
     int16_t *thresholds, *sign, *drawn, *limit;
     uint16_t *gap;
@@ -156,7 +141,6 @@ typedef struct {
 } ct_counter;
 
 void ct_counter_carve(ct_counter *counter, const ct_binary *self, ct_carver *carver);
-void ct_counter_seed(ct_counter *counter, ct_random *random);
 
 /* Fills the crowd's `ones`. P must be positive. Returns 0 if the call must end. */
 int ct_draw_counts(const ct_binary *self, ctables_context *context, ct_counter *counter, ct_crowd *crowd);

@@ -155,5 +155,6 @@ ct_method *ct_choose_coarse(ctables_context *context, const ct_problem *problem,
         return NULL;
     ct_budget inner = *budget;
     inner.tuning.grid = 1;
+    inner.defers_weights = 0;
     return ct_coarse_wrap(context, coarse, (ct_method *)ct_choose(context, &request, &inner));
 }

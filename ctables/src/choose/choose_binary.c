@@ -163,7 +163,8 @@ static ct_method *choose(ctables_context *context, const ct_problem *problem, co
 ct_method *ct_choose_binary(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                             int automatic)
 {
-    if (problem->upper || budget->tuning.steps) { /* the general envelope gives each kind of row its tables */
+    if (problem->upper ||
+        budget->tuning.general) { /* the general envelope gives each kind of row its tables */
         if (automatic)
             return ct_choose_uniform(context, problem, budget);
         ct_envelope_plan plan = ct_plan_envelope(context, problem, budget);

@@ -12,6 +12,8 @@
 #define WEIGHTS_SET_UP 5e7 /* enough for weighted tables, as a rule */
 #define QUICK_SET_UP 3e8
 #define MOST_SET_UP 60e9
+#define SLOW_CROSSED 5e7    /* a plan with light lines on both sides is given up if a table takes this, */
+#define FIRST_CROSSED 1.5e9 /* and the first one this */
 
 /* Logs of attempts. */
 #define POOR_ATTEMPTS 4
@@ -33,10 +35,12 @@ static void take_low_plan(ct_envelope_plan *plan, ct_low_plan low)
 static void force_grid(const ct_tuning *tuning, ct_envelope_plan *plan)
 {
     size_t peeled = (size_t)tuning->peeled;
+    ct_low_plan low = {
+        .step = tuning->grid, .light = {(peeled + 1) / 2, peeled / 2}, .transposed = plan->transposed};
+    if (tuning->low_first > 1)
+        low.tabulated[tuning->low_first - 2] = low.light[tuning->low_first - 2];
     if (tuning->low_first)
-        take_low_plan(
-            plan,
-            (ct_low_plan){tuning->grid, {(peeled + 1) / 2, peeled / 2}, plan->transposed, 0, {0, 0, 0}});
+        take_low_plan(plan, low);
     else /* the coarse table's own set-up is checked when it is made */
         plan->grid = (ct_grid){
             .step = tuning->grid, .peeled = peeled, .forecast.attempt = plan->grid.forecast.attempt};
@@ -54,7 +58,7 @@ static void weigh_sides(ctables_context *context, const ct_problem *problem, con
     static const size_t every_line[2] = {0, 0};
     ct_arena arena = {0};
     ct_mean_field field;
-    if (ct_mean_field_init(context, &arena, problem, &field)) {
+    if (ct_mean_field_init(context, &arena, problem, CT_ROUGH_BINS, &field)) {
         int usual = plan->transposed;
         for (int transposed = 0; transposed < 2; transposed++)
             plan->skew[transposed] = ct_skew_loss(&field, !transposed, every_line);
@@ -79,12 +83,20 @@ static void consider_low_first(ctables_context *context, const ct_problem *probl
         take_low_plan(plan, low);
         loss = low.loss;
     }
-    if (is_hopeless(&plan->grid.forecast, loss)) {
-        ct_low_plan quick = ct_plan_low_first(context, problem, budget, WEIGHTS_SET_UP);
-        if (!quick.step)
-            quick = ct_plan_low_first(context, problem, budget, QUICK_SET_UP);
-        take_low_plan(plan, quick.step ? quick : low);
-    }
+    double log_cost = log(plan->grid.forecast.attempt) + loss;
+    int is_crossed = plan->low.light[0] && plan->low.light[1];
+    int is_slow = log_cost > log(CT_MAX(SLOW_CROSSED, FIRST_CROSSED - plan->grid.forecast.set_up));
+    if (budget->is_patient ? log_cost < log(CT_PATIENT_LIMIT)
+        : is_crossed       ? !is_slow
+                           : log_cost < log(CT_TABLE_LIMIT))
+        return;
+    plan->forgone = is_crossed ? log_cost : 0;
+    if (is_crossed && budget->defers_weights)
+        return;
+    ct_low_plan quick = ct_plan_low_first(context, problem, budget, WEIGHTS_SET_UP);
+    if (!quick.step)
+        quick = ct_plan_low_first(context, problem, budget, QUICK_SET_UP);
+    take_low_plan(plan, quick.step ? quick : low);
 }
 
 ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *problem,
@@ -117,6 +129,10 @@ ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *pr
 static int proves_hopeless(ctables_context *context, const ct_problem *problem, const ct_envelope_plan *plan,
                            ct_method *method)
 {
+    if (method && plan->forgone) {
+        method->log_attempts = plan->forgone - log(method->attempt_cost);
+        return method->is_for_weights = method->is_guess = 1;
+    }
     if (!method || !is_hopeless(&plan->grid.forecast, plan->grid.loss))
         return 0;
     method->log_attempts = INFINITY;
@@ -126,6 +142,24 @@ static int proves_hopeless(ctables_context *context, const ct_problem *problem, 
     if (!isfinite(method->log_attempts))
         method->log_attempts = plan->grid.loss + log(plan->grid.forecast.attempt / method->attempt_cost);
     return ct_table_cost(method) > CT_TABLE_LIMIT;
+}
+
+/* Stands in for a set-up that could give only weighted tables, or is NULL if the plan is not such. */
+static ct_method *defer(ctables_context *context, const ct_envelope_plan *plan)
+{
+    const ct_forecast *forecast = &plan->grid.forecast;
+    if (!plan->forgone && (forecast->set_up < SLIGHT_SET_UP || plan->grid.step > 1 ||
+                           !is_hopeless(forecast, plan->grid.loss - BEYOND_DOUBT)))
+        return NULL;
+    ct_method *method = ct_method_new(context, sizeof *method, "envelope", NULL);
+    if (method) {
+        method->attempt_cost = CT_MIN(forecast->attempt, forecast->set_up);
+        method->log_attempts = (plan->forgone ? plan->forgone : log(forecast->attempt) + plan->grid.loss) -
+                               log(method->attempt_cost);
+        method->log_bound = -INFINITY;
+        method->has_weights = method->is_for_weights = method->is_deferred = method->is_guess = 1;
+    }
+    return method;
 }
 
 /* Whether to build the other orientation too, after `first`, which is NULL if it failed. */
@@ -156,10 +190,13 @@ ct_method *ct_build_envelope(ctables_context *context, const ct_problem *problem
                   forecast->set_up / 1e9);
         return NULL;
     }
+    ct_method *first = budget->defers_weights ? defer(context, plan) : NULL;
+    if (first)
+        return first;
     if (plan->grid.step > 1)
         return ct_build_on_grid(context, problem, budget, &plan->grid, work);
-    ct_method *first = plan->low.step ? ct_low_first_build(context, problem, budget, &plan->low)
-                                      : ct_envelope_new(context, problem, plan->transposed, budget);
+    first = plan->low.step ? ct_low_first_build(context, problem, budget, &plan->low)
+                           : ct_envelope_new(context, problem, plan->transposed, budget);
     if (proves_hopeless(context, problem, plan, first))
         return ct_method_finish(context, first);
     first = ct_piloted(context, problem, first, work);

@@ -11,6 +11,7 @@ typedef struct {
     int transposed;
     ct_grid grid;    /* its loss and its forecast are those of the plan, whichever kind that is */
     ct_low_plan low; /* if it has a step, the low parts come first */
+    double forgone;  /* if it is a quick one for weighted tables: the log cost of a table by the best; or 0 */
 } ct_envelope_plan;
 
 ct_envelope_plan ct_plan_envelope(ctables_context *context, const ct_problem *problem,

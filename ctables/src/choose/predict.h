@@ -8,8 +8,9 @@
 
 #include "../base/method.h"
 
-#define CT_LONG_PILOT 1.5e9 /* nominal nanoseconds */
-#define CT_TABLE_LIMIT 60e9 /* the most for one table, unless max_attempts allows more */
+#define CT_LONG_PILOT 1.5e9   /* nominal nanoseconds */
+#define CT_TABLE_LIMIT 60e9   /* the most for one table, unless max_attempts allows more */
+#define CT_PATIENT_LIMIT 4e12 /* the most for which it is worth raising: about an hour */
 
 /* Keeps the cheaper of two methods, either of which may be missing, and frees the other. */
 ct_method *ct_cheaper(ct_method *a, ct_method *b);

@@ -29,6 +29,7 @@ static void lay_out_steps(ct_model *model, const ct_problem *problem, int transp
     memcpy(envelope->cols, transposed ? problem->rows : problem->cols, n * sizeof(int64_t));
     for (ct_step *step = envelope->steps; step < envelope->steps + n; step++) {
         step->sum = envelope->cols[step->column];
+        step->is_unit = step->sum == 1 && !model->leeway;
         step->hole = CT_NO_HOLE;
         for (size_t i = 0; model->ignores_holes && i < m; i++)
             step->hole = ct_upper(problem, transposed, i, step->column) ? step->hole : i;
@@ -47,7 +48,7 @@ static void lay_out_cells(ct_model *model, const ct_problem *problem, int transp
     model->factors = new_table(model, model->arena);
     model->drafts = CT_NEW(context, model->arena, ct_draft, n * model->classes);
     model->spare = CT_NEW(context, model->arena, double, states);
-    model->logs = ct_allocate(context, model->arena, states, sizeof *model->logs);
+    model->sizes = CT_NEW(context, model->arena, ct_sizes, states);
     model->tilts = CT_NEW(context, model->arena, double, model->classes + n);
     model->envelope->base.memory = (double)(n * (states * sizeof *g + model->classes * sizeof *cells));
     for (size_t a = 0; a < model->classes && context->status == CTABLES_OK; a++) {
@@ -101,7 +102,8 @@ static ct_method *set_up(ctables_context *context, const ct_problem *problem, in
     }
     ct_method *method = &model.envelope->base;
     method->has_weights = 1;
-    method->max_entries = (size_t)CT_MIN((uint64_t)problem->total, problem->m * problem->n);
+    method->max_entries =
+        (size_t)CT_MIN((uint64_t)problem->total, problem->m * problem->n) + 1; /* is written */
     method->weigh = ct_envelope_weigh;
     lay_out_steps(&model, problem, transposed);
     lay_out_cells(&model, problem, transposed);

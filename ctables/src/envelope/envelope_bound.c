@@ -1,15 +1,13 @@
 /* The factors u of a step. The terms that holder.h bounds are here the frequencies t, with l = log |phi(t |
  * s)|. */
 #include "../base/vector_math.h"
-#include "envelope_model.h"
+#include "envelope_phase.h"
 
 #define NODES 32 /* states that stand for a class in the fit */
 #define UNIT_ROUNDS 12
-#define TOLERANCE 0.01 /* in log attempts, over all steps together */
-#define MANY_FITS 5e3  /* of one class at one step; past this many, the tolerance grows with their number */
-#define INFLATION 1e-11
-#define FLOAT_ERROR 0x1p-23
-#define LEAST_LOG (-1e4)
+#define TOLERANCE 0.01  /* in log attempts, over all steps together */
+#define MANY_FITS 5e3   /* of one class at one step; past this many, the tolerance grows with their number */
+#define INFLATION 1e-11 /* also covers what the error of a computed phi does to its phase */
 #define LEAST_OCCUPANCY 1e-12 /* of a state that counts in the fit */
 #define TAIL_NODES 0.6 /* the share of the nodes that follow the occupancy; the rest favour small states */
 #define LEAST_LOG_FACTOR (-60)
@@ -19,16 +17,10 @@
 #define FACTOR_COST 40.0 /* for a state in the window */
 #define SHARED_FACTOR_COST 5.0
 
-CT_INLINE void round_up(const double *restrict logs, float *restrict rounded)
-{
-    CT_LANES(k, CT_TERMS)
-        rounded[k] = (float)(CT_MAX(logs[k], LEAST_LOG) + FLOAT_ERROR * CT_MIN(fabs(logs[k]), -LEAST_LOG));
-}
-
 /* Lumps neighbouring states of a class into at most NODES points, and returns how many. They lie at equal
  * steps of a measure that keeps the tails in view, and above all the small states, whose phi differs most. */
 static size_t pick_points(const ct_model *model, size_t a, ct_draft *draft, ct_point *points,
-                          float *point_logs)
+                          const ct_sizes **sizes)
 {
     const double *occupancy = draft->occupancy;
     size_t likely = 0, seen = 0, count = 0;
@@ -53,37 +45,39 @@ static size_t pick_points(const ct_model *model, size_t a, ct_draft *draft, ct_p
         if (seen < likely && !(due && count + 1 < NODES))
             continue;
         size_t centre = (size_t)(sum / mass + 0.5), state = draft->h[centre] > 0 ? centre : s;
-        const double *logs = model->logs[model->class[a].start + ct_run_end(draft->cell, state)];
+        sizes[count] = model->sizes + model->class[a].start + ct_run_end(draft->cell, state);
         points[count] = (ct_point){a, (double)state, model->class[a].count * mass / total, draft->variance};
-        round_up(logs, point_logs + count * CT_TERMS);
         for (int k = 0; k < CT_TERMS; k++)
-            draft->typical[k] += mass / total * logs[k];
+            draft->typical[k] += mass / total * sizes[count]->logs[k];
         count++;
         mass = sum = 0;
     }
     if (count == 0) { /* the fit needs a point in every class */
         points[0] = (ct_point){a, 0, model->class[a].count, draft->variance};
+        sizes[0] = model->sizes + model->class[a].start;
         count = 1;
     }
     return count;
 }
 
 /* For given l, log u is convex in s. So a run of states is bounded at one of its ends. */
-static void fill_factors(const ct_model *model, const ct_holder *holder, size_t a, ct_draft *draft)
+CT_DISPATCH static void fill_factors(const ct_model *model, const ct_holder *holder, const ct_phases *phases,
+                                     size_t a, ct_draft *draft)
 {
     for (size_t first = 0, last; first <= draft->cell->top; first = last + 1) {
-        float logs[CT_TERMS];
+        float logs[CT_PHASED_TERMS];
         double h = 0, log_factor = 0;
         last = ct_run_end(draft->cell, first);
         for (size_t s = first; s <= last; s++)
             h += draft->h[s];
         if (h > 0) {
-            round_up(model->logs[model->class[a].start + last], logs);
+            ct_phased_logs(phases, a, model->sizes + model->class[a].start + last, logs);
             log_factor = ct_holder_log_factor(holder, a, (double)last, logs);
             if (first < last)
                 log_factor = fmax(log_factor, ct_holder_log_factor(holder, a, (double)first, logs));
         }
-        double factor = ct_exp(CT_MIN(CT_MAX(log_factor, LEAST_LOG_FACTOR), MOST_LOG_FACTOR) + INFLATION);
+        log_factor = CT_MIN(CT_MAX(log_factor, LEAST_LOG_FACTOR), MOST_LOG_FACTOR) + INFLATION;
+        double factor = ct_exp(CT_FACTOR_GRAIN * (double)((int64_t)(log_factor / CT_FACTOR_GRAIN) + 1));
         for (size_t s = first; s <= last; s++)
             draft->u[s] = factor;
     }
@@ -132,25 +126,27 @@ static double least_left(const ct_model *model, size_t j)
     return CT_MAX(left, 0);
 }
 
-void ct_fit_bound(ct_model *model, size_t j, double boldness)
+void ct_fit_bound(ct_model *model, size_t j, double boldness, double caution)
 {
     ctables_context *context = model->context;
     const ct_step *step = model->envelope->steps + j;
     ct_draft *drafts = ct_drafts(model, j);
-    if (ct_is_unit_step(model, j)) {
+    if (step->is_unit) {
         bound_single_unit(model, drafts);
         return;
     }
     ct_arena arena = {0};
     ct_transform transform = ct_transform_new(model, &arena, j, 0);
     size_t room = CT_MIN(NODES * model->classes, model->states);
-    ct_holder *holder = ct_holder_new(context, &arena, model->classes, room, CT_TERMS);
+    ct_holder *holder = ct_holder_new(context, &arena, model->classes, room, CT_PHASED_TERMS);
+    const ct_sizes **point_sizes = CT_NEW(context, &arena, const ct_sizes *, room);
+    ct_phases phases;
     ct_point *points = CT_NEW(context, &arena, ct_point, room);
     double *sizes = CT_NEW(context, &arena, double, model->classes), largest = 0;
     for (size_t a = 0; a < model->classes && context->status == CTABLES_OK; a++) {
-        ct_bound_states(model, &transform, step, drafts + a, model->logs + model->class[a].start);
-        holder->points += pick_points(model, a, drafts + a, points + holder->points,
-                                      holder->logs + holder->points * CT_TERMS);
+        ct_bound_states(model, &transform, step, drafts + a, model->sizes + model->class[a].start);
+        holder->points +=
+            pick_points(model, a, drafts + a, points + holder->points, point_sizes + holder->points);
         sizes[a] = model->class[a].count;
         largest = CT_MAX(largest, drafts[a].mean_left);
     }
@@ -162,7 +158,6 @@ void ct_fit_bound(ct_model *model, size_t j, double boldness)
                                : 2 * (double)(step->edge[k - CT_CHUNK + 1] - step->edge[k - CT_CHUNK]);
             holder->log_weight[k] = count > 0 ? log(count / (double)step->period) : CT_NO_TERM;
         }
-        holder->terms = CT_TERMS;
         holder->classes = model->classes;
         holder->size = sizes;
         holder->point = points;
@@ -170,14 +165,18 @@ void ct_fit_bound(ct_model *model, size_t j, double boldness)
         holder->is_least = model->leeway != NULL;
         holder->least_slope = (float)(-boldness / (largest + 1));
         holder->most_slope = model->leeway ? 0 : -holder->least_slope;
-        double round_cost = ct_holder_round_cost(holder->points + holder->classes, CT_TERMS);
+        ct_fit_phases(model, &arena, j, point_sizes, caution, holder, &phases);
+        for (size_t x = 0; x < holder->points && context->status == CTABLES_OK;
+             x++) /* may overrun into the next */
+            ct_phased_logs(&phases, points[x].class, point_sizes[x], holder->logs + x * holder->terms);
+        double round_cost = ct_holder_round_cost(holder->points + holder->classes, holder->terms);
         int by_state = !model->leeway && boldness > 0; /* such shares need the exact total */
         ct_holder_fit(context, holder, by_state, round_cost / tolerance);
     }
     for (size_t a = 0; a < model->classes; a++) {
         const ct_cell *cell = drafts[a].cell;
         if (ct_spend(context, FACTOR_COST * (double)cell->width + SHARED_FACTOR_COST * (double)cell->top))
-            fill_factors(model, holder, a, drafts + a);
+            fill_factors(model, holder, &phases, a, drafts + a);
     }
     ct_arena_free(&arena);
 }

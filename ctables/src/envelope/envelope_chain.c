@@ -82,7 +82,7 @@ static void live_range(const double *values, size_t top, size_t *low, size_t *en
 
 static void sum_unbounded(const ct_cell *cell, double *h)
 {
-    double ratio = exp(cell->tilt), running = 0;
+    double ratio = cell->ratio, running = 0;
     for (size_t s = 0; s <= cell->top; s++) {
         running = cell->later[s] + ratio * running;
         if (CT_UNLIKELY(running < CT_UNDERFLOW))
@@ -118,6 +118,7 @@ void ct_fill_h(ct_model *model, size_t j)
                                           (cell->weight ? WEIGHT_COST * (double)draft->most : 0)))
             return;
         cell->tilt = model->tilts[a] + model->tilts[model->classes + j];
+        cell->ratio = exp(cell->tilt);
         if (cell->weight) {
             tilt_weights(draft);
             sum_weighted(model, draft);
@@ -185,7 +186,7 @@ static ct_cumulants unbounded_cumulants(const ct_draft *draft)
 {
     const ct_cell *cell = draft->cell;
     ct_cumulants sum = {0, 0, 0};
-    double ratio = exp(cell->tilt), first = 0, second = 0, third = 0; /* moments, times h */
+    double ratio = cell->ratio, first = 0, second = 0, third = 0; /* moments, times h */
     for (size_t s = ct_reach_below(draft, draft->likely_low); s <= draft->likely_high; s++) {
         double before = s ? draft->h[s - 1] : 0;
         third = ratio * (third + 3 * (second + first) + before);
@@ -236,6 +237,7 @@ ct_cumulants ct_measure_column(ct_model *model, size_t j)
         ct_draft *draft = ct_drafts(model, j) + a;
         ct_cumulants cell = draft->cell->weight ? weighted_cumulants(draft) : unbounded_cumulants(draft);
         double count = model->class[a].count;
+        draft->mean = cell.mean;
         draft->variance = cell.variance > LEAST_VARIANCE ? cell.variance : LEAST_VARIANCE;
         column.mean += count * cell.mean;
         column.variance += count * draft->variance;
@@ -247,7 +249,7 @@ ct_cumulants ct_measure_column(ct_model *model, size_t j)
 
 size_t ct_reach_below(const ct_draft *draft, size_t s)
 {
-    double ratio = exp(draft->cell->tilt), power = 1, least = CT_LEAST_MASS * draft->h[s];
+    double ratio = draft->cell->ratio, power = 1, least = CT_LEAST_MASS * draft->h[s];
     for (; s > 0 && power * draft->h[s] > least; s--)
         power *= ratio;
     return s;
@@ -257,7 +259,7 @@ size_t ct_reach_below(const ct_draft *draft, size_t s)
 static void advance_unbounded(const ct_draft *draft, double *next)
 {
     const ct_cell *cell = draft->cell;
-    double ratio = exp(cell->tilt), carried = 0;
+    double ratio = cell->ratio, carried = 0;
     for (size_t s = cell->top + 1; s-- > 0;) {
         carried = carried < CT_UNDERFLOW ? 0 : ratio * carried;
         if (draft->occupancy[s] > 0)

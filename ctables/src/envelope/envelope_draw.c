@@ -1,58 +1,83 @@
-/* The envelope's attempts: one step after another, until one rejects. */
-#include <math.h>
-
-#include "../base/vector_math.h"
-#include "carve.h"
+/* The envelope's attempts: one step after another, until one rejects.
+ *
+ * Several attempts take each step in turn, while its tables are in the cache. Each has a random stream of its
+ * own and they are used in order, so their number changes no table. */
+#include "../base/carve.h"
 #include "envelope_tables.h"
 
+#define MOST_WALKS 64
+#define WALKS_BYTES 8e6
+#define AHEAD                                                                                                \
+    0.7 /* the share of the attempts that the call is expected to need, that may be made at once             \
+         */
+
+/* An attempt, with its history. */
 typedef struct {
-    ct_log_uniforms *logs;
-    size_t stride;
-    uint32_t *left; /* before each step, `stride` apart */
-    uint32_t *counts;
+    ct_walk walk;
+    int alive;
+    uint32_t *left;      /* before each step */
     ct_pool_move *moves; /* of all steps */
     size_t *move_counts; /* by step */
+} attempt;
+
+/* Lives in zeroed scratch. */
+typedef struct {
+    ct_random seeds;
+    size_t room; /* for attempts; 0 before the first */
+    size_t made, used;
+    attempt *attempts[MOST_WALKS];
     ct_roster roster;
+    size_t *offsets; /* of each step's column, in the view */
     void *step_scratch;
-    size_t bytes;
 } workspace;
 
-CT_INLINE workspace lay_out(const ct_envelope *self, void *scratch)
+CT_INLINE size_t singles_of(const ct_envelope *self) { return self->m - self->pool.rows; }
+
+static attempt *carve_attempt(const ct_envelope *self, ct_carver *carver)
 {
-    const ct_pool *pool = &self->pool;
+    attempt *own = CT_CARVE(carver, attempt, 1), measured, *to = own ? own : &measured;
+    to->left = CT_CARVE(carver, uint32_t, self->n * singles_of(self));
+    to->walk.counts = CT_CARVE(carver, uint32_t, self->pool.states);
+    to->moves = CT_CARVE(carver, ct_pool_move, CT_MIN(self->pool.total, self->n * self->pool.gates) + 1);
+    to->move_counts = CT_CARVE(carver, size_t, self->n);
+    return own;
+}
+
+static size_t lay_out(const ct_envelope *self, void *scratch)
+{
     ct_carver carver = {scratch, 0};
-    workspace work;
-    work.logs = CT_CARVE(&carver, ct_log_uniforms, 1);
-    work.stride = self->m - pool->rows + CT_EXTRA_ROWS;
-    work.left = CT_CARVE(&carver, uint32_t, self->n * work.stride);
-    work.counts = CT_CARVE(&carver, uint32_t, pool->states);
-    work.moves = CT_CARVE(&carver, ct_pool_move, pool->total + 1);
-    work.move_counts = CT_CARVE(&carver, size_t, self->n);
-    work.roster.counts = CT_CARVE(&carver, uint32_t, pool->states);
-    work.roster.places = CT_CARVE(&carver, uint32_t, pool->places);
-    work.step_scratch = ct_carve(&carver, self->step_scratch);
-    work.bytes = carver.used;
+    workspace *own = CT_CARVE(&carver, workspace, 1), measured, *work = own ? own : &measured;
+    work->attempts[0] = carve_attempt(self, &carver);
+    work->roster.counts = CT_CARVE(&carver, uint32_t, self->pool.states);
+    work->roster.places = CT_CARVE(&carver, uint32_t, self->pool.places);
+    work->offsets = CT_CARVE(&carver, size_t, self->n);
+    work->step_scratch = ct_carve(&carver, self->step_scratch);
+    return carver.used;
+}
+
+size_t ct_envelope_scratch(const ct_envelope *envelope) { return lay_out(envelope, NULL); }
+
+/* The first call makes room for `walks` attempts, or as many as fit. */
+static workspace *open_workspace(const ct_envelope *self, ctables_context *context, void *scratch,
+                                 double walks)
+{
+    workspace *work = scratch;
+    if (work->room)
+        return work;
+    uint64_t key[4];
+    for (int k = 0; k < 4; k++)
+        key[k] = ct_take(&context->random, 0);
+    ct_random_seed(&work->seeds, key, 0);
+    lay_out(self, scratch);
+    ct_carver carver = {NULL, 0};
+    carve_attempt(self, &carver);
+    size_t room = (size_t)CT_MIN(CT_MIN(walks, WALKS_BYTES / (double)carver.used), MOST_WALKS);
+    carver =
+        (ct_carver){room > 1 ? CT_NEW(context, &context->ahead, char, (room - 1) * carver.used) : NULL, 0};
+    for (work->room = 1; carver.memory && work->room < room; work->room++)
+        work->attempts[work->room] = carve_attempt(self, &carver);
     return work;
 }
-
-size_t ct_envelope_scratch(const ct_envelope *envelope) { return lay_out(envelope, NULL).bytes; }
-
-CT_DISPATCH static void refill(ct_log_uniforms *restrict logs, ct_random *restrict random)
-{
-    uint64_t words[CT_LOG_BATCH];
-    for (int k = 0; !logs->seeded && k < 4 * CT_LOG_LANES; k++)
-        logs->state[k % 4][k / 4] = ct_mix(ct_take(random, 0));
-    for (int k = 0; k < CT_LOG_BATCH; k += CT_LOG_LANES)
-        CT_LANES(l, CT_LOG_LANES)
-            words[k + l] =
-                ct_advance(logs->state[0] + l, logs->state[1] + l, logs->state[2] + l, logs->state[3] + l);
-    for (int k = 0; k < CT_LOG_BATCH; k++)
-        logs->values[k] = ct_log(2 - ct_from_bits(0x3ff0000000000000u | words[k] >> 12));
-    logs->seeded = 1;
-    logs->unused = CT_LOG_BATCH;
-}
-
-void ct_refill_logs(ct_log_uniforms *logs, ct_random *random) { refill(logs, random); }
 
 int ct_envelope_broken(ctables_context *context, double chance)
 {
@@ -61,99 +86,151 @@ int ct_envelope_broken(ctables_context *context, double chance)
                    chance);
 }
 
-static int take_steps(const ct_envelope *self, ctables_context *context, const workspace *work,
-                      const int64_t *rows, const int64_t *cols)
+static void start(const ct_envelope *self, ctables_context *context, workspace *work, const int64_t *rows,
+                  attempt *own)
 {
     const ct_pool *pool = &self->pool;
-    ct_walk walk = {.context = context,
-                    .pool = pool,
-                    .singles = self->m - pool->rows,
-                    .left = work->left,
-                    .counts = work->counts,
-                    .moves = work->moves,
-                    .logs = work->logs,
-                    .scratch = work->step_scratch};
-    for (size_t i = 0; i < walk.singles; i++)
-        walk.left[i] = (uint32_t)rows[pool->rows + i];
+    ct_walk *walk = &own->walk;
+    own->alive = 1;
+    walk->context = context;
+    walk->pool = pool;
+    walk->left = own->left;
+    walk->moves = own->moves;
+    walk->scratch = work->step_scratch;
+    walk->log_weight = 0;
+    for (int k = 0; k < 4; k++)
+        walk->random.state[k] = ct_mix(ct_take(&work->seeds, 0));
+    walk->random.bits = 0;
+    ct_logs_seed(&walk->logs, &work->seeds);
+    for (size_t i = 0; i < singles_of(self); i++)
+        walk->left[i] = (uint32_t)rows[pool->rows + i];
     for (size_t k = 0; k < pool->states; k++)
-        walk.counts[k] = pool->state[k].initial;
-    for (size_t j = 0; j + 1 < self->n; j++) {
-        const ct_step *step = self->steps + j;
-        memcpy(walk.left + work->stride, walk.left, walk.singles * sizeof *walk.left);
-        walk.left += work->stride;
-        walk.move_count = 0;
-        if (!ct_spend(context, step->cost) ||
-            !(step->spectral ? ct_spectral_step(step, &walk, cols[step->column])
-                             : ct_convolved_step(step, &walk)))
-            return 0;
-        for (const ct_pool_move *move = walk.moves; move < walk.moves + walk.move_count; move++) {
-            walk.counts[move->state] -= move->rows;
-            walk.counts[move->state - move->x] += move->rows;
-        }
-        work->move_counts[j] = walk.move_count;
-        walk.moves += walk.move_count;
+        walk->counts[k] = pool->state[k].initial;
+}
+
+CT_INLINE int take_step(const ct_envelope *self, size_t j, int64_t sum, attempt *own)
+{
+    const ct_step *step = self->steps + j;
+    ct_walk *walk = &own->walk;
+    memcpy(walk->left + singles_of(self), walk->left, singles_of(self) * sizeof *walk->left);
+    walk->left += singles_of(self);
+    walk->move_count = 0;
+    if (!ct_spend(walk->context, step->cost) ||
+        !(step->is_unit ? ct_unit_step(step, walk) : ct_spectral_step(step, walk, sum)))
+        return 0;
+    for (const ct_pool_move *move = walk->moves; move < walk->moves + walk->move_count; move++) {
+        walk->counts[move->state] -= move->rows;
+        walk->counts[move->state - move->x] += move->rows;
     }
+    own->move_counts[j] = walk->move_count;
+    walk->moves += walk->move_count;
+    return 1;
+}
+
+static void make_attempts(const ct_envelope *self, ctables_context *context, workspace *work, size_t count,
+                          const int64_t *rows, const int64_t *cols)
+{
+    attempt *alive[MOST_WALKS];
     size_t hole = self->steps[self->n - 1].hole;
-    return hole == CT_NO_HOLE || walk.left[hole] == 0;
+    work->made = count;
+    work->used = 0;
+    for (size_t k = 0; k < count; k++)
+        start(self, context, work, rows, alive[k] = work->attempts[k]);
+    for (size_t j = 0; j + 1 < self->n && count > 0; j++) {
+        size_t going = 0;
+        for (size_t k = 0; k < count; k++) {
+            alive[going] = alive[k];
+            going += (size_t)(alive[k]->alive = take_step(self, j, cols[self->steps[j].column], alive[k]));
+        }
+        count = going;
+    }
+    for (size_t k = 0; k < count && hole != CT_NO_HOLE; k++)
+        alive[k]->alive = alive[k]->walk.left[hole] == 0;
 }
 
-/* The cell of single row i at step j. */
-CT_INLINE void put_single(const ct_envelope *self, const workspace *work, ct_view view, size_t i, size_t j)
+static void write_singles(const ct_envelope *self, const workspace *work, const attempt *own, ct_view view)
 {
-    const uint32_t *before = work->left + j * work->stride + i;
-    ct_put(view, self->pool.rows + i, self->steps[j].column,
-           *before - (j + 1 < self->n ? before[work->stride] : 0));
-}
-
-/* In the order of the view's memory. */
-static void write_singles(const ct_envelope *self, const workspace *work, ct_view view)
-{
-    size_t singles = self->m - self->pool.rows;
-    if (CT_MAX(view.row[0], view.row[1]) > CT_MAX(view.col[0], view.col[1]))
-        for (size_t i = 0; i < singles; i++)
-            for (size_t j = 0; j < self->n; j++)
-                put_single(self, work, view, i, j);
-    else
-        for (size_t j = 0; j < self->n; j++)
+    size_t n = self->n, singles = singles_of(self);
+    const size_t *restrict row = view.row + self->pool.rows;
+    size_t *restrict offsets = work->offsets;
+    for (size_t j = 0; j < n; j++)
+        offsets[j] = view.col[self->steps[j].column];
+    if (view.list) {
+        ct_entry *entry = view.list->entries + view.list->count;
+        for (size_t j = 0; j < n; j++)
+            for (size_t i = 0; i < singles; i++) {
+                const uint32_t *before = own->left + j * singles + i;
+                uint32_t value = *before - (j + 1 < n ? before[singles] : 0);
+                *entry = (ct_entry){row[i] + offsets[j], value};
+                entry += value > 0;
+            }
+        view.list->count = (size_t)(entry - view.list->entries);
+    } else if (CT_MAX(view.row[0], view.row[1]) > CT_MAX(view.col[0], view.col[1])) { /* in memory's order */
+        for (size_t i = 0; i < singles; i++) {
+            int64_t *restrict cells = view.cells + row[i];
+            uint32_t after = 0;
+            for (size_t j = n; j-- > 0; after = own->left[j * singles + i])
+                cells[offsets[j]] = own->left[j * singles + i] - after;
+        }
+    } else {
+        for (size_t j = 0; j < n; j++) {
+            int64_t *restrict cells = view.cells + offsets[j];
+            const uint32_t *before = own->left + j * singles;
             for (size_t i = 0; i < singles; i++)
-                put_single(self, work, view, i, j);
+                cells[row[i]] = before[i] - (j + 1 < n ? before[singles + i] : 0);
+        }
+    }
 }
 
-static void write_pool(const ct_envelope *self, ctables_context *context, const workspace *work, ct_view view)
+static void write_pool(const ct_envelope *self, const workspace *work, attempt *own, ct_view view)
 {
-    const ct_pool_move *moves = work->moves;
+    const ct_pool_move *moves = own->moves;
     ct_start_roster(&self->pool, work->roster);
     for (size_t j = 0; j + 1 < self->n; j++) {
-        ct_name_movers(&self->pool, work->roster, moves, work->move_counts[j], &context->random, view,
+        ct_name_movers(&self->pool, work->roster, moves, own->move_counts[j], &own->walk.random, view,
                        self->steps[j].column);
-        moves += work->move_counts[j];
+        moves += own->move_counts[j];
     }
     ct_empty_roster(&self->pool, work->roster, view, self->steps[self->n - 1].column);
+}
+
+/* Returns whether the next attempt gave a table. */
+static int use_attempt(const ct_envelope *self, ctables_context *context, workspace *work, ct_view view)
+{
+    attempt *own = work->attempts[work->used++];
+    int drawn = own->alive && context->status == CTABLES_OK;
+    if (drawn && !view.unwanted)
+        write_singles(self, work, own, view);
+    if (drawn && !view.unwanted && self->pool.rows)
+        write_pool(self, work, own, view);
+    context->random.bits += own->walk.random.bits;
+    context->log_weight = own->walk.log_weight;
+    return drawn;
 }
 
 int ct_envelope_attempt(const ct_method *method, ctables_context *context, void *scratch, const int64_t *rows,
                         const int64_t *cols, ct_view view)
 {
     const ct_envelope *self = (const ct_envelope *)method;
-    workspace work = lay_out(self, scratch);
-    context->log_weight = 0;
-    if (!take_steps(self, context, &work, rows, cols))
-        return 0;
-    if (!view.unwanted)
-        write_singles(self, &work, view);
-    if (!view.unwanted && self->pool.rows)
-        write_pool(self, context, &work, view);
-    return 1;
+    workspace *work = open_workspace(self, context, scratch, 1);
+    make_attempts(self, context, work, 1, rows, cols);
+    return use_attempt(self, context, work, view);
 }
 
 int ct_envelope_draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
                      uint64_t limit)
 {
     const ct_envelope *self = (const ct_envelope *)method;
+    double attempts = context->weighted ? 1 : exp(CT_MIN(method->log_attempts, CT_MOST_LOG_ATTEMPTS));
+    double ahead = CT_MAX(1, CT_MAX(context->wanted, AHEAD * (context->wanted - 0.5) * attempts));
+    workspace *work = open_workspace(self, context, scratch, ahead);
     view = ct_view_transposed(view, self->transposed);
     for (uint64_t made = 0; made < limit && context->status == CTABLES_OK; made++) {
         context->attempts++;
-        if (ct_envelope_attempt(method, context, scratch, self->rows, self->cols, view))
+        if (work->used == work->made)
+            make_attempts(self, context, work, (size_t)CT_MIN(ahead, (double)work->room), self->rows,
+                          self->cols);
+        if (use_attempt(self, context, work, view))
             return 1;
     }
     return 0;

@@ -6,8 +6,12 @@
 #define LEAST_TILT_GAIN 0.02 /* gains and losses are in log U */
 #define TILT_RETREAT 3
 
-#define MOST_SHIFT 0.7 /* of a column's mean, in standard deviations */
-#define MOST_MOVE 0.5  /* of its log tilt, towards that mean */
+#define MOST_SHIFT 0.7   /* of a column's mean, in standard deviations */
+#define PHASED_SHIFT 1.2 /* a little more aligns the phases better */
+#define MOST_MOVE 0.5    /* of its log tilt, towards that mean */
+
+#define NEAR_CENTRE 0.7 /* likewise: a longer move is checked */
+#define CENTRING_ROUNDS 3
 
 #define MOST_ROUNDS 5
 #define FIRST_BOLDNESS 0.5
@@ -71,15 +75,18 @@ static double fit_tilts(ct_model *model)
 
 /* The bound on P goes with the peak of the column's law, which lies below its mean by kappa_3 / 2 kappa_2. So
  * this tilts the column until the peak is at its sum. Returns what that shift adds to the plain log U. */
-static double centre_column(ct_model *model, size_t j)
+static double centre_column(ct_model *model, size_t j, int phased)
 {
-    ct_cumulants sum = ct_measure_column(model, j);
-    double deviation = sqrt(sum.variance);
-    double shift = ct_clip(sum.third / (2 * sum.variance), MOST_SHIFT * deviation);
-    double move = ((double)model->envelope->steps[j].sum + shift - sum.mean) / sum.variance;
-    model->tilts[model->classes + j] += ct_clip(move, CT_MIN(MOST_MOVE, 1 / deviation));
-    ct_fill_h(model, j);
-    return shift * shift / (2 * sum.variance);
+    for (int round = 1;; round++) {
+        ct_cumulants sum = ct_measure_column(model, j);
+        double deviation = sqrt(sum.variance), skew = sum.third / (2 * sum.variance);
+        double shift = ct_clip((phased ? PHASED_SHIFT : 1) * skew, MOST_SHIFT * deviation);
+        double move = ((double)model->envelope->steps[j].sum + shift - sum.mean) / sum.variance;
+        model->tilts[model->classes + j] += ct_clip(move, CT_MIN(MOST_MOVE, 1 / deviation));
+        ct_fill_h(model, j);
+        if (!(fabs(move) * deviation > NEAR_CENTRE) || round == CENTRING_ROUNDS)
+            return shift * shift / (2 * sum.variance);
+    }
 }
 
 /* The mean of the sum of log u at one step. */
@@ -105,18 +112,22 @@ typedef struct {
     double expected; /* what the factors would add to the plain log U, if they left the occupancy alone */
 } outcome;
 
-static outcome fit_factors(ct_model *model, double boldness)
+/* The factors fall with s, which tilts all the earlier columns alike. So each starts where the last ended. */
+static outcome fit_factors(ct_model *model, double boldness, int phased)
 {
-    double expected = 0;
+    double expected = 0, drift = 0;
     for (size_t j = model->n; j-- > 0 && model->context->status == CTABLES_OK;) {
+        double *tilt = model->tilts + model->classes + j, before = *tilt;
+        *tilt += drift;
         ct_fill_h(model, j);
         if (j + 1 < model->n) {
-            if (!ct_is_unit_step(model, j))
-                expected += centre_column(model, j);
-            ct_fit_bound(model, j, boldness);
+            if (!model->envelope->steps[j].is_unit)
+                expected += centre_column(model, j, phased);
+            ct_fit_bound(model, j, boldness, phased ? FIRST_BOLDNESS / boldness : INFINITY);
             expected += mean_log_factors(model, j);
         }
         ct_fill_g(model, j);
+        drift = *tilt - before;
     }
     double bound = ct_is_sound(model) ? ct_log_bound(model) : INFINITY;
     return (outcome){isfinite(bound) ? bound : INFINITY, expected};
@@ -144,40 +155,59 @@ static void restore(ct_model *model, const snapshot *best)
     run_backward(model);
 }
 
-/* Slopes grow bolder while that pays. Steep ones reward a row for hoarding, which shows as a bound far above
- * the expected one: then they grow more timid, whatever the work. Returns the lowest log U. */
-static double search_boldness(ct_model *model, double plain, double spare_work)
+/* The best round so far. */
+typedef struct {
+    snapshot kept;
+    double bound;
+    int hoards;  /* whether that is far above the expected one */
+    int is_held; /* whether the model holds that round */
+} record;
+
+/* Slopes, of the lines in s and of the phases' exponentials, grow bolder while that pays. Steep ones reward a
+ * row for hoarding: then they grow more timid, whatever the work. With phases, that is tried only once. */
+static void search_boldness(ct_model *model, double plain, double spare_work, int phased, record *best)
 {
     ctables_context *context = model->context;
-    snapshot kept = {CT_NEW(context, model->arena, double, tilt_count(model)), NULL};
-    double best = INFINITY, boldness = FIRST_BOLDNESS, change = BOLDER, started = context->work;
-    int is_best = 0; /* whether the model holds the best round */
-    if (kept.tilts)
-        memcpy(kept.tilts, model->tilts, tilt_count(model) * sizeof(double));
+    double least = INFINITY, boldness = FIRST_BOLDNESS, change = BOLDER, started = context->work;
     for (int round = 0; round < MOST_ROUNDS && context->status == CTABLES_OK; round++) {
-        if (is_best)
-            save(model, &kept);
-        memcpy(model->tilts, kept.tilts, tilt_count(model) * sizeof(double));
-        outcome result = fit_factors(model, boldness);
-        double gain = best - result.bound;
-        is_best = gain > 0;
-        best = CT_MIN(best, result.bound);
+        if (best->is_held)
+            save(model, &best->kept);
+        memcpy(model->tilts, best->kept.tilts, tilt_count(model) * sizeof(double));
+        outcome result = fit_factors(model, boldness, phased);
+        double gain = least - result.bound;
+        int hoards = !(result.bound - plain - result.expected < MOST_HOARDING);
+        least = CT_MIN(least, result.bound);
+        best->is_held = result.bound < best->bound;
+        if (best->is_held)
+            *best = (record){best->kept, result.bound, hoards, 1};
 
-        int hoards = round == 0 && !(result.bound - plain - result.expected < MOST_HOARDING);
-        int too_bold = best == INFINITY || hoards || (change < 1 && gain > LARGE_GAIN);
-        int settled = gain < LEAST_GAIN && (is_best || change < 1 || round > 1);
+        int too_bold =
+            least == INFINITY || (hoards && round == 0) || (change < 1 && gain > LARGE_GAIN && !phased);
+        int settled = gain < LEAST_GAIN && (gain > 0 || change < 1 || round > 1);
         int out_of_work = (context->work - started) * (round + 2) / (round + 1) > spare_work;
-        if (!too_bold && (settled || out_of_work))
+        if ((!too_bold && (settled || out_of_work)) || (phased && round > 0 && best->hoards))
             break;
-        if (!is_best && change > 1)
+        if (!(gain > 0) && change > 1)
             boldness /= change;
-        if (too_bold || !is_best)
+        if (too_bold || !(gain > 0))
             change = MORE_TIMID;
-        boldness = best == INFINITY && round > 0 ? 0 : boldness * change;
+        boldness = least == INFINITY && round > 0 ? 0 : boldness * change;
     }
-    if (!is_best && best < INFINITY && context->status == CTABLES_OK)
-        restore(model, &kept);
-    return best;
+}
+
+/* Returns the lowest log U. */
+static double search(ct_model *model, double plain, double spare_work)
+{
+    record best = {{CT_NEW(model->context, model->arena, double, tilt_count(model)), NULL}, INFINITY, 1, 0};
+    if (best.kept.tilts)
+        memcpy(best.kept.tilts, model->tilts, tilt_count(model) * sizeof(double));
+    if (!model->leeway)
+        search_boldness(model, plain, spare_work, 1, &best);
+    if (best.hoards)
+        search_boldness(model, plain, spare_work, 0, &best);
+    if (!best.is_held && best.bound < INFINITY && model->context->status == CTABLES_OK)
+        restore(model, &best.kept);
+    return best.bound;
 }
 
 double ct_fit_envelope(ct_model *model, double cost_of_draws)
@@ -195,5 +225,5 @@ double ct_fit_envelope(ct_model *model, double cost_of_draws)
         ct_choose_period(model, j);
     }
     ct_choose_windows(model);
-    return search_boldness(model, plain, CT_MIN(SPARE_WORK, SPARE_SHARE * cost_of_draws));
+    return search(model, plain, CT_MIN(SPARE_WORK, SPARE_SHARE * cost_of_draws));
 }

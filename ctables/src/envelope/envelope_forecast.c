@@ -12,16 +12,20 @@
 
 /* And of an attempt. */
 #define SPECTRAL_STEP 150.0
-#define SPECTRAL_ROW 25.0
+#define WIDE_ROW 22.0
+#define NARROW_MEAN 3 /* of a cell, up to which it costs only: */
+#define NARROW_ROW 5.0
 #define SEARCHED_VALUE 3.0
-#define CONVOLVED_ROW 8.0
-#define CONVOLVED_TERM 0.05
-#define POOL_STEP 150.0
-#define POOL_STATE 8.0
-#define POOL_UNIT 12.0
+#define UNIT_ROW 1.5
+#define POOL_STEP 25.0
+#define POOL_STATE 2.0
+#define POOL_UNIT 10.0
 
-#define SOFT_MEMORY 2e8 /* bytes; past this, tables fall out of every cache and take long to fill */
-#define SOFT_SET_UP 1e9 /* nominal nanoseconds; past this, the wait for the first table counts extra */
+#define SOFT_MEMORY 2e8    /* bytes; past this, tables fall out of every cache and take long to fill */
+#define SOFT_SET_UP 1e9    /* nominal nanoseconds; past this, the wait for the first table counts extra */
+#define SLOW_TABLE 1e7     /* likewise; past this, the wait for the tables counts for more than either */
+#define SAMPLED_CELLS 2000 /* of the classes, from which only some columns are looked at */
+#define FEWEST_SAMPLES 30
 #define ORDER_BYTES 16.0
 #define WINDOW_SIGMAS 9
 #define LARGEST_POOLED_SUM 32
@@ -64,7 +68,7 @@ size_t ct_rows_to_pool(const ct_model *model, const int64_t *rows)
         if (single_share < LEAST_SINGLE_SHARE)
             break;
         double cost = n * POOL_STEP + (n * POOL_STATE * states + POOL_UNIT * units) / sqrt(single_share);
-        double saving = n * SPECTRAL_ROW / 2 * (double)(i + 1) - cost;
+        double saving = n * NARROW_ROW / 2 * (double)(i + 1) - cost;
         if (saving > best_saving) {
             best_saving = saving;
             best = i + 1;
@@ -87,42 +91,56 @@ static double window_states(const ct_class *class, double least_sum, passed befo
     return CT_MIN((double)class->top, spread + WINDOW_SIGMAS * sqrt(CT_MAX(variance, 0))) + 1;
 }
 
+/* Adds the forecast for column j, so many times. */
+static void add_column(const ct_model *model, const ct_problem *problem, int transposed, size_t j,
+                       passed before, passed all, double times, ct_forecast *forecast)
+{
+    const int64_t *rows = transposed ? problem->cols : problem->rows;
+    double sum = (double)(transposed ? problem->rows : problem->cols)[j];
+    double per_value = VALUE_SET_UP + FREQUENCY_SET_UP * sqrt((double)model->m);
+    ct_forecast own = {.attempt = sum > 1 ? SPECTRAL_STEP : 0};
+    for (const ct_class *class = model->class; class < model->class + model->classes; class ++) {
+        size_t most = ct_cell_most(model, problem, transposed, class->row, j);
+        const double *weights = ct_log_weights(problem, transposed, class->row, j);
+        double states = (double)class->top + 1, span = CT_MIN((double)most, CT_MIN(states, sum));
+        double mean = class->mean_sum * sum / (double)problem->total;
+        double window = window_states(class, (double)rows[class->row], before, all);
+        double values = weights            ? likely_values(weights, (size_t)span, mean)
+                        : most == SIZE_MAX ? 0
+                                           : CT_MIN(span, CT_SLIDING_FROM);
+        double search = most == SIZE_MAX ? 0 : weights ? values / 5 : SEARCHED_VALUE * CT_MIN(span, mean);
+        own.set_up += CELL_SET_UP + NODE_SET_UP * CT_MIN(states, MOST_NODES) +
+                      states * (STATE_SET_UP + per_value * values) + window * WINDOW_SET_UP;
+        own.memory += CT_CELL_BYTES + states * CT_STATE_BYTES + (sum > 1 ? window * CT_WINDOW_BYTES : 0);
+        own.attempt += class->count * (sum <= 1             ? UNIT_ROW
+                                       : mean < NARROW_MEAN ? NARROW_ROW
+                                                            : WIDE_ROW + search);
+    }
+    forecast->set_up += times * own.set_up;
+    forecast->memory += times * own.memory;
+    forecast->attempt += times * own.attempt;
+}
+
 ct_forecast ct_forecast_classes(const ct_model *model, const ct_problem *problem, int transposed)
 {
     const int64_t *rows = transposed ? problem->cols : problem->rows;
     const int64_t *cols = transposed ? problem->rows : problem->cols;
+    size_t n = model->n, stride = 1 + CT_MIN(n * model->classes / SAMPLED_CELLS, n / FEWEST_SAMPLES);
     double total = (double)problem->total, m = (double)model->m;
     double singles = m - (double)ct_rows_to_pool(model, rows);
-    double per_value = VALUE_SET_UP + FREQUENCY_SET_UP * sqrt(m);
-    ct_forecast forecast = {0, 0, 0};
+    ct_forecast forecast = {.memory = ORDER_BYTES * singles * (double)n};
     passed before = {0, 0}, all = {1, 0};
-    for (size_t j = 0; j < model->n; j++)
+    for (size_t j = 0; j < n; j++)
         all.squares += ((double)cols[j] / total) * ((double)cols[j] / total);
-    for (size_t j = 0; j < model->n; j++) {
-        double sum = (double)cols[j], share = sum / total, convolved = 0, spectral = SPECTRAL_ROW * m;
-        for (const ct_class *class = model->class; class < model->class + model->classes; class ++) {
-            size_t most = ct_cell_most(model, problem, transposed, class->row, j);
-            const double *weights = ct_log_weights(problem, transposed, class->row, j);
-            double states = (double)class->top + 1, span = CT_MIN((double)most, CT_MIN(states, sum));
-            double mean = class->mean_sum * share,
-                   window = window_states(class, (double)rows[class->row], before, all);
-            double values = weights            ? likely_values(weights, (size_t)span, mean)
-                            : most == SIZE_MAX ? 0
-                                               : CT_MIN(span, CT_SLIDING_FROM);
-            forecast.set_up += CELL_SET_UP + NODE_SET_UP * CT_MIN(states, MOST_NODES) +
-                               states * (STATE_SET_UP + per_value * values) + window * WINDOW_SET_UP;
-            forecast.memory +=
-                CT_CELL_BYTES + states * CT_STATE_BYTES + (span > 1 ? window * CT_WINDOW_BYTES : 0);
-            if (most != SIZE_MAX && most > 1)
-                spectral += class->count * (weights ? values / 5 : SEARCHED_VALUE * CT_MIN(span, mean));
-            convolved += class->count * (CONVOLVED_ROW + CONVOLVED_TERM * span * sum);
+    for (size_t first = 0; first < n; first += stride)
+        for (size_t j = first, count = CT_MIN(stride, n - first); j < first + count; j++) {
+            double share = (double)cols[j] / total;
+            if (j == first + count / 2)
+                add_column(model, problem, transposed, j, before, all, (double)count, &forecast);
+            before.shares += share;
+            before.squares += share * share;
         }
-        forecast.attempt += CT_MIN(convolved, SPECTRAL_STEP + spectral) * singles / m;
-        forecast.memory += ORDER_BYTES * singles;
-        before.shares += share;
-        before.squares += share * share;
-    }
-    forecast.attempt += singles < m ? POOL_UNIT * total * (1 - singles / m) / 2 : 0;
+    forecast.attempt = forecast.attempt * singles / m + POOL_UNIT * total * (1 - singles / m) / 2;
     if (rows[model->m - 1] >= INT32_MAX) /* beyond what a state can hold */
         forecast.set_up = forecast.memory = CT_MAX(forecast.memory, CT_WINDOW_BYTES * total);
     return forecast;
@@ -134,7 +152,8 @@ double ct_plan_cost(const ct_forecast *forecast, double loss, const ct_budget *b
     double attempts = CT_TYPICAL_ATTEMPTS * exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS + log1p(loss)));
     if (forecast->memory > budget->max_memory)
         return INFINITY;
-    return (forecast->set_up + budget->draws * attempts * forecast->attempt) * (1 + size * size);
+    double table = attempts * forecast->attempt;
+    return (forecast->set_up + budget->draws * table) * (1 + size * size / (1 + table / SLOW_TABLE));
 }
 
 static ct_forecast forecast_of(ctables_context *context, const ct_problem *problem, int transposed,

@@ -11,10 +11,11 @@
 #define CT_UNDERFLOW 1e-140 /* weights and potentials below this, relative to their largest, count as 0 */
 #define CT_LEAST_MASS 1e-13 /* what a computed phi may leave out; CT_ROUNDING covers it */
 #define CT_SLIDING_FROM 24
+#define CT_FLOAT_UP (1 + 1e-7)
 
 /* Bytes. */
 #define CT_STATE_BYTES 48.0   /* for every state: g, h, u, the occupancy, the norm and the level */
-#define CT_WINDOW_BYTES 104.0 /* more for one in a window: a chunk, the bands and the guide */
+#define CT_WINDOW_BYTES 104.0 /* more for one in a window: its record and the guide */
 #define CT_CELL_BYTES 600.0
 
 /* Rows with the same cell weights and similar sums, which share their tables. */
@@ -39,11 +40,19 @@ typedef struct {
     double *occupancy;              /* the law of s when the row runs alone */
     double mean_left;               /* its mean */
     size_t likely_low, likely_high; /* the states that count in its moments */
-    double variance;                /* of the cell given s, on average */
+    double mean, variance;          /* of the cell given s, on average */
+    double overflow;                /* about how often it goes past its tails */
     double free_variance;           /* of the cell under its tilted weight alone */
     size_t exact;                   /* frequencies from here on are bounded and not computed */
     double typical[CT_TERMS];       /* the mean of log |phi| */
 } ct_draft;
+
+/* What a run of states gives to the step's bound. */
+typedef struct {
+    float logs[CT_TERMS];     /* the largest log |phi| at the first chunk, and its bound on each band */
+    uint32_t phase[CT_CHUNK]; /* of the cell less its least value, */
+    float spread[CT_CHUNK];   /* to within so many radians */
+} ct_sizes;
 
 typedef struct ct_solver ct_solver;
 
@@ -57,12 +66,12 @@ typedef struct {
     size_t m, n, classes;
     size_t states; /* at one step, of all classes together */
     ct_class *class;
-    size_t *class_of;         /* per row */
-    ct_draft *drafts;         /* n by classes */
-    double *tilts;            /* logs: classes, then steps */
-    double *factors;          /* every u */
-    double *spare;            /* one number for each state of a step */
-    double (*logs)[CT_TERMS]; /* likewise: log |phi| at the first chunk, and its bound on each band */
+    size_t *class_of; /* per row */
+    ct_draft *drafts; /* n by classes */
+    double *tilts;    /* logs: classes, then steps */
+    double *factors;  /* every u */
+    double *spare;    /* one number for each state of a step */
+    ct_sizes *sizes;  /* likewise */
     ct_solver *solver;
 } ct_model;
 
@@ -71,12 +80,6 @@ CT_INLINE ct_draft *ct_drafts(const ct_model *model, size_t j) { return model->d
 CT_INLINE double ct_tilted_log_weight(const ct_draft *draft, double tilt, size_t x)
 {
     return tilt * (double)x + (draft->log_weight ? draft->log_weight[x] : 0);
-}
-
-/* Such a column has a bound of its own, which does not cover aliases. */
-CT_INLINE int ct_is_unit_step(const ct_model *model, size_t j)
-{
-    return model->envelope->steps[j].sum == 1 && !model->leeway;
 }
 
 /* Outside the window, neighbouring states share one u. This is the last state that shares it with s. */
@@ -139,7 +142,7 @@ double ct_log_bound(const ct_model *model);
 /* Fills the occupancy, and each column's expected excess over its sum. */
 void ct_run_forward(ct_model *model, double *excess);
 
-/* Those of a column's sum given the states, on average. Also sets each draft's variance. */
+/* Those of a column's sum given the states, on average. Also sets each draft's mean and variance. */
 ct_cumulants ct_measure_column(ct_model *model, size_t j);
 
 /* For a cell with no weight: a state that it leaves from s, or from above, with a chance below CT_LEAST_MASS.
@@ -168,18 +171,18 @@ typedef struct {
 void ct_choose_period(ct_model *model, size_t j);
 ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j, size_t chunks);
 
-/* Fills `logs` at the end of each run of states, with the largest values of the run. */
+/* Fills `sizes` at the end of each run of states. */
 void ct_bound_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
-                     double (*logs)[CT_TERMS]);
+                     ct_sizes *sizes);
 
-/* Fills the cell's spectrum of `chunks` chunks, its bands, and its peak and mode if it has them. */
+/* Fills the cell's records and `chunks` chunks in all, and its peak and mode if it has them. */
 void ct_store_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
                      size_t chunks);
 
 /* ---- envelope_bound.c ---- */
 
-/* Fits and fills u at step j. `boldness` limits the slopes. */
-void ct_fit_bound(ct_model *model, size_t j, double boldness);
+/* Fits and fills u at step j. `boldness` limits the slopes in s, and `caution` is as for ct_fit_phases. */
+void ct_fit_bound(ct_model *model, size_t j, double boldness, double caution);
 
 /* ---- envelope_store.c: the tables that drawing needs ---- */
 
@@ -188,19 +191,15 @@ void ct_lay_out_pool(ct_model *model);
 /* Sets every cell's window. */
 void ct_choose_windows(ct_model *model);
 
-/* Whether a convolved step can take the pool as one row. */
-int ct_pool_suits_series(const ct_model *model, size_t j);
-
 /* A copy of a cell in which only the value 0 is kept, so that 1 / u becomes q(0 | s) / u. */
 ct_cell *ct_closed_cell(ct_model *model, const ct_cell *open);
 
-void ct_store_pool(ct_model *model, size_t j);
 void ct_store_spectral(ct_model *model, size_t j);
-void ct_store_convolved(ct_model *model, size_t j);
+void ct_store_unit(ct_model *model, size_t j);
 
 /* ---- envelope_plan.c ---- */
 
-/* Chooses each step's kind and blocks, and stores its tables. */
+/* Chooses each step's order and blocks, and stores its tables. */
 void ct_finish_steps(ct_model *model);
 
 #endif

@@ -5,32 +5,28 @@
 #include "envelope_model.h"
 
 /* Nominal nanoseconds. */
-#define FACTOR_COST 3.5       /* to multiply in one row's chunk */
-#define POWER_COST 7.0        /* likewise for a state of the pool */
+#define FACTOR_COST 2.0       /* to add in one row's chunk */
+#define SETTLING_COST 30.0    /* to draw a narrow cell that its tails leave in doubt */
+#define LANES_COST 6.0        /* to start on the narrow cells of a try */
+#define POWER_COST 3.0        /* likewise for a state of the pool */
 #define SEARCH_COST 20.0      /* to draw a cell that has a weight */
 #define SEARCH_STEP_COST 3.0  /* more, for each standard deviation */
 #define PIVOT_COST 10.0       /* to try the pivot */
 #define REFINEMENT_COST 600.0 /* to compute more frequencies */
 #define REFINED_VALUE_COST 6.0
-#define CONVOLUTION_COST 70.0
-#define SPARSE_TURN_COST 14.0 /* for CT_GROUPS binary rows */
-#define DENSE_TURN_COST 20.0
-#define WIDE_TURN_COST 20.0 /* more, if they are not binary */
-#define PRODUCT_COST 0.3    /* for one term of their product */
-#define COMBINING_COST 0.12 /* for one term of the product of the groups */
-#define UNIT_COST 2.0       /* to share out one unit of the sum */
-#define SERIES_COST 0.7     /* for one term of a state's series */
-#define PLANNING_COST 200.0 /* for a row */
+#define UNIT_STEP_COST 25.0
+#define UNIT_ROW_COST 1.0
+#define ROW_PLANNING_COST 15.0
+#define CLASS_PLANNING_COST 100.0
 
-#define ROWS_PER_UNIT 5 /* from which a convolved column counts as sparse */
-#define SPREAD 1.35     /* retries are convex in the states, so they exceed those of the typical ones */
-#define DAMPING 0.8     /* of typical exponents, likewise */
-#define TAIL_SIGMAS 40  /* over which a cell with no weight is summed */
+#define MOST_OVERFLOW 0.1 /* of a narrow cell */
+#define SPREAD 1.35       /* retries are convex in the states, so they exceed those of the typical ones */
+#define DAMPING 0.8       /* of typical exponents, likewise */
+#define TAIL_SIGMAS 40    /* over which a cell with no weight is summed */
 #define BLOCK_GROWTH 1.25
 #define COLD_STATES 4e4
 #define COLD_CLASS 20 /* rows; more than this keep the tables of their class warm */
 #define MAX_CANDIDATES 96
-#define SCRATCH_SHARE 16 /* a convolved step may have one part in so many of the memory */
 
 /* The width of a cell's law, as one over its largest mass, in standard deviations. */
 #define BELL_WIDTH 2.5
@@ -38,20 +34,35 @@
 
 typedef struct {
     const ct_draft *draft;
-    uint32_t row;
+    size_t class;
 } ranked;
 
+/* The single rows of each class, from the last back. Each number is one more than a row, or 0. */
+typedef struct {
+    uint32_t *last, *before;
+} roll;
+
+/* About how often a cell goes past its tails, if it is no more skewed than a geometric one. */
+static double overflow_of(const ct_draft *draft)
+{
+    return draft->cell->last < CT_TAILS ? 0 : pow(draft->mean / (1 + draft->mean), CT_TAILS - 1);
+}
+
+/* Wide cells come first. */
 static int by_falling_variance(const void *first, const void *second)
 {
     const ranked *a = first, *b = second;
+    if (a->draft->cell->narrow != b->draft->cell->narrow)
+        return a->draft->cell->narrow - b->draft->cell->narrow;
     if (a->draft->variance != b->draft->variance)
         return a->draft->variance > b->draft->variance ? -1 : 1;
-    return (a->row < b->row) - (a->row > b->row);
+    return (a->class < b->class) - (a->class > b->class);
 }
 
 /* The first `rows` rows of the order, as a candidate block. */
 typedef struct {
     size_t rows, chunks, inner, depth;
+    int has_narrow;
     double variance;
     double draws;             /* the cost of drawing all its cells once */
     double span;              /* the values that a refinement sums over */
@@ -73,8 +84,10 @@ static void add_single(candidate *block, const ct_draft *draft)
     double deviation = sqrt(draft->variance);
     add_rows(block, draft, 1);
     block->rows++;
-    block->draws +=
-        cell->weight && cell->last > 1 ? SEARCH_COST + SEARCH_STEP_COST * deviation : CT_CELL_COST;
+    block->has_narrow = cell->narrow;
+    block->draws += cell->narrow   ? CT_NARROW_COST + SETTLING_COST * draft->overflow
+                    : cell->weight ? SEARCH_COST + SEARCH_STEP_COST * deviation
+                                   : CT_CELL_COST;
     block->span += 3 + CT_MIN(draft->mean_left, cell->weight ? (double)cell->last : TAIL_SIGMAS * deviation);
 }
 
@@ -121,7 +134,8 @@ static void choose_inner(const ct_model *model, candidate *blocks, size_t count,
     candidate *block = blocks + count;
     for (size_t b = 0; b < count; b++) {
         const candidate *inner = blocks + b;
-        double retry = block->draws - inner->draws + CT_TEST_COST + inner->doubt;
+        double retry =
+            block->draws - inner->draws + CT_TEST_COST + inner->doubt + LANES_COST * block->has_narrow;
         double cost = inner->cost + 2 * CT_TEST_COST + sqrt(block->variance / inner->variance) * retry;
         if (model->budget->tuning.nested)
             cost = -(double)inner->depth - 1;
@@ -134,23 +148,24 @@ static void choose_inner(const ct_model *model, candidate *blocks, size_t count,
 }
 
 /* Returns the expected cost of a spectral step, with the cheapest chain of blocks. */
-static double choose_blocks(const ct_model *model, size_t j, const ranked *ranks, size_t most_chunks)
+static double choose_blocks(const ct_model *model, size_t j, const ct_draft *const *drafts,
+                            size_t most_chunks)
 {
     const ct_pool *pool = &model->envelope->pool;
     ct_step *step = model->envelope->steps + j;
     candidate blocks[MAX_CANDIDATES + 1], sum = {0};
     size_t singles = model->m - pool->rows, count = 0;
-    const ct_draft *pivot = ranks->draft;
+    const ct_draft *pivot = drafts[0];
     double pivot_width =
         CT_MAX(1, sqrt(pivot->variance) * (pivot->cell->weight ? BELL_WIDTH : GEOMETRIC_WIDTH));
     for (size_t k = 0; k < singles; k++) {
-        add_single(&sum, ranks[k].draft);
+        add_single(&sum, drafts[k]);
         if (sum.rows < singles &&
             (k == 0 || (count && (double)sum.rows < BLOCK_GROWTH * (double)blocks[count - 1].rows)))
             continue;
         blocks[count] = sum;
-        blocks[count].cost =
-            CT_MAX(1, sqrt(2 * CT_PI * sum.variance) / pivot_width) * (sum.draws + PIVOT_COST);
+        blocks[count].cost = CT_MAX(1, sqrt(2 * CT_PI * sum.variance) / pivot_width) *
+                             (sum.draws + PIVOT_COST + LANES_COST * sum.has_narrow);
         choose_chunks(step, most_chunks, blocks + count);
         choose_inner(model, blocks, count, CT_MAX_BLOCKS - (pool->rows ? 2 : 1));
         count++;
@@ -169,82 +184,44 @@ static double choose_blocks(const ct_model *model, size_t j, const ranked *ranks
         chunks = CT_MAX(chunks, block->chunks);
         step->block[b] = (ct_block){block->rows, chunks};
     }
-    step->cost = 2 * CT_TEST_COST + 2 * FACTOR_COST * (double)singles + POWER_COST * (double)pool->states;
+    step->cost = 4 * CT_TEST_COST + 2 * FACTOR_COST * (double)singles + POWER_COST * (double)pool->states;
     return SPREAD * (step->cost + whole->doubt + whole->cost);
 }
 
-/* Also sets the step's width. */
-static double convolution_cost(const ct_model *model, size_t j, const ranked *ranks)
-{
-    const ct_pool *pool = &model->envelope->pool;
-    ct_step *step = model->envelope->steps + j;
-    size_t singles = model->m - pool->rows;
-    double sum = (double)step->sum, cost = CONVOLUTION_COST, degree = pool->rows ? sum : 0;
-    step->sparse = model->budget->tuning.nested || ROWS_PER_UNIT * sum < (double)singles;
-    step->width = pool->rows ? (size_t)step->sum + 1 : 2;
-    for (size_t k = 0; k < singles; k++) {
-        size_t last = CT_MIN(ranks[k].draft->cell->last, (size_t)step->sum);
-        double most = CT_MIN(1.5 * ranks[k].draft->mean_left + 1, (double)last);
-        step->width = CT_MAX(step->width, last + 1);
-        if (k % CT_GROUPS == 0) {
-            degree = CT_MIN(degree + most, sum);
-            cost += (step->sparse ? SPARSE_TURN_COST : DENSE_TURN_COST) + (most > 1 ? WIDE_TURN_COST : 0) +
-                    most + PRODUCT_COST * (degree + 2) * (most + 1) * (1 - most / (2 * degree + 8));
-        }
-    }
-    step->binary = step->width == 2;
-    return cost + UNIT_COST * sum + COMBINING_COST * degree * degree +
-           SERIES_COST * (double)(pool->states * step->width);
-}
-
-/* What drawing the pool's share of a convolved column costs, on top of the step's own cost. */
-static double pool_retries_cost(const ct_model *model, size_t j)
-{
-    candidate pool = {0};
-    add_pool(&pool, model, j);
-    return pool.draws * sqrt(2 * CT_PI * pool.variance);
-}
-
-static size_t convolved_rows(const ct_model *model)
-{
-    size_t pooled = model->envelope->pool.rows, rows = model->m - pooled + (pooled > 0);
-    return (rows + CT_GROUPS - 1) / CT_GROUPS * CT_GROUPS;
-}
-
-static void put_in_order(ct_model *model, ct_step *step, const ranked *ranks)
+/* The single rows, by the ranks of their classes. Rows of one class stay together, since they read the same
+ * tables. A row whose hole is ignored comes last, with `closed` for its draft. */
+static void put_in_order(ct_model *model, size_t j, const roll *members, const ct_draft *closed,
+                         ranked *classes, const ct_draft **drafts)
 {
     ct_arena *arena = &model->envelope->base.arena;
-    size_t pooled = model->envelope->pool.rows, singles = model->m - pooled;
-    size_t first = !step->spectral && pooled;
-    step->rows = step->spectral ? singles : convolved_rows(model);
-    step->order = CT_NEW(model->context, arena, uint32_t, step->rows);
-    step->cell = CT_NEW(model->context, arena, const ct_cell *, step->rows);
-    model->envelope->base.memory += (double)(step->rows * (sizeof *step->order + sizeof *step->cell));
-    for (size_t k = 0; step->cell && k < step->rows; k++) {
-        int single = k >= first && k - first < singles;
-        step->order[k] = single ? ranks[k - first].row : (uint32_t)(k < first ? singles : singles + 1);
-        step->cell[k] = single ? ranks[k - first].draft->cell : NULL;
-    }
-}
-
-/* Sets the step's kind and cost. Returns the expected cost of all that it does. */
-static double choose_kind(ct_model *model, size_t j, const ranked *ranks, size_t most_chunks)
-{
     ct_step *step = model->envelope->steps + j;
-    int forced = model->budget->tuning.steps;
-    double spectral = choose_blocks(model, j, ranks, most_chunks);
-    double multiplying = convolution_cost(model, j, ranks),
-           convolved = multiplying + pool_retries_cost(model, j);
-    int too_wide = step->width * sizeof(double) > (most_chunks + 2) * sizeof(ct_chunk);
-    step->rows = convolved_rows(model);
-    int can_convolve = !model->leeway && ct_pool_suits_series(model, j) &&
-                       (double)ct_convolved_scratch(step) <= model->budget->max_memory / SCRATCH_SHARE;
-    int should_convolve = forced ? forced == CT_CONVOLVED_STEPS : convolved <= spectral && !too_wide;
-    step->spectral = !ct_is_unit_step(model, j) && !(can_convolve && should_convolve);
-    if (step->spectral)
-        return CT_MAX(spectral, step->cost);
-    step->cost = multiplying;
-    return convolved;
+    size_t singles = model->m - model->envelope->pool.rows;
+    step->order = CT_NEW(model->context, arena, uint32_t, singles);
+    step->cell = CT_NEW(model->context, arena, const ct_cell *, singles);
+    model->envelope->base.memory += (double)(singles * (sizeof *step->order + sizeof *step->cell));
+    if (model->context->status)
+        return;
+    for (size_t a = 0; a < model->classes; a++) {
+        ct_draft *draft = ct_drafts(model, j) + a;
+        draft->overflow = overflow_of(draft);
+        draft->cell->narrow = draft->overflow < MOST_OVERFLOW;
+        classes[a] = (ranked){draft, a};
+    }
+    qsort(classes, model->classes, sizeof *classes, by_falling_variance);
+    for (const ranked *class = classes; class < classes + model->classes; class ++)
+        for (uint32_t i = members->last[class->class]; i > 0; i = members->before[i - 1])
+            if (i - 1 != step->hole) {
+                drafts[step->rows] = class->draft;
+                step->order[step->rows++] = i - 1;
+            }
+    if (step->hole != CT_NO_HOLE) {
+        drafts[step->rows] = closed;
+        step->order[step->rows++] = (uint32_t)step->hole;
+    }
+    for (size_t k = 0; k < singles; k++) {
+        step->cell[k] = drafts[k]->cell;
+        step->wide += !step->cell[k]->narrow;
+    }
 }
 
 /* The chunks for which every state in a window has room. */
@@ -257,39 +234,47 @@ static size_t affordable_chunks(const ct_model *model)
     return 1 + (size_t)CT_MAX(0, CT_MIN(spare / sizeof(ct_chunk), CT_MAX_CHUNKS - 1));
 }
 
+/* Returns the step's expected cost, and raises the envelope's need for scratch. */
+static double finish_step(ct_model *model, size_t j, const ct_draft *const *drafts, size_t most_chunks)
+{
+    ct_envelope *envelope = model->envelope;
+    ct_step *step = envelope->steps + j;
+    size_t scratch = step->is_unit ? ct_unit_scratch(step, &envelope->pool) : ct_spectral_scratch(step);
+    envelope->step_scratch = CT_MAX(envelope->step_scratch, scratch);
+    if (step->is_unit) {
+        ct_store_unit(model, j);
+        return step->cost = UNIT_STEP_COST + UNIT_ROW_COST * (double)(step->rows + envelope->pool.states);
+    }
+    double cost = choose_blocks(model, j, drafts, most_chunks);
+    step->cold =
+        (double)model->states * (double)model->n > COLD_STATES && step->rows < COLD_CLASS * model->classes;
+    ct_store_spectral(model, j);
+    return CT_MAX(cost, step->cost);
+}
+
 void ct_finish_steps(ct_model *model)
 {
     ctables_context *context = model->context;
     ct_envelope *envelope = model->envelope;
     size_t pooled = envelope->pool.rows, singles = model->m - pooled;
     size_t most_chunks = model->budget->tuning.nested ? 2 : affordable_chunks(model);
-    ranked *ranks = CT_NEW(context, model->arena, ranked, singles);
-    for (size_t j = 0; j + 1 < model->n && ct_spend(context, PLANNING_COST * (double)singles); j++) {
-        ct_step *step = envelope->steps + j;
-        for (size_t i = 0; i < singles; i++)
-            ranks[i] = (ranked){ct_drafts(model, j) + model->class_of[pooled + i], (uint32_t)i};
-        ct_draft closed = {0}; /* with no variance, it comes last */
-        if (step->hole != CT_NO_HOLE) {
-            closed.cell = ct_closed_cell(model, ranks[step->hole].draft->cell);
-            ranks[step->hole].draft = &closed;
-        }
-        if (context->status)
-            return;
-        qsort(ranks, singles, sizeof *ranks, by_falling_variance);
-        envelope->base.attempt_cost += choose_kind(model, j, ranks, most_chunks);
-        step->cold =
-            (double)model->states * (double)model->n > COLD_STATES && singles < COLD_CLASS * model->classes;
-        put_in_order(model, step, ranks);
-        if (context->status)
-            return;
-        if (step->spectral)
-            ct_store_spectral(model, j);
-        else
-            ct_store_convolved(model, j);
-        if (pooled)
-            ct_store_pool(model, j);
-        size_t scratch = step->spectral ? ct_spectral_scratch(step) : ct_convolved_scratch(step);
-        envelope->step_scratch = CT_MAX(envelope->step_scratch, scratch);
+    ranked *classes = CT_NEW(context, model->arena, ranked, model->classes);
+    const ct_draft **drafts = CT_NEW(context, model->arena, const ct_draft *, singles);
+    roll members = {CT_NEW(context, model->arena, uint32_t, model->classes),
+                    CT_NEW(context, model->arena, uint32_t, singles)};
+    for (uint32_t i = 0; members.before && i < singles; i++) {
+        members.before[i] = members.last[model->class_of[pooled + i]];
+        members.last[model->class_of[pooled + i]] = i + 1;
+    }
+    double planning = ROW_PLANNING_COST * (double)singles + CLASS_PLANNING_COST * (double)model->classes;
+    for (size_t j = 0; j + 1 < model->n && ct_spend(context, planning); j++) {
+        size_t hole = envelope->steps[j].hole;
+        ct_draft closed = {0};
+        if (hole != CT_NO_HOLE)
+            closed.cell = ct_closed_cell(model, ct_drafts(model, j)[model->class_of[hole]].cell);
+        put_in_order(model, j, &members, &closed, classes, drafts);
+        if (context->status == CTABLES_OK)
+            envelope->base.attempt_cost += finish_step(model, j, drafts, most_chunks);
     }
     envelope->base.scratch_size = ct_envelope_scratch(envelope);
 }

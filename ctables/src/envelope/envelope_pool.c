@@ -5,9 +5,7 @@
 #include "../methods/binomial.h"
 #include "envelope_tables.h"
 
-#define MANY_HITS 6.0         /* from which one binomial variate is quicker than finding each */
-#define SERIES_NOISE 1e-15    /* relative to the largest coefficient */
-#define LEAST_POOL_TERM 1e-60 /* far above what two rows that are both forced give */
+#define MANY_HITS 6.0 /* from which one binomial variate is quicker than finding each */
 
 /* How many of `rows` pass the gate. One exponential clock runs through all the hazards, and is wound up again
  * whenever it runs out: the row that it then points to has passed. */
@@ -17,14 +15,14 @@ CT_INLINE uint32_t pass_gate(ct_walk *walk, ct_gate gate, uint32_t rows, double 
     uint32_t passed = 0;
     if (CT_UNLIKELY(ahead > MANY_HITS)) {
         *work += CT_BINOMIAL_COST;
-        return (uint32_t)ct_binomial_variate(&walk->context->random, rows, gate.chance);
+        return (uint32_t)ct_binomial_variate(&walk->random, rows, gate.chance);
     }
     while (ahead > *clock) {
         uint32_t missed = (uint32_t)(*clock / gate.hazard);
         rows -= CT_MIN(missed + 1, rows);
         ahead = gate.hazard * rows;
         passed++;
-        *clock = -*ct_take_logs(walk->logs, &walk->context->random, 1);
+        *clock = -*ct_take_logs(&walk->logs, &walk->random, 1);
         *work += CT_HIT_COST;
     }
     *clock -= ahead;
@@ -34,13 +32,20 @@ CT_INLINE uint32_t pass_gate(ct_walk *walk, ct_gate gate, uint32_t rows, double 
 int64_t ct_draw_pool(const ct_step *step, ct_walk *walk)
 {
     const ct_pool *pool = walk->pool;
-    double clock = -*ct_take_logs(walk->logs, &walk->context->random, 1);
+    double clock = -*ct_take_logs(&walk->logs, &walk->random, 1);
     double work = CT_GATE_COST * (double)pool->states;
     ct_pool_move *move = walk->moves;
     int64_t sum = 0;
-    for (uint32_t k = 0; k < pool->states; k++) {
+    const uint32_t *counts = walk->counts;
+    const double *hazards = step->hazards;
+    for (uint32_t k = 0, states = (uint32_t)pool->states; k < states; k++) {
+        double ahead = hazards[k] * (int32_t)counts[k];
+        if (ahead <= CT_MIN(clock, MANY_HITS)) {
+            clock -= ahead;
+            continue;
+        }
         const ct_gate *gates = step->gates + pool->state[k].first_gate;
-        uint32_t rows = pass_gate(walk, gates[0], walk->counts[k], &clock, &work); /* those with at least x */
+        uint32_t rows = pass_gate(walk, gates[0], counts[k], &clock, &work); /* those with at least x */
         for (uint32_t x = 1; rows > 0; x++) {
             uint32_t more = pass_gate(walk, gates[x], rows, &clock, &work);
             *move = (ct_pool_move){k, x, rows - more};
@@ -52,26 +57,6 @@ int64_t ct_draw_pool(const ct_step *step, ct_walk *walk)
     walk->move_count = (size_t)(move - walk->moves);
     ct_spend(walk->context, work);
     return sum;
-}
-
-void ct_pool_terms(const ct_step *step, const ct_walk *walk, double *terms)
-{
-    double logs[CT_SERIES_WIDTH] = {0};
-    size_t width = step->width;
-    for (size_t k = 0; k < walk->pool->states; k++)
-        for (size_t x = 0; x < width; x++)
-            logs[x] += walk->counts[k] * step->series[k * width + x];
-    double largest = terms[0] = exp(logs[0]);
-    for (size_t d = 1; d < width; d++) { /* the derivative of exp(f) is f' exp(f) */
-        double sum = 0;
-        for (size_t x = 1; x <= d; x++)
-            sum += (double)x * logs[x] * terms[d - x];
-        terms[d] = sum / (double)d;
-        largest = CT_MAX(largest, terms[d]);
-    }
-    for (size_t d = 0; d < width; d++)
-        if (terms[d] < CT_MAX(LEAST_POOL_TERM, d > 1 ? SERIES_NOISE * largest : 0))
-            terms[d] = 0;
 }
 
 CT_INLINE void enrol(const ct_pool *pool, ct_roster roster, size_t state, uint32_t row)

@@ -15,8 +15,8 @@ static int start(replay *self, const ct_envelope *envelope, ctables_context *con
 {
     size_t singles = envelope->m - envelope->pool.rows;
     *self = (replay){.envelope = envelope};
-    self->walk = (ct_walk){.context = context, .pool = &envelope->pool, .singles = singles};
-    self->walk.left = CT_NEW(context, &self->arena, uint32_t, singles + CT_EXTRA_ROWS);
+    self->walk = (ct_walk){.context = context, .pool = &envelope->pool};
+    self->walk.left = CT_NEW(context, &self->arena, uint32_t, singles);
     self->walk.counts = CT_NEW(context, &self->arena, uint32_t, envelope->pool.states);
     self->walk.scratch = CT_NEW(context, &self->arena, char, envelope->step_scratch);
     self->taken = CT_NEW(context, &self->arena, uint32_t, envelope->m);
@@ -49,8 +49,8 @@ double ct_envelope_weigh_cells(const ct_method *method, ctables_context *context
     for (size_t j = 0; j + 1 < envelope->n && ct_spend(context, envelope->steps[j].cost); j++) {
         const ct_step *step = envelope->steps + j;
         stand(&self, rows);
-        log_weight += log(step->spectral ? ct_spectral_weight(step, &self.walk, cols[step->column])
-                                         : ct_convolved_weight(step, &self.walk));
+        log_weight += log(step->is_unit ? CT_MIN(ct_unit_weight(step, &self.walk), 1)
+                                        : ct_spectral_weight(step, &self.walk, cols[step->column]));
         for (size_t i = 0; i < envelope->m; i++)
             self.taken[i] += (uint32_t)view.cells[view.row[i] + view.col[step->column]];
     }
@@ -85,11 +85,12 @@ double ct_envelope_weigh(const ct_method *method, ctables_context *context, void
 }
 
 /* The law of a pooled cell, as its gates give it. */
-static void probe_gates(const ct_step *step, const ct_pool_state *state, size_t width, double *law)
+static void probe_gates(const ct_step *step, size_t k, const ct_pool_state *states, size_t width, double *law)
 {
+    const ct_pool_state *state = states + k;
     double at_least = 1;
     for (size_t x = 0; x <= state->s && x < width; x++) {
-        double hazard = step->gates[state->first_gate + x].hazard;
+        double hazard = x ? step->gates[state->first_gate + x].hazard : step->hazards[k];
         law[x] = at_least * exp(-hazard);
         at_least *= step->gates[state->first_gate + x].chance;
     }
@@ -106,16 +107,22 @@ size_t ct_envelope_probe(const ct_method *method, ctables_context *context, ct_v
     size_t m = envelope->m, pooled = envelope->pool.rows;
     replay self;
     start(&self, envelope, context);
+    double *pool_odds = CT_NEW(context, &self.arena, double, envelope->pool.states);
     view = ct_view_transposed(view, envelope->transposed);
     for (size_t j = 0; j + 1 < envelope->n && context->status == CTABLES_OK; j++) {
         const ct_step *step = envelope->steps + j;
         double *law = laws + j * m * width;
         stand(&self, envelope->rows);
-        periods[j] = step->spectral ? step->period : 0;
-        chances[j] = step->spectral ? ct_spectral_probe(step, &self.walk, width, law + pooled * width)
-                                    : ct_convolved_probe(step, &self.walk, width, law + pooled * width);
-        for (size_t i = 0; i < pooled; i++)
-            probe_gates(step, envelope->pool.state + pool_state_of(&self, i), width, law + i * width);
+        periods[j] = step->is_unit ? 0 : step->period;
+        chances[j] = step->is_unit ? ct_unit_probe(step, &self.walk, width, law + pooled * width, pool_odds)
+                                   : ct_spectral_probe(step, &self.walk, width, law + pooled * width);
+        for (size_t i = 0; i < pooled; i++) {
+            law[i * width] = 1;
+            if (step->is_unit)
+                law[i * width + 1] = pool_odds[pool_state_of(&self, i)];
+            else
+                probe_gates(step, pool_state_of(&self, i), envelope->pool.state, width, law + i * width);
+        }
         for (size_t i = 0; i < m; i++) {
             values[j * m + i] = view.cells[view.row[i] + view.col[step->column]];
             self.taken[i] += (uint32_t)values[j * m + i];

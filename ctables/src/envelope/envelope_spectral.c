@@ -5,44 +5,41 @@
  * to the chance that the block makes up the rest. The smallest block leaves the rest to its first row, the
  * pivot. All sums are taken modulo the period, and a column that is right only modulo the period fails the
  * attempt. */
-#include <math.h>
+#include "../base/carve.h"
+#include "envelope_cells.h"
 
-#include "../base/vector_math.h"
-#include "carve.h"
-#include "envelope_tables.h"
-
-#define FLOAT_ERROR 2.5e-7 /* relative, of one complex product and one rounded factor */
-#define FIXED_PRODUCTS 40  /* covers the turns and the sums */
-#define LEAST_BAND 1e-18f
-#define LEAST_WEIGHT 0.02 /* of a block's peak; a weighted attempt plays roulette below it */
+#define ADDITION_ERROR 1.2e-7f /* relative, of adding one row's log */
+#define FUNCTION_ERROR 2e-5f   /* of the exponentials, the cosines and their sum */
+#define LEAST_WEIGHT 0.02      /* of a block's peak; a weighted attempt plays roulette below it */
 #define WANTED_TAIL 0.1
 #define LEAST_STEP_WEIGHT 1e-30
-#define LEFT_OUT 40       /* the masses of a cell with no weight are summed down to a tail of exp(-this) */
-#define EXACT_WIDTH 16    /* frequencies that are computed together */
-#define EXACT_ERROR 1e-14 /* relative to a block's peak */
-#define COUNT_BITS 32
+#define MOST_LOG_BOUND 600 /* past which a chance counts as 0 */
+#define EXACT_ERROR 1e-14  /* relative to a block's peak */
+#define PROBE_WIDTH 1e-12  /* relative */
 
-/* Nominal nanoseconds. */
-#define PIVOT_COST 10.0
-#define REFINEMENT_COST 600.0
-#define REFINED_CELL_COST 20.0
-#define REFINED_VALUE_COST 6.0
+#define PIVOT_COST 10.0 /* nominal nanoseconds */
 
 /* What is known about the sum of a block's cells. Values are L times a probability. */
 typedef struct {
-    ct_chunk phi[CT_MAX_CHUNKS];
-    ct_bands bands;
+    ct_chunk phi[CT_MAX_CHUNKS]; /* with twice |phi| in place of its log: for the frequencies k and -k */
+    float bands[CT_BANDS];       /* likewise */
+    float rounding[CT_CHUNK];    /* bounds on the errors of the frequencies in use */
     size_t chunks;
-    double size;  /* the sum of |phi| over the frequencies in use */
-    double error; /* a bound on all that is left out */
+    float rows;
+    float size;  /* the sum of |phi| over those frequencies */
+    float error; /* a bound on their errors, and on all that is left out */
+    char padding[44];
 } block_sum;
 
+/* Arrays for the rows are in the step's order, and have room for whole lanes. */
 typedef struct {
     const ct_step *step;
     ct_walk *walk;
-    ctables_context *context;
     block_sum *sums;
-    uint32_t *state, *next; /* s before and after the cell, in the step's order */
+    uint32_t *state, *next; /* s before and after the cell */
+    ct_marks *marks;
+    ct_lanes *lanes; /* of the rows that are being drawn, as are the random bits */
+    uint32_t *bits;
     int64_t sum;
     double inverse_bound; /* 1 / prod u */
 } column;
@@ -50,9 +47,13 @@ typedef struct {
 CT_INLINE size_t lay_out(const ct_step *step, void *scratch, column *self)
 {
     ct_carver carver = {scratch, 0};
+    size_t room = (step->rows / (2 * CT_NARROW_LANES) + 2) * 2 * CT_NARROW_LANES;
     self->sums = CT_CARVE(&carver, block_sum, CT_MAX_BLOCKS);
-    self->state = CT_CARVE(&carver, uint32_t, step->rows);
-    self->next = CT_CARVE(&carver, uint32_t, step->rows);
+    self->state = CT_CARVE(&carver, uint32_t, room);
+    self->next = CT_CARVE(&carver, uint32_t, room);
+    self->marks = CT_CARVE(&carver, ct_marks, room);
+    self->lanes = CT_CARVE(&carver, ct_lanes, room / CT_NARROW_LANES);
+    self->bits = CT_CARVE(&carver, uint32_t, room / 2);
     return carver.used;
 }
 
@@ -62,424 +63,195 @@ size_t ct_spectral_scratch(const ct_step *step)
     return lay_out(step, NULL, &self);
 }
 
-/* How many pooled rows block b has. */
+/* How many states of the pool block b has. */
 CT_INLINE size_t pooled_in(const column *self, size_t b)
 {
-    return b + 1 == self->step->blocks ? self->walk->pool->rows : 0;
-}
-
-/* ---- Drawing one cell ---- */
-
-static uint32_t search_levels(const ct_cell *cell, size_t low, size_t high, double target)
-{
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (cell->level[middle] < target)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return (uint32_t)low;
-}
-
-/* Searches q outwards from its mode. */
-static uint32_t search_weights(const ct_cell *cell, size_t s, double u)
-{
-    size_t mode = cell->mode[s], most = CT_MIN(s, cell->last), up = mode, down = mode;
-    u /= cell->norm[s];
-    for (; up <= most || down > cell->first; up++) {
-        if (up <= most) {
-            u -= cell->weight[up] * cell->later[s - up];
-            if (u < 0)
-                return (uint32_t)(s - up);
-        }
-        if (down > cell->first) {
-            down--;
-            u -= cell->weight[down] * cell->later[s - down];
-            if (u < 0)
-                return (uint32_t)(s - down);
-        }
-    }
-    return (uint32_t)(s - mode);
-}
-
-/* What the row has left after its cell, given the log of a uniform variable on (0, 1]. */
-CT_INLINE uint32_t draw_cell(const ct_cell *cell, size_t s, double log_uniform)
-{
-    const double *level = cell->level;
-    if (!level && cell->log_one)
-        return (uint32_t)(s - (log_uniform <= cell->log_one[s]));
-    if (!level)
-        return search_weights(cell, s, 1 - ct_exp(log_uniform));
-    double target = level[s] + log_uniform, bucket = (target - cell->guide_low) * cell->guide_scale;
-    bucket = bucket > 0 ? bucket : 0;
-    uint32_t at = cell->guide[(int32_t)(bucket < cell->guide_last ? bucket : cell->guide_last)];
-    if (CT_UNLIKELY(level[at + 3] < target))
-        return search_levels(cell, at + 4, s, target);
-    return at + (level[at] < target) + (level[at + 1] < target) + (level[at + 2] < target);
-}
-
-/* Draws the cells from `first` to before `end` freely, and returns their sum. */
-CT_INLINE int64_t draw_cells(const column *self, size_t first, size_t end)
-{
-    const ct_cell *const *cells = self->step->cell;
-    const uint32_t *restrict state = self->state;
-    uint32_t *restrict next = self->next;
-    int64_t sum = 0;
-    while (first < end) {
-        size_t count = CT_MIN(end - first, CT_LOG_BATCH / 4);
-        const double *logs = ct_take_logs(self->walk->logs, &self->context->random, count);
-        for (size_t k = first; k < first + count; k++) {
-            next[k] = draw_cell(cells[k], state[k], logs[k - first]);
-            sum += state[k] - next[k];
-        }
-        first += count;
-    }
-    return sum;
-}
-
-CT_INLINE double cell_mass(const ct_cell *cell, size_t s, size_t x)
-{
-    double weight = cell->weight
-                        ? cell->weight[x]
-                        : cell->powers[x % CT_FINE_TURNS] * cell->powers[CT_FINE_TURNS + x / CT_FINE_TURNS];
-    return weight * cell->later[s - x] * cell->norm[s];
-}
-
-/* ---- Frequencies in double precision, from the cells' masses ---- */
-
-/* Complex numbers, one for each of EXACT_WIDTH frequencies. */
-typedef struct {
-    double re[EXACT_WIDTH], im[EXACT_WIDTH];
-} exact_chunk;
-
-/* exp(i t d), from frequency number `first` on. */
-static exact_chunk exact_turns(const ct_step *step, size_t first, uint64_t d)
-{
-    exact_chunk turns;
-    for (size_t l = 0; l < EXACT_WIDTH; l++) {
-        double angle = 2 * CT_PI * (double)((first + l) * d % (uint64_t)step->period) / (double)step->period;
-        turns.re[l] = cos(angle);
-        turns.im[l] = sin(angle);
-    }
-    return turns;
-}
-
-CT_INLINE void multiply_exactly(exact_chunk *product, exact_chunk by)
-{
-    CT_LANES(l, EXACT_WIDTH) {
-        double re = product->re[l], im = product->im[l];
-        product->re[l] = re * by.re[l] - im * by.im[l];
-        product->im[l] = re * by.im[l] + im * by.re[l];
-    }
-}
-
-/* The largest value of a cell that matters. */
-static size_t reach_of(const ct_cell *cell, size_t s)
-{
-    return cell->level ? s - search_levels(cell, 0, s, cell->level[s] - LEFT_OUT) : CT_MIN(s, cell->last);
-}
-
-/* By Horner's rule. `unit` is exp(i t). */
-CT_INLINE exact_chunk exact_phi(ctables_context *context, const ct_cell *cell, size_t s,
-                                const exact_chunk *unit)
-{
-    size_t most = reach_of(cell, s);
-    double ratio = cell->weight ? 1 : exp(cell->tilt);
-    exact_chunk phi = {{0}, {0}}, by;
-    CT_LANES(l, EXACT_WIDTH) {
-        by.re[l] = ratio * unit->re[l];
-        by.im[l] = ratio * unit->im[l];
-    }
-    for (size_t x = most + 1; x-- > 0;) {
-        double mass = cell->later[s - x] * cell->norm[s] * (cell->weight ? cell->weight[x] : 1);
-        CT_LANES(l, EXACT_WIDTH) {
-            double re = phi.re[l], im = phi.im[l];
-            phi.re[l] = re * by.re[l] - im * by.im[l] + mass;
-            phi.im[l] = re * by.im[l] + im * by.re[l];
-        }
-    }
-    ct_spend(context, REFINED_CELL_COST + REFINED_VALUE_COST * (double)most);
-    return phi;
-}
-
-/* ---- States outside their windows ---- */
-
-/* 1 / u. */
-static double inverse_factor(const ct_cell *cell, size_t s)
-{
-    return cell->now[s] > 0 && cell->norm[s] > 0 ? cell->scale / cell->now[s] / cell->norm[s] : 0;
-}
-
-CT_DISPATCH static void compute_chunk(const column *self, size_t k, size_t chunk, ct_chunk *out)
-{
-    const ct_cell *cell = self->step->cell[k];
-    exact_chunk unit = exact_turns(self->step, chunk * CT_CHUNK, 1);
-    exact_chunk phi = exact_phi(self->context, cell, self->state[k], &unit);
-    for (int l = 0; l < CT_CHUNK; l++) {
-        out->re[l] = (float)phi.re[l];
-        out->im[l] = (float)phi.im[l];
-    }
-    if (chunk == 0)
-        out->re[0] = (float)inverse_factor(cell, self->state[k]);
-}
-
-/* |phi| is at most V / (2 sin(t / 2)), where V is the total variation of q. */
-static void compute_bands(const column *self, size_t k, ct_bands *out)
-{
-    const ct_cell *cell = self->step->cell[k];
-    size_t s = self->state[k], most = reach_of(cell, s);
-    double ratio = cell->weight ? 1 : exp(cell->tilt), power = cell->norm[s], variation = 0, before = 0;
-    for (size_t x = 0; x <= most; x++, power *= ratio) {
-        double mass = cell->later[s - x] * power * (cell->weight ? cell->weight[x] : 1);
-        variation += fabs(mass - before);
-        before = mass;
-    }
-    variation += before;
-    for (int b = 0; b < CT_BANDS; b++) {
-        double bound =
-            variation / (2 * sin(CT_PI * (double)self->step->edge[b] / (double)self->step->period));
-        out->bound[b] = (float)(CT_FLOAT_UP * CT_MIN(bound, 1) + CT_ROUNDING);
-    }
+    return b + 1 == self->step->blocks ? self->walk->pool->states : 0;
 }
 
 /* ---- Probabilities of sums ---- */
 
-CT_INLINE void multiply(ct_chunk *restrict product, const ct_chunk *restrict by)
+/* Sums of the logs of some rows. */
+typedef struct {
+    ct_floats size[CT_PARTS], falls[CT_PARTS];
+    ct_uints phase[CT_PARTS];
+} outline;
+
+CT_INLINE void clear(outline *total)
 {
-    CT_LANES(l, CT_CHUNK) {
-        float re = product->re[l], im = product->im[l];
-        product->re[l] = re * by->re[l] - im * by->im[l];
-        product->im[l] = re * by->im[l] + im * by->re[l];
+    CT_EACH_PART(p)
+    {
+        total->size[p] = total->falls[p] = (ct_floats){0};
+        total->phase[p] = (ct_uints){0};
     }
 }
 
-CT_INLINE void multiply_bands(ct_bands *restrict product, const ct_bands *restrict by)
+CT_INLINE void add_rows(outline *total, const ct_chunk *chunk, uint32_t count)
 {
-    CT_LANES(l, CT_BANDS)
-        product->bound[l] = product->bound[l] * by->bound[l] + LEAST_BAND;
-}
-
-static const ct_chunk no_chunk = {{1, 1, 1, 1, 1, 1, 1, 1}, {0}};
-static const ct_bands no_bands = {{1, 1, 1, 1, 1, 1, 1, 1}};
-
-/* Multiplies in the pool's chunk, and its bands unless `bands` is NULL. Each state is raised to its count: it
- * goes into one product for each bit of that, and those are then combined by squaring. */
-CT_INLINE void multiply_pool(const column *self, size_t chunk, ct_chunk *product, ct_bands *bands)
-{
-    const ct_pool *pool = self->walk->pool;
-    ct_chunk by_bit[COUNT_BITS];
-    ct_bands bands_by_bit[COUNT_BITS];
-    size_t bits = 0;
-    for (; pool->rows >> bits; bits++) {
-        by_bit[bits] = no_chunk;
-        bands_by_bit[bits] = no_bands;
+    CT_EACH_PART(p)
+    {
+        total->size[p] += (float)(int32_t)count * CT_PART(ct_floats, chunk->size, p);
+        total->phase[p] += count * CT_PART(ct_uints, chunk->phase, p);
     }
-    for (size_t k = 0; k < pool->states; k++) {
-        const ct_cell *cell = self->step->pool_cell[k];
-        size_t s = pool->state[k].s;
-        for (uint32_t count = self->walk->counts[k]; count; count &= count - 1) {
-            int bit = ct_trailing_zeros(count);
-            multiply(by_bit + bit, cell->spectrum + chunk * cell->width + s);
-            if (bands)
-                multiply_bands(bands_by_bit + bit, cell->bands + s);
-        }
+}
+
+CT_INLINE void add_record(outline *total, const ct_record *record, uint32_t count)
+{
+    add_rows(total, &record->chunk, count);
+    CT_EACH_PART(p)
+    total->falls[p] += (float)(int32_t)count * CT_OF_BITS(CT_PART(ct_uints, record->marks, p));
+}
+
+/* Takes the next chunk into use. */
+CT_INLINE void use_chunk(const ct_step *step, block_sum *sum, const outline *total)
+{
+    ct_chunk *phi = sum->phi + sum->chunks++;
+    ct_floats size[CT_PARTS], errors[CT_PARTS];
+    CT_EACH_PART(p)
+    {
+        size[p] = total->size[p] + (float)CT_LN2;
+        ct_floats doubt =
+            FUNCTION_ERROR + sum->rows * (CT_CHUNK_ERROR + ADDITION_ERROR * CT_ABS(total->size[p]));
+        ct_exp_part(size + p);
+        CT_PART(ct_floats, phi->size, p) = size[p];
+        CT_PART(ct_uints, phi->phase, p) = total->phase[p];
+        errors[p] = CT_PART(ct_floats, sum->rounding, p) += size[p] * doubt * (1 + doubt);
+        errors[p] += CT_PART(ct_floats, sum->bands, p) * CT_PART(ct_floats, step->unseen[phi - sum->phi], p);
     }
-    for (size_t bit = bits - 1; bit > 0; bit--)
-        for (int twice = 0; twice < 2; twice++) {
-            multiply(by_bit + bit - 1, by_bit + bit);
-            if (bands)
-                multiply_bands(bands_by_bit + bit - 1, bands_by_bit + bit);
-        }
-    multiply(product, by_bit);
-    if (bands)
-        multiply_bands(bands, bands_by_bit);
-}
-
-/* The bound on the sum of |phi| over the frequencies k and -k, for k >= from. */
-CT_INLINE double tail_from(const ct_step *step, const block_sum *sum, size_t from)
-{
-    double tail = 0;
-    for (int b = 0; b < CT_BANDS; b++)
-        tail += (double)sum->bands.bound[b] *
-                (double)(int32_t)(CT_MAX(step->edge[b + 1], from) - CT_MAX(step->edge[b], from));
-    return 2 * tail;
-}
-
-/* Takes the next chunk, already in sum->phi, into use. */
-CT_INLINE void use_chunk(const ct_step *step, size_t rows, block_sum *sum)
-{
-    const ct_chunk *phi = sum->phi + sum->chunks;
-    float size[CT_CHUNK];
-    sum->chunks++;
-    CT_LANES(l, CT_CHUNK)
-        size[l] = sqrtf(phi->re[l] * phi->re[l] + phi->im[l] * phi->im[l]);
-    sum->size += 2 * (double)(((size[0] + size[4]) + (size[1] + size[5])) +
-                              ((size[2] + size[6]) + (size[3] + size[7])));
-    double tail = tail_from(step, sum, CT_CHUNK * sum->chunks);
-    sum->error = tail + FLOAT_ERROR * (double)(rows + FIXED_PRODUCTS) * (sum->size + tail);
+    sum->size += ct_add_parts(size);
+    sum->error = ct_add_parts(errors);
 }
 
 CT_INLINE void add_chunk(const column *self, size_t b)
 {
     const ct_step *step = self->step;
     block_sum *sum = self->sums + b;
-    size_t chunk = sum->chunks;
-    ct_chunk product = no_chunk, computed;
+    size_t earlier = sum->chunks - 1;
+    ct_chunk computed;
+    outline total;
+    clear(&total);
     for (size_t k = 0; k < step->block[b].rows; k++) {
         const ct_cell *cell = step->cell[k];
         size_t at = self->state[k] - cell->low;
         if (CT_UNLIKELY(at >= cell->width))
-            compute_chunk(self, k, chunk, &computed);
-        multiply(&product, at >= cell->width ? &computed : cell->spectrum + chunk * cell->width + at);
+            ct_compute_chunk(self->walk->context, step, cell, self->state[k], sum->chunks, &computed);
+        add_rows(&total, at >= cell->width ? &computed : cell->chunks + earlier * cell->width + at, 1);
     }
-    sum->phi[chunk] = product;
-    if (pooled_in(self, b))
-        multiply_pool(self, chunk, sum->phi + chunk, NULL);
-    use_chunk(step, step->block[b].rows + pooled_in(self, b), sum);
+    for (size_t k = 0; k < pooled_in(self, b); k++) {
+        const ct_cell *cell = step->pool_cell[k];
+        add_rows(&total, cell->chunks + earlier * cell->width + self->walk->pool->state[k].s,
+                 self->walk->counts[k]);
+    }
+    use_chunk(step, sum, &total);
 }
 
-/* Asks for what the rows will need, so that their cache misses overlap. */
+/* Asks for what the wide rows will need, so that their cache misses overlap. */
 CT_INLINE void fetch_states(const column *self)
 {
     const ct_step *step = self->step;
-    for (size_t k = 0; k < step->rows; k++) {
+    for (size_t k = 0; k < step->wide; k++) {
         const ct_cell *cell = step->cell[k];
         size_t s = self->walk->left[step->order[k]], at = s - cell->low;
-        CT_PREFETCH(step->cell[CT_MIN(k + CT_LOOK_AHEAD, step->rows - 1)]);
-        CT_PREFETCH(cell->guide);
-        if (at >= cell->width)
-            continue;
-        CT_PREFETCH(cell->spectrum + at);
-        CT_PREFETCH(cell->bands + at);
         CT_PREFETCH(cell->level ? cell->level + s : cell->norm + s);
+        if (at < cell->width) {
+            CT_PREFETCH(cell->records + at);
+            CT_PREFETCH(cell->records[at].marks);
+        }
     }
 }
 
-/* Reads the rows' states, and multiplies the first chunk and the bands for every block in one pass. */
+CT_INLINE void start_sum(const ct_step *step, const outline *total, size_t rows, block_sum *sum)
+{
+    outline first;
+    sum->rows = (float)(int32_t)rows;
+    sum->chunks = 0;
+    sum->size = 0;
+    float surely = 1 / (1 + ADDITION_ERROR * (sum->rows + 4));
+    CT_EACH_PART(p)
+    {
+        ct_uints is_zero = CT_MASK(CT_PART(const ct_uints, ct_lane_numbers, p) == 0); /* it has no partner */
+        ct_floats bands = ((float)CT_LN2 + FUNCTION_ERROR) - surely * total->falls[p];
+        ct_exp_part(&bands);
+        CT_PART(ct_floats, sum->bands, p) = bands;
+        CT_PART(ct_floats, sum->rounding, p) = (ct_floats){0};
+        first.size[p] =
+            CT_OF_BITS((CT_BITS(total->size[p]) & ~is_zero) | (is_zero & ct_float_bits((float)-CT_LN2)));
+        first.phase[p] = total->phase[p] & ~is_zero;
+    }
+    use_chunk(step, sum, &first);
+}
+
+/* 1 / prod u, from lane 0 of all rows, and the log u of those that have none stored. */
+CT_INLINE double inverse_bound_of(const outline *total, double unstored)
+{
+    const double range = CT_FACTOR_GRAIN * 0x1p32;
+    double rough = CT_FIRST_LANE(total->size), fine = CT_FACTOR_GRAIN * CT_FIRST_LANE(total->phase);
+    double log_bound = fine + range * (((rough - fine) / range + 0x1.8p52) - 0x1.8p52) + unstored;
+    return log_bound < MOST_LOG_BOUND ? ct_exp(-CT_MAX(log_bound, -MOST_LOG_BOUND)) : 0;
+}
+
+/* Reads the rows' states, and outlines every block in one pass. */
 CT_INLINE void start_blocks(column *self)
 {
     const ct_step *step = self->step;
+    const ct_walk *walk = self->walk;
     const ct_cell *const *cells = step->cell;
-    const uint32_t *left = self->walk->left, *order = step->order;
+    const uint32_t *left = walk->left, *order = step->order;
     uint32_t *state = self->state;
-    ct_chunk product = no_chunk, computed;
-    ct_bands bands = no_bands, computed_bands;
-    for (size_t b = 0, k = 0; b < step->blocks; b++) {
-        block_sum *sum = self->sums + b;
+    ct_marks *marks = self->marks;
+    double unstored = 0;
+    ct_record computed;
+    outline total;
+    clear(&total);
+    for (size_t b = 0, k = 0, blocks = step->blocks; b < blocks; b++) {
         for (size_t end = step->block[b].rows; k < end; k++) {
             const ct_cell *cell = cells[k];
-            size_t s = left[order[k]], at = s - cell->low;
-            const ct_chunk *phi = &computed;
-            const ct_bands *bounds = &computed_bands;
-            state[k] = (uint32_t)s;
-            if (CT_UNLIKELY(at >= cell->width)) {
-                compute_chunk(self, k, 0, &computed);
-                compute_bands(self, k, &computed_bands);
-            } else {
-                phi = cell->spectrum + at;
-                bounds = cell->bands + at;
-            }
-            multiply(&product, phi);
-            multiply_bands(&bands, bounds);
+            uint32_t s = left[order[k]], at = s - cell->low;
+            const ct_record *record = &computed;
+            if (CT_UNLIKELY(at >= cell->width))
+                unstored += ct_compute_record(walk->context, step, cell, s, &computed);
+            else
+                record = cell->records + at;
+            add_record(&total, record, 1);
+            CT_EACH_PART(p)
+            CT_PART(ct_uints, marks[k], p) = CT_PART(ct_uints, record->marks, p);
+            state[k] = s;
         }
-        sum->phi[0] = product;
-        sum->bands = bands;
-        if (pooled_in(self, b))
-            multiply_pool(self, 0, sum->phi, &sum->bands);
-        self->inverse_bound = sum->phi[0].re[0];
-        sum->phi[0].re[0] = 0.5f; /* frequency 0 has no partner */
-        sum->chunks = 0;
-        sum->size = 0;
-        use_chunk(step, k + pooled_in(self, b), sum);
+        size_t states = pooled_in(self, b);
+        for (size_t at = 0; at < states; at++)
+            add_record(&total, step->records + at, walk->counts[at]);
+        start_sum(step, &total, k + (states ? walk->pool->rows : 0), self->sums + b);
     }
+    self->inverse_bound = inverse_bound_of(&total, unstored);
 }
 
-/* L P(sum = d modulo L), within sum->error, for 0 <= d < L. */
-CT_INLINE double estimate(const ct_step *step, const block_sum *sum, size_t d)
+/* L P(the block sums to d modulo L), within sum->error. Each cosine is a sine's series, to within 1e-5. */
+CT_INLINE double estimate(const ct_step *step, const block_sum *sum, int64_t d)
 {
-    ct_chunk turn = step->fine[d % CT_FINE_TURNS], total = sum->phi[sum->chunks - 1];
-    float terms[CT_CHUNK];
-    multiply(&turn, step->coarse + d / CT_FINE_TURNS);
-    float re = turn.re[4] * turn.re[4] - turn.im[4] * turn.im[4], im = 2 * turn.re[4] * turn.im[4];
-    for (size_t k = sum->chunks - 1; k-- > 0;)
-        CT_LANES(l, CT_CHUNK) {
-            float a = total.re[l], b = total.im[l];
-            total.re[l] = a * re - b * im + sum->phi[k].re[l];
-            total.im[l] = a * im + b * re + sum->phi[k].im[l];
-        }
-    CT_LANES(l, CT_CHUNK)
-        terms[l] = total.re[l] * turn.re[l] - total.im[l] * turn.im[l];
-    return 2 * (double)(((terms[0] + terms[4]) + (terms[1] + terms[5])) +
-                        ((terms[2] + terms[6]) + (terms[3] + terms[7])));
-}
-
-/* What the frequencies first .. first + EXACT_WIDTH - 1 add to L P(block b sums to d modulo L). */
-CT_DISPATCH static double exact_terms(const column *self, size_t b, size_t d, size_t first)
-{
-    const ct_step *step = self->step;
-    const ct_pool *pool = self->walk->pool;
-    exact_chunk unit = exact_turns(step, first, 1),
-                product = exact_turns(step, first, (uint64_t)step->period - d);
-    double sum = 0;
-    for (size_t k = 0; k < step->block[b].rows; k++)
-        multiply_exactly(&product, exact_phi(self->context, step->cell[k], self->state[k], &unit));
-    for (size_t k = 0; pooled_in(self, b) && k < pool->states; k++) {
-        if (self->walk->counts[k] == 0)
-            continue;
-        exact_chunk power = exact_phi(self->context, step->pool_cell[k], pool->state[k].s, &unit);
-        for (uint32_t count = self->walk->counts[k]; count; count /= 2) {
-            if (count % 2)
-                multiply_exactly(&product, power);
-            multiply_exactly(&power, power);
+    uint32_t turn = (uint32_t)((uint64_t)d * step->turn >> 32);
+    ct_floats terms[CT_PARTS];
+    CT_EACH_PART(p)
+    {
+        ct_uints turns = turn * CT_PART(const ct_uints, ct_lane_numbers, p);
+        terms[p] = (ct_floats){0};
+        for (const ct_chunk *phi = sum->phi, *end = phi + sum->chunks; phi < end; phi++) {
+            ct_floats angle = CT_ABS(CT_OF_SIGNED(CT_PART(ct_uints, phi->phase, p) - turns));
+            ct_floats t = (float)(CT_PI / 2) - angle * (float)(CT_PI / 0x1p31), x = t * t;
+            terms[p] += CT_PART(ct_floats, phi->size, p) * t *
+                        ((0.9999966f - 0.16664824f * x) + x * x * (0.00830629f - 0.00018363f * x));
+            turns += CT_CHUNK * turn;
         }
     }
-    for (size_t l = 0; l < EXACT_WIDTH && first + l < step->edge[CT_BANDS]; l++)
-        sum += first + l ? 2 * product.re[l] : product.re[l];
-    ct_spend(self->context, REFINEMENT_COST);
-    return sum;
+    return ct_add_parts(terms);
 }
 
-static int exceeds_exactly(const column *self, size_t b, size_t d, double threshold)
+/* The bound on the sum of |phi| over the frequencies k and -k, for k >= from. */
+static double tail_from(const ct_step *step, const block_sum *sum, size_t from)
 {
-    const ct_step *step = self->step;
-    size_t done = 0;
-    double value = 0, slack = 1 + FLOAT_ERROR * (double)(step->block[b].rows + pooled_in(self, b));
-    self->context->refinements++;
-    do {
-        value += exact_terms(self, b, d, done);
-        done += EXACT_WIDTH;
-    } while (done < step->edge[CT_BANDS] && self->context->status == CTABLES_OK &&
-             fabs(value - threshold) <= slack * tail_from(step, self->sums + b, done));
-    return value >
-           threshold + EXACT_ERROR * self->sums[b].size; /* rounding must not pass an impossible sum */
-}
-
-/* 1 / prod u in double precision. */
-static double exact_inverse_bound(const column *self)
-{
-    const ct_step *step = self->step;
-    const ct_pool *pool = self->walk->pool;
-    double product = 1;
-    for (size_t k = 0; k < step->rows; k++)
-        product *= inverse_factor(step->cell[k], self->state[k]);
-    for (size_t k = 0; k < pool->states; k++)
-        product *= pow(inverse_factor(step->pool_cell[k], pool->state[k].s), self->walk->counts[k]);
-    return product;
-}
-
-/* Whether L P(block b sums to d modulo L) > threshold: 1, 0, or -1 if the stored frequencies cannot tell. */
-CT_INLINE int exceeds(const column *self, size_t b, size_t d, double threshold)
-{
-    block_sum *sum = self->sums + b;
-    for (;;) {
-        double excess = estimate(self->step, sum, d) - threshold;
-        if (fabs(excess) > sum->error)
-            return excess > 0;
-        if (sum->chunks == self->step->block[b].chunks)
-            return -1;
-        add_chunk(self, b);
-    }
+    double tail = 0;
+    for (int b = 0; b < CT_BANDS; b++)
+        tail += sum->bands[b] * (double)(CT_MAX(step->edge[b + 1], from) - CT_MAX(step->edge[b], from));
+    return tail;
 }
 
 CT_INLINE size_t reduce(const ct_step *step, int64_t sum)
@@ -490,70 +262,203 @@ CT_INLINE size_t reduce(const ct_step *step, int64_t sum)
     return (size_t)d;
 }
 
-/* Whether P / prod u > u. The error bound of the float products also covers that of inverse_bound. */
+/* L P(block b sums to d modulo L), to as many frequencies as it takes to tell it from `threshold`. */
+static double exact_value(const column *self, size_t b, int64_t d, double threshold)
+{
+    const ct_step *step = self->step;
+    size_t done = 0;
+    double value = 0;
+    self->walk->context->refinements++;
+    do {
+        value += ct_exact_terms(step, self->walk, self->state, b, reduce(step, d), done);
+        done += CT_EXACT_WIDTH;
+    } while (done < step->edge[CT_BANDS] && self->walk->context->status == CTABLES_OK &&
+             !(fabs(value - threshold) > tail_from(step, self->sums + b, done)));
+    return value - EXACT_ERROR * self->sums[b].size; /* rounding must not pass an impossible sum */
+}
+
+/* Whether L P(block b sums to d modulo L) > threshold. */
+CT_INLINE int exceeds(const column *self, size_t b, int64_t d, double threshold)
+{
+    block_sum *sum = self->sums + b;
+    for (;;) {
+        double excess = estimate(self->step, sum, d) - threshold;
+        if (fabs(excess) > sum->error)
+            return excess > 0;
+        if (sum->chunks == self->step->block[b].chunks)
+            return exact_value(self, b, d, threshold) > threshold;
+        add_chunk(self, b);
+    }
+}
+
+/* Whether P / prod u > u. */
 CT_INLINE int goes_on(const column *self, double u)
 {
     const ct_step *step = self->step;
-    size_t b = step->blocks - 1, d = reduce(step, self->sum);
-    int verdict = exceeds(self, b, d, u * (double)step->period / self->inverse_bound);
-    return verdict >= 0 ? verdict
-                        : exceeds_exactly(self, b, d, u * (double)step->period / exact_inverse_bound(self));
+    return self->inverse_bound > 0 &&
+           exceeds(self, step->blocks - 1, self->sum, u * (double)step->period / self->inverse_bound);
+}
+
+/* ---- Free draws ---- */
+
+/* Rows that are drawn together: wide ones, and from `narrow` on, narrow ones. */
+typedef struct {
+    size_t first, narrow, end;
+} range;
+
+/* The rows after these must be done with. */
+CT_INLINE range start_range(const column *self, size_t first, size_t end)
+{
+    range rows = {first, CT_MIN(CT_MAX(self->step->wide, first), end), end};
+    ct_lanes *lanes = self->lanes;
+    if (rows.narrow == end)
+        return rows;
+    ct_marks *marks = self->marks;
+    for (size_t k = 0; k < CT_NARROW_LANES - 1; k++) /* their cells are 0 */
+        CT_EACH_PART(p)
+    CT_PART(ct_uints, marks[end + k], p) = (ct_uints){0} + CT_TAIL_RANGE / 2;
+    for (size_t k = rows.narrow; k < end; k += CT_NARROW_LANES)
+        ct_fill_lanes(marks + k, lanes++);
+    return rows;
+}
+
+/* Settles the rows from `first` on that are in doubt. Returns what that adds to their sum. */
+static int64_t settle_lanes(const column *self, size_t first, size_t end, const uint32_t *bits,
+                            const uint32_t *doubts)
+{
+    uint32_t rows = 0;
+    int64_t more = 0;
+    for (int l = 0; l < CT_FLOATS; l++)
+        rows |= (doubts[l] & 0x10001) << l;
+    for (rows = (rows & 0xff) | rows >> (16 - CT_FLOATS); rows; rows &= rows - 1) {
+        size_t k = first + (size_t)ct_trailing_zeros(rows);
+        if (k >= end)
+            break;
+        more += self->next[k];
+        self->next[k] = ct_settle_narrow(self->step->cell[k], self->state[k], ct_half_at(bits, k - first),
+                                         ct_uniform(&self->walk->random));
+        more -= self->next[k];
+    }
+    return more;
+}
+
+CT_INLINE int64_t draw_narrow(const column *self, size_t first, size_t end)
+{
+    const ct_lanes *lanes = self->lanes;
+    uint32_t *bits = self->bits, *state = self->state, *next = self->next, doubts[CT_FLOATS];
+    ct_uints values[CT_PARTS], sums[CT_PARTS] = {0};
+    int64_t more = 0;
+    ct_fill_slots(&self->walk->logs.streams, bits, (end - first + CT_NARROW_LANES - 1) / CT_NARROW_LANES);
+    self->walk->random.bits += 16 * (end - first);
+    for (size_t k = first; k < end; k += CT_NARROW_LANES, lanes++, bits += CT_FLOATS) {
+        int doubtful = ct_compare_lanes(lanes, bits, values, doubts);
+        CT_EACH_PART(p)
+        {
+            ct_uints low = values[p] & 0xffff, high = values[p] >> 16;
+            CT_PART(ct_uints, next + k, p) = CT_PART(ct_uints, state + k, p) - low;
+            CT_PART(ct_uints, next + k + CT_FLOATS, p) = CT_PART(ct_uints, state + k + CT_FLOATS, p) - high;
+            sums[p] += low + high;
+        }
+        if (CT_UNLIKELY(doubtful))
+            more += settle_lanes(self, k, end, bits, doubts);
+    }
+    return more + ct_add_whole_parts(sums);
+}
+
+/* Draws the cells, and returns their sum. */
+CT_INLINE int64_t draw_range(const column *self, range rows)
+{
+    const ct_cell *const *cells = self->step->cell;
+    const uint32_t *restrict state = self->state;
+    int64_t sum = rows.narrow < rows.end ? draw_narrow(self, rows.narrow, rows.end) : 0;
+    uint32_t *restrict next = self->next;
+    for (size_t first = rows.first; first < rows.narrow;) {
+        size_t count = CT_MIN(rows.narrow - first, CT_LOG_BATCH / 2);
+        const double *logs = ct_take_logs(&self->walk->logs, &self->walk->random, count);
+        for (size_t k = first; k < first + count; k++) {
+            next[k] = ct_draw_wide(cells[k], state[k], logs[k - first]);
+            sum += state[k] - next[k];
+        }
+        first += count;
+    }
+    return sum;
+}
+
+CT_INLINE double cost_of(range rows)
+{
+    return CT_CELL_COST * (double)(int64_t)(rows.narrow - rows.first) +
+           CT_NARROW_COST * (double)(int64_t)(rows.end - rows.narrow);
+}
+
+CT_INLINE void keep_range(const column *self, size_t first, size_t end)
+{
+    const uint32_t *restrict order = self->step->order, *restrict next = self->next;
+    uint32_t *restrict left = self->walk->left;
+    for (size_t k = first; k < end; k++)
+        left[order[k]] = next[k];
 }
 
 /* ---- The step ---- */
 
+CT_INLINE double pivot_mass(const ct_cell *cell, size_t s, size_t x)
+{
+    double weight =
+        cell->weight ? cell->weight[x]
+                     : cell->powers[x % CT_FINE_POWERS] * cell->powers[CT_FINE_POWERS + x / CT_FINE_POWERS];
+    return weight * cell->later[s - x] * cell->norm[s];
+}
+
+/* Whether the pivot takes what is left, modulo the period. If so, its value goes to *value. */
+CT_INLINE int pivot_takes(const column *self, int64_t rest, double u, int64_t *value)
+{
+    const ct_cell *pivot = self->step->cell[0];
+    size_t s = self->state[0], most = CT_MIN(s, pivot->last), period = (size_t)self->step->period;
+    size_t x = reduce(self->step, rest);
+    u = u * pivot->crests[s].peak - (double)(x <= most) * pivot_mass(pivot, s, CT_MIN(x, most));
+    while ((u >= 0) & (u < pivot->crests[s].wrapped) & (x + period <= most)) {
+        x += period;
+        u -= pivot_mass(pivot, s, x);
+    }
+    *value = (int64_t)x;
+    return u < 0;
+}
+
 CT_INLINE int draw_column(const column *self)
 {
     const ct_step *step = self->step;
-    ctables_context *context = self->context;
-    int64_t rest = self->sum, drawn;
-    for (size_t b = step->blocks - 1; b-- > 0; rest -= drawn) {
-        const block_sum *sum = self->sums + b;
-        size_t first = step->block[b].rows, end = step->block[b + 1].rows;
-        while (sum->error > WANTED_TAIL * sum->size && sum->chunks < step->block[b].chunks)
-            add_chunk(self, b);
-        for (int verdict = 0; !verdict;) {
-            if (!ct_spend(context, CT_TEST_COST + CT_CELL_COST * (double)(end - first)))
+    ct_walk *walk = self->walk;
+    int64_t rest = self->sum, value = 0;
+    for (size_t b = step->blocks; b-- > 0;) {
+        const block_sum *inner = self->sums + (b ? b - 1 : 0);
+        range rows = start_range(self, b ? step->block[b - 1].rows : 1, step->block[b].rows);
+        double cost = cost_of(rows) + (b ? CT_TEST_COST : PIVOT_COST), u;
+        int64_t drawn;
+        while (b && inner->error > WANTED_TAIL * inner->size && inner->chunks < step->block[b - 1].chunks)
+            add_chunk(self, b - 1);
+        do {
+            if (!ct_spend(walk->context, cost))
                 return 0;
-            drawn = draw_cells(self, first, end);
-            if (pooled_in(self, b + 1))
-                drawn += ct_draw_pool(step, self->walk);
-            size_t d = reduce(step, rest - drawn);
-            double threshold = ct_uniform(&context->random) * (sum->size + sum->error);
-            verdict = exceeds(self, b, d, threshold);
-            if (verdict < 0)
-                verdict = exceeds_exactly(self, b, d, threshold);
-        }
+            drawn = draw_range(self, rows) + (pooled_in(self, b) ? ct_draw_pool(step, walk) : 0);
+            u = ct_uniform(&walk->random);
+        } while (!(b ? exceeds(self, b - 1, rest - drawn, u * (inner->size + inner->error))
+                     : pivot_takes(self, rest - drawn, u, &value)));
+        keep_range(self, rows.first, rows.end);
+        rest -= drawn;
     }
-    const ct_cell *pivot = step->cell[0];
-    size_t s = self->state[0], most = CT_MIN(s, pivot->last), rows = step->block[0].rows,
-           period = (size_t)step->period;
-    while (ct_spend(context, PIVOT_COST + CT_CELL_COST * (double)rows)) {
-        drawn = draw_cells(self, 1, rows);
-        double u = ct_uniform(&context->random) * pivot->peak[s];
-        size_t x = reduce(step, rest - drawn);
-        u -= (double)(x <= most) * cell_mass(pivot, s, CT_MIN(x, most));
-        while (x + period <= most && u >= 0) {
-            x += period;
-            u -= cell_mass(pivot, s, x);
-        }
-        if (u < 0) {
-            self->next[0] = (uint32_t)(s - x);
-            context->aliases += (int64_t)x != rest - drawn;
-            return (int64_t)x == rest - drawn;
-        }
-    }
-    return 0;
+    walk->left[step->order[0]] -= (uint32_t)value;
+    walk->context->aliases += value != rest;
+    return value == rest;
 }
 
-CT_INLINE column start_column(const ct_step *step, ct_walk *walk, int64_t sum)
+CT_INLINE void start_column(column *self, const ct_step *step, ct_walk *walk, int64_t sum)
 {
-    column self = {.step = step, .walk = walk, .context = walk->context, .sum = sum};
-    lay_out(step, walk->scratch, &self);
+    self->step = step;
+    self->walk = walk;
+    self->sum = sum;
+    lay_out(step, walk->scratch, self);
     if (step->cold)
-        fetch_states(&self);
-    start_blocks(&self);
-    return self;
+        fetch_states(self);
+    start_blocks(self);
 }
 
 /* Bounds on P / prod u from the stored frequencies, and the weight of a weighted attempt. */
@@ -565,64 +470,89 @@ CT_INLINE outlook look(const column *self)
 {
     const ct_step *step = self->step;
     const block_sum *sum = self->sums + step->blocks - 1;
-    double scale = self->inverse_bound / (double)step->period;
-    double value = estimate(step, sum, reduce(step, self->sum));
+    double scale = self->inverse_bound / (double)step->period, value = estimate(step, sum, self->sum);
     double weight = CT_MAX(value + sum->error, LEAST_WEIGHT * sum->size) * scale;
     return (outlook){(value - sum->error) * scale, CT_MIN(1, CT_MAX(weight, LEAST_STEP_WEIGHT))};
 }
 
 CT_DISPATCH static int take_step(const ct_step *step, ct_walk *walk, int64_t sum)
 {
-    ctables_context *context = walk->context;
-    column self = start_column(step, walk, sum);
+    column self;
+    start_column(&self, step, walk, sum);
     outlook chance = look(&self);
     if (!(chance.least <= CT_MOST_CHANCE))
-        return ct_envelope_broken(context, chance.least);
-    double u = ct_uniform(&context->random);
-    if (context->weighted) {
+        return ct_envelope_broken(walk->context, chance.least);
+    double u = ct_uniform(&walk->random);
+    if (walk->context->weighted) {
         u *= chance.weight;
-        context->log_weight += log(chance.weight);
+        walk->log_weight += log(chance.weight);
     }
-    if (!(u < chance.least || (self.inverse_bound > 0 && goes_on(&self, u))) || !draw_column(&self))
-        return 0;
-    for (size_t k = 0; k < step->rows; k++)
-        walk->left[step->order[k]] = self.next[k];
-    return 1;
+    return (u < chance.least || goes_on(&self, u)) && draw_column(&self);
 }
 
 int ct_spectral_step(const ct_step *step, ct_walk *walk, int64_t sum) { return take_step(step, walk, sum); }
 
 double ct_spectral_weight(const ct_step *step, ct_walk *walk, int64_t sum)
 {
-    column self = start_column(step, walk, sum);
+    column self;
+    start_column(&self, step, walk, sum);
     return self.inverse_bound > 0 ? look(&self).weight : 0;
 }
 
-/* Adds to law[x] the length of the part of (low, high] on which draw_cell gives x. */
-static void measure_cell(const ct_cell *cell, size_t s, double low, double high, size_t width, double *law)
+/* ---- For tests ---- */
+
+/* The cell that row k takes if its uniform variable is u, in (0, 1]. */
+static size_t value_at(const column *self, size_t k, double u)
 {
-    size_t x = s - draw_cell(cell, s, log(high));
-    double middle = (low + high) / 2;
-    if (high - low < 1e-15 || (low > 0 && x == s - draw_cell(cell, s, log(low)))) {
-        law[CT_MIN(x, width - 1)] += high - low;
-        return;
-    }
-    measure_cell(cell, s, low, middle, width, law);
-    measure_cell(cell, s, middle, high, width, law);
+    const ct_cell *cell = self->step->cell[k];
+    size_t s = self->state[k];
+    if (!cell->narrow)
+        return s - ct_draw_wide(cell, s, log(u));
+    double scaled = CT_MIN(u * CT_TAIL_RANGE, CT_TAIL_RANGE * (1 - 0x1p-53)), whole = floor(scaled);
+    uint32_t bits[CT_FLOATS] = {0}, doubts[CT_FLOATS], values[CT_FLOATS];
+    size_t lane = k % CT_NARROW_LANES;
+    bits[lane % CT_FLOATS] = ((uint32_t)whole ^ CT_TAIL_RANGE / 2) << lane / CT_FLOATS * 16;
+    ct_compare_lanes(self->lanes, bits, (ct_uints *)values, doubts);
+    if (ct_half_at(doubts, lane))
+        return s - ct_settle_narrow(cell, s, ct_half_at(bits, lane), scaled - whole);
+    return (size_t)ct_half_at(values, lane);
 }
 
+/* Adds to law[x] the length of the part of (low, high] on which row k takes x. It takes `at_low` and
+ * `at_high` at the ends. */
+static void measure_cell(const column *self, size_t k, double low, double high, size_t at_low, size_t at_high,
+                         size_t width, double *law)
+{
+    double middle = (low + high) / 2;
+    if (high - low < 1e-15 || at_low == at_high) {
+        law[CT_MIN(at_high, width - 1)] += high - low;
+        return;
+    }
+    size_t at_middle = value_at(self, k, middle);
+    measure_cell(self, k, low, middle, at_low, at_middle, width, law);
+    measure_cell(self, k, middle, high, at_middle, at_high, width, law);
+}
+
+/* The bisection first tries just below and just above the chance that it should find. */
 double ct_spectral_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws)
 {
+    column self;
+    start_column(&self, step, walk, step->sum);
+    double guess =
+        exact_value(&self, step->blocks - 1, step->sum, NAN) * self.inverse_bound / (double)step->period;
     double low = 0, high = 2;
-    for (int round = 0; round < CT_PROBE_BISECTIONS; round++) {
-        column self = start_column(step, walk, step->sum);
-        double middle = (low + high) / 2;
+    for (int round = 0; round < CT_PROBE_BISECTIONS && high - low > 3 * PROBE_WIDTH * low; round++) {
+        double middle =
+            round < 2 && guess > 0 ? guess * (1 + (2 * round - 1) * PROBE_WIDTH) : (low + high) / 2;
+        start_column(&self, step, walk, step->sum);
         if (goes_on(&self, middle))
             low = middle;
         else
-            high = middle;
+            high = CT_MIN(high, middle);
     }
-    for (size_t k = 0; k < step->rows; k++)
-        measure_cell(step->cell[k], walk->left[step->order[k]], 0, 1, width, laws + step->order[k] * width);
+    for (size_t k = 0; k < step->rows; k++) {
+        ct_fill_lanes(self.marks + (k - k % CT_NARROW_LANES), self.lanes);
+        measure_cell(&self, k, 0, 1, SIZE_MAX, value_at(&self, k, 1), width, laws + step->order[k] * width);
+    }
     return low;
 }

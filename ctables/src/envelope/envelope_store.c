@@ -15,10 +15,8 @@
 #define GUIDE_MARGIN 1e-3 /* likewise */
 #define MOST_BUCKETS (1 << 24) /* a float can number these */
 #define NO_LEVEL (-1e300)
-#define SERIES_ZERO 0.6   /* the least q(0) for which the series of log phi surely converges */
-#define LEAST_ZERO 1e-100 /* stands for a q(0) of 0, at a column that sums to 1 */
 #define SURE_HAZARD 100.0
-#define TERM_COST 2.0 /* nominal nanoseconds */
+#define UNIT_COST 10.0 /* nominal nanoseconds */
 
 static ct_arena *kept(const ct_model *model) { return &model->envelope->base.arena; }
 
@@ -82,6 +80,14 @@ void ct_choose_windows(ct_model *model)
         growth *= TAIL_GROWTH;
 }
 
+static size_t states_in_windows(const ct_model *model, size_t j)
+{
+    size_t states = 0;
+    for (size_t a = 0; a < model->classes; a++)
+        states += ct_drafts(model, j)[a].cell->width;
+    return states;
+}
+
 /* ---- The pool ---- */
 
 void ct_lay_out_pool(ct_model *model)
@@ -124,17 +130,6 @@ static double mass_of(const ct_cell *cell, size_t s, size_t x)
     return (cell->weight ? cell->weight[x] : exp(cell->tilt * (double)x)) * cell->later[s - x];
 }
 
-int ct_pool_suits_series(const ct_model *model, size_t j)
-{
-    int suits = model->envelope->steps[j].sum < CT_SERIES_WIDTH;
-    for (size_t a = 0; a < model->classes; a++) {
-        const ct_draft *draft = ct_drafts(model, j) + a;
-        for (size_t s = 0; suits && model->class[a].pooled && s <= draft->cell->top; s++)
-            suits = mass_of(draft->cell, s, 0) >= SERIES_ZERO * draft->h[s];
-    }
-    return suits || !model->envelope->pool.rows;
-}
-
 static void fill_gates(const ct_cell *cell, size_t s, ct_gate *gates)
 {
     double above = 0;
@@ -146,35 +141,20 @@ static void fill_gates(const ct_cell *cell, size_t s, ct_gate *gates)
     }
 }
 
-static void fill_series(const ct_cell *cell, size_t s, size_t width, double *series)
-{
-    double terms[CT_SERIES_WIDTH];
-    ct_fill_terms(cell, s, width, terms);
-    double zero = CT_MAX(terms[0], LEAST_ZERO);
-    series[0] = log(zero);
-    for (size_t d = 1; d < width; d++) { /* the derivative of log f is f' / f */
-        double sum = (double)d * terms[d];
-        for (size_t x = 1; x < d; x++)
-            sum -= (double)x * series[x] * terms[d - x];
-        series[d] = sum / ((double)d * zero);
-    }
-}
-
-void ct_store_pool(ct_model *model, size_t j)
+static void store_pool(ct_model *model, size_t j)
 {
     const ct_pool *pool = &model->envelope->pool;
     ct_step *step = model->envelope->steps + j;
     step->pool_cell = KEEP(model, const ct_cell *, pool->states);
+    step->hazards = KEEP(model, double, pool->states);
     step->gates = KEEP(model, ct_gate, pool->gates);
-    step->series = step->spectral ? NULL : KEEP(model, double, pool->states * step->width);
     for (size_t a = 0; a < model->classes && model->context->status == CTABLES_OK; a++) {
         const ct_cell *cell = ct_drafts(model, j)[a].cell;
         for (size_t s = 0; model->class[a].pooled && s <= cell->top; s++) {
             size_t k = model->class[a].pool_start + s;
             step->pool_cell[k] = cell;
             fill_gates(cell, s, step->gates + pool->state[k].first_gate);
-            if (step->series)
-                fill_series(cell, s, step->width, step->series + k * step->width);
+            step->hazards[k] = step->gates[pool->state[k].first_gate].hazard;
         }
     }
 }
@@ -185,47 +165,23 @@ ct_cell *ct_closed_cell(ct_model *model, const ct_cell *open)
 {
     ct_cell *cell = KEEP(model, ct_cell, 1);
     double *weight = KEEP(model, double, 1);
-    double *norm = KEEP(model, double, open->top + 1), *log_one = KEEP(model, double, open->top + 1);
+    double *norm = KEEP(model, double, open->top + 1);
     if (model->context->status)
         return NULL;
     *weight = open->weight ? open->weight[0] : 1;
-    *cell = (ct_cell){.log_one = log_one,
-                      .norm = norm,
+    *cell = (ct_cell){.norm = norm,
+                      .narrow = 1,
                       .top = open->top,
                       .weight = weight,
                       .now = open->now,
                       .later = open->later,
                       .scale = open->scale};
-    for (size_t s = 0; s <= open->top; s++) {
+    for (size_t s = 0; s <= open->top; s++)
         norm[s] = *weight * open->later[s] > 0 ? 1 / (*weight * open->later[s]) : 0;
-        log_one[s] = -INFINITY;
-    }
     return cell;
 }
 
 /* ---- Spectral steps ---- */
-
-static void fill_turns(ct_model *model, ct_step *step)
-{
-    size_t period = (size_t)step->period, count = CT_FINE_TURNS + period / CT_FINE_TURNS + 1;
-    ct_chunk *turns = KEEP(model, ct_chunk, count);
-    if (!turns)
-        return;
-    for (size_t k = 0; k < count; k++) {
-        size_t d = k < CT_FINE_TURNS ? k : (k - CT_FINE_TURNS) * CT_FINE_TURNS;
-        double angle = -2 * CT_PI * (double)d / (double)period, c = cos(angle), s = sin(angle);
-        double re = 1, im = 0;
-        for (int l = 0; l < CT_CHUNK; l++) {
-            double old = re;
-            turns[k].re[l] = (float)re;
-            turns[k].im[l] = (float)im;
-            re = old * c - im * s;
-            im = old * s + im * c;
-        }
-    }
-    step->fine = turns;
-    step->coarse = turns + CT_FINE_TURNS;
-}
 
 CT_DISPATCH static void take_logs(const double *restrict h, double tilt, int32_t top, double *restrict level)
 {
@@ -269,43 +225,30 @@ static void fill_guide(ct_model *model, ct_draft *draft)
     }
 }
 
-static void fill_log_ones(ct_model *model, const ct_draft *draft)
-{
-    ct_cell *cell = draft->cell;
-    cell->log_one = KEEP(model, double, cell->top + 1);
-    for (size_t s = 0; cell->log_one && s <= cell->top; s++) {
-        double one = s && draft->h[s] > 0 ? mass_of(cell, s, 1) : 0;
-        cell->log_one[s] = one == 0 ? -INFINITY : mass_of(cell, s, 0) > 0 ? log(one / draft->h[s]) : 0;
-    }
-}
-
 static void make_pivot(ct_model *model, ct_cell *cell)
 {
-    size_t count = CT_FINE_TURNS + cell->top / CT_FINE_TURNS + 1;
-    cell->peak = KEEP(model, float, cell->top + 1);
+    size_t count = CT_FINE_POWERS + cell->top / CT_FINE_POWERS + 1;
+    cell->crests = KEEP(model, ct_crest, cell->top + 1);
     cell->powers = cell->weight ? NULL : KEEP(model, double, count);
     for (size_t k = 0; cell->powers && k < count; k++)
         cell->powers[k] =
-            exp(cell->tilt * (double)(k < CT_FINE_TURNS ? k : (k - CT_FINE_TURNS) * CT_FINE_TURNS));
+            exp(cell->tilt * (double)(k < CT_FINE_POWERS ? k : (k - CT_FINE_POWERS) * CT_FINE_POWERS));
 }
 
 static void store_cell(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
                        size_t chunks)
 {
     ct_cell *cell = draft->cell;
-    cell->spectrum = KEEP(model, ct_chunk, chunks * cell->width);
-    cell->bands = KEEP(model, ct_bands, cell->width);
+    cell->chunks = chunks > 1 ? KEEP(model, ct_chunk, (chunks - 1) * cell->width) : NULL;
     cell->norm = KEEP(model, double, cell->top + 1);
     if (cell == step->cell[0])
         make_pivot(model, cell);
-    if (!cell->weight) {
+    if (!cell->weight)
         fill_levels(model, draft);
+    if (!cell->narrow && !cell->weight)
         fill_guide(model, draft);
-    } else if (cell->last <= 1) {
-        fill_log_ones(model, draft);
-    } else {
+    if (!cell->narrow && cell->weight)
         cell->mode = KEEP(model, uint32_t, cell->top + 1);
-    }
     if (model->context->status)
         return;
     for (size_t s = 0; s <= cell->top; s++)
@@ -319,35 +262,33 @@ void ct_store_spectral(ct_model *model, size_t j)
     ct_step *step = model->envelope->steps + j;
     const size_t *class_of = model->class_of + model->envelope->pool.rows;
     ct_transform transform = ct_transform_new(model, &temporary, j, step->block[0].chunks);
+    ct_draft *drafts = ct_drafts(model, j);
     size_t *chunks = CT_NEW(model->context, &temporary, size_t, model->classes);
-    fill_turns(model, step);
     for (size_t b = step->blocks; chunks && b-- > 0;) /* inner blocks have more */
         for (size_t k = 0; k < step->block[b].rows; k++)
             chunks[class_of[step->order[k]]] = step->block[b].chunks;
-    for (size_t a = 0; a < model->classes && model->context->status == CTABLES_OK; a++)
-        store_cell(model, &transform, step, ct_drafts(model, j) + a,
+    step->records = KEEP(model, ct_record, states_in_windows(model, j));
+    for (size_t a = 0, first = 0; a < model->classes && model->context->status == CTABLES_OK; a++) {
+        drafts[a].cell->records = step->records + first;
+        first += drafts[a].cell->width;
+        store_cell(model, &transform, step, drafts + a,
                    CT_MAX(chunks[a], step->block[step->blocks - 1].chunks));
+    }
+    store_pool(model, j);
     ct_arena_free(&temporary);
 }
 
-/* ---- Convolved steps ---- */
+/* ---- Unit steps ---- */
 
-void ct_store_convolved(ct_model *model, size_t j)
+void ct_store_unit(ct_model *model, size_t j)
 {
-    ct_step *step = model->envelope->steps + j;
-    size_t width = step->width;
+    ct_unit *units = model->envelope->steps[j].units = KEEP(model, ct_unit, states_in_windows(model, j));
     for (ct_draft *draft = ct_drafts(model, j); draft < ct_drafts(model, j + 1); draft++) {
         ct_cell *cell = draft->cell;
-        cell->terms = KEEP(model, double, cell->width *width);
-        if (!ct_spend(model->context, TERM_COST * (double)(cell->width * width)))
+        if (!ct_spend(model->context, UNIT_COST * (double)cell->width))
             return;
+        cell->units = units;
         for (size_t k = 0; k < cell->width; k++)
-            ct_fill_terms(cell, cell->low + k, width, cell->terms + k * width);
-    }
-    step->most = KEEP(model, size_t, step->rows / CT_GROUPS);
-    for (size_t k = 0; step->most && k < step->rows; k++) {
-        int is_pool = k == 0 && model->envelope->pool.rows;
-        size_t last = is_pool ? width - 1 : step->cell[k] ? CT_MIN(step->cell[k]->last, width - 1) : 0;
-        step->most[k / CT_GROUPS] = CT_MAX(step->most[k / CT_GROUPS], last);
+            *units++ = ct_unit_of(cell, cell->low + k);
     }
 }

@@ -4,63 +4,59 @@
 #ifndef CT_ENVELOPE_TABLES_H
 #define CT_ENVELOPE_TABLES_H
 
+#include "../base/streams.h"
 #include "envelope.h"
+#include "envelope_spectra.h"
 
-#define CT_CHUNK 8 /* frequencies that are stored and multiplied together */
-#define CT_MAX_CHUNKS 8
-#define CT_BANDS 8 /* ranges of the frequencies past the first chunk, each with one bound on |phi| */
-#define CT_TERMS (CT_CHUNK + CT_BANDS)
 #define CT_MAX_BLOCKS 6
-#define CT_FINE_TURNS 32
+#define CT_FINE_POWERS 32
+#define CT_NARROW_LANES 16 /* narrow cells that are drawn together */
 #define CT_LEVEL_PAD 4
-#define CT_GROUPS 4
-#define CT_LOOK_AHEAD 16   /* rows, when fetching their cells */
-#define CT_SERIES_WIDTH 16 /* a convolved step can have a pool only if its sum is below this */
 
 /* Nominal nanoseconds. */
-#define CT_CELL_COST 5.0  /* to draw a cell */
-#define CT_TEST_COST 40.0 /* to test a sum against a block */
-#define CT_GATE_COST 3.0  /* to pass over a state of the pool */
-#define CT_HIT_COST 10.0  /* to find a pooled row whose cell goes up by 1 */
+#define CT_CELL_COST 5.0   /* to draw a cell */
+#define CT_NARROW_COST 0.5 /* if it is narrow */
+#define CT_TEST_COST 20.0  /* to test a sum against a block */
+#define CT_GATE_COST 0.8   /* to pass over a state of the pool */
+#define CT_HIT_COST 10.0   /* to find a pooled row whose cell goes up by 1 */
 
-#define CT_ROUNDING 1e-11 /* at least the absolute error of a computed phi */
-#define CT_FLOAT_UP (1 + 1e-7)
-
-/* phi at CT_CHUNK frequencies. In the first chunk, where phi(0) = 1 says nothing, re[0] holds 1 / u. */
+/* A state at a column that sums to 1. */
 typedef struct {
-    float re[CT_CHUNK], im[CT_CHUNK];
-} ct_chunk;
+    double log_zero, odds; /* log(q(0) / u), and q(1) / q(0) */
+} ct_unit;
 
+/* What a pivot needs of a state. Both are upper bounds. */
 typedef struct {
-    float bound[CT_BANDS];
-} ct_bands;
+    float peak;    /* the largest mass of q, folded by the period */
+    float wrapped; /* its mass from the period on */
+} ct_crest;
 
 /* One step of one class of rows. Arrays are indexed by s = 0 .. top, unless they are said to cover the
  * window. Those start at s = low, and the states outside them are worked out when they are met. */
 typedef struct {
     /* What most draws need fills one cache line. */
     uint32_t low, width; /* the window */
-    double *terms; /* at a convolved step, the window: q(x | s) / u(s), for each x below the step's width */
-    ct_chunk *spectrum; /* at a spectral step, as are the next ten: the window, once for each chunk */
-    ct_bands *bands;    /* the window */
-    double *level;      /* if there is no weight: P(cell >= x | s) = exp(level[s - x] - level[s]) */
-    uint32_t *guide;    /* the first s whose level is in each bucket or above */
+    ct_unit *units;      /* at a unit step: the window */
+    ct_record *records;  /* at a spectral step, as are the next ten: the window */
+    ct_chunk *chunks;    /* the window, once for each chunk but the first */
+    double *level;       /* if there is no weight: P(cell >= x | s) = exp(level[s - x] - level[s]) */
+    uint32_t *guide;     /* unless it is narrow: the first s whose level is in each bucket or above */
     double guide_low;
     float guide_scale, guide_last;
 
-    double *log_one; /* if the cell is binary: log q(1 | s) */
-    uint32_t *mode;  /* if it has another weight: where a search of q starts */
-    double *norm;    /* 1 / h */
-    float *peak;     /* for the pivot: at least the largest mass of q, folded by the period */
-    double *powers;  /* for a pivot with no weight: w(x) for x < CT_FINE_TURNS, and for its multiples */
+    uint32_t *mode;   /* if it has a weight and is not narrow: where a search of q starts */
+    double *norm;     /* 1 / h */
+    ct_crest *crests; /* for the pivot */
+    double *powers;   /* for a pivot with no weight: w(x) for x < CT_FINE_POWERS, and for its multiples */
+    int narrow;       /* whether it is mostly below CT_TAILS, and so is drawn by its tails */
 
     size_t top;
-    size_t first, last; /* the support of w */
-    double *weight;     /* w(x); NULL stands for exp(tilt * x) on all of 0 .. top */
-    double tilt;
+    size_t first, last;        /* the support of w */
+    double *weight;            /* w(x); NULL stands for exp(tilt * x) on all of 0 .. top */
+    double tilt, ratio;        /* ratio = exp(tilt) */
     const double *now, *later; /* g_j and g_{j+1} */
     double scale;              /* g_j / (h u) */
-    char padding[24];          /* to whole cache lines */
+    char padding[16];          /* to whole cache lines */
 } ct_cell;
 
 /* The first `rows` rows of a step's order. Each block is drawn given its sum, from the largest block down. */
@@ -76,34 +72,30 @@ typedef struct {
 typedef struct {
     size_t column; /* of the problem */
     int64_t sum;
-    size_t hole;  /* a row whose tables treat its cell as open although it must be 0; or CT_NO_HOLE */
-    int spectral; /* whether it takes P from frequencies and draws by rejection, or convolves */
+    size_t hole; /* a row whose tables treat its cell as open although it must be 0; or CT_NO_HOLE */
+    int is_unit; /* whether the sum is 1. Any other step is spectral */
     double cost;
     int cold; /* whether its tables are unlikely to be in a near cache */
 
-    /* The single rows by falling variance. A convolved step puts the pool before them, and pads them to whole
-     * groups with the empty row; neither of those has a cell. */
+    /* The single rows: the wide ones and then the narrow ones, each by falling variance. */
     size_t rows;
     uint32_t *order;
     const ct_cell **cell;
 
-    /* For each state of the pool. */
+    ct_unit *units; /* at a unit step: of all classes, which start with those of the pool's states */
+
+    /* At spectral steps only. The first three are for each state of the pool. */
     const ct_cell **pool_cell;
-    ct_gate *gates; /* for x = 1 .. s + 1, from the state's first_gate on */
-    double *series; /* at a convolved step: the power series of the log of its terms */
-
-    /* At convolved steps only. */
-    int binary; /* whether no cell can exceed 1 */
-    int sparse; /* whether most cells are 0 */
-    size_t width;
-    size_t *most; /* the largest value of each CT_GROUPS rows */
-
-    /* At spectral steps only. */
-    int64_t period;            /* L: the frequencies are 2 pi k / L, for |k| < edge[CT_BANDS] */
-    size_t edge[CT_BANDS + 1]; /* band b has the k from edge[b] to before edge[b + 1] */
+    double *hazards;                       /* of its first gate */
+    ct_gate *gates;                        /* for x = 1 .. s + 1, from the state's first_gate on */
+    int64_t period;                        /* L: the frequencies are 2 pi k / L, for |k| < edge[CT_BANDS] */
+    size_t edge[CT_BANDS + 1];             /* band b has the k from edge[b] to before edge[b + 1] */
+    uint64_t turn;                         /* 2^64 / L */
+    float unseen[CT_MAX_CHUNKS][CT_BANDS]; /* how many frequencies of each band lie past each chunk */
+    ct_record *records;                    /* laid out as the units are */
+    size_t wide;                           /* the rows from here on in the order are narrow */
     size_t blocks;
     ct_block block[CT_MAX_BLOCKS]; /* by rising size; the last has every row, and alone has the pool */
-    ct_chunk *fine, *coarse;       /* exp(-i t d) for d < CT_FINE_TURNS, and for its multiples */
 } ct_step;
 
 /* A class and an s. The states of a class are neighbours, by rising s. */
@@ -135,49 +127,23 @@ typedef struct {
 
 /* ---- An attempt ---- */
 
-/* Logs of uniform variables on (0, 1], made many at a time. Lives in zeroed scratch. */
-#define CT_LOG_BATCH 128
-#define CT_LOG_LANES 8
-typedef struct {
-    uint64_t state[4][CT_LOG_LANES];
-    double values[CT_LOG_BATCH];
-    size_t unused;
-    int seeded;
-} ct_log_uniforms;
-
-void ct_refill_logs(ct_log_uniforms *logs, ct_random *random);
-
-/* The next `count` <= CT_LOG_BATCH of them. */
-CT_INLINE const double *ct_take_logs(ct_log_uniforms *logs, ct_random *random, size_t count)
-{
-    if (CT_UNLIKELY(logs->unused < count))
-        ct_refill_logs(logs, random);
-    logs->unused -= count;
-    random->bits += 52 * count;
-    return logs->values + logs->unused;
-}
-
 /* So many pooled rows of one state take the value x. */
 typedef struct {
     uint32_t state, x, rows;
 } ct_pool_move;
 
-/* In `left`, the single rows are followed by the pool, which is one row to a convolved step, and an empty
- * row.
- */
-#define CT_EXTRA_ROWS 2
-
 /* Where an attempt stands. */
 typedef struct {
     ctables_context *context;
     const ct_pool *pool;
-    size_t singles;
     uint32_t *left;      /* s for each single row */
     uint32_t *counts;    /* of the pooled rows in each state */
     ct_pool_move *moves; /* the pool's part of the column */
     size_t move_count;
-    ct_log_uniforms *logs;
     void *scratch; /* for the step */
+    double log_weight;
+    ct_random random;
+    ct_log_uniforms logs;
 } ct_walk;
 
 /* ---- envelope_draw.c ---- */
@@ -188,37 +154,63 @@ size_t ct_envelope_scratch(const ct_envelope *envelope);
 
 /* An acceptance probability above this is a bug, not rounding. */
 #define CT_MOST_CHANCE (1 + 1e-9)
-#define CT_LEAST_CHANCE 1e-200 /* one below this counts as 0 */
 int ct_envelope_broken(ctables_context *context, double chance);
 
-/* ---- envelope_convolve.c and envelope_spectral.c ---- */
+/* ---- envelope_unit.c and envelope_spectral.c ---- */
 
 /* Both kinds of step decide whether the attempt goes on, and if so lower `left` and set the moves. */
-int ct_convolved_step(const ct_step *step, ct_walk *walk);
+int ct_unit_step(const ct_step *step, ct_walk *walk);
 int ct_spectral_step(const ct_step *step, ct_walk *walk, int64_t sum);
-size_t ct_convolved_scratch(const ct_step *step);
+size_t ct_unit_scratch(const ct_step *step, const ct_pool *pool);
 size_t ct_spectral_scratch(const ct_step *step);
 
 /* The factor that the step would give to the weight of a weighted attempt. */
-double ct_convolved_weight(const ct_step *step, ct_walk *walk);
+double ct_unit_weight(const ct_step *step, const ct_walk *walk);
 double ct_spectral_weight(const ct_step *step, ct_walk *walk, int64_t sum);
 
 #define CT_PROBE_BISECTIONS 70
 
-/* The chance that the step would go on, and the laws of its single rows, `width` apart. */
-double ct_convolved_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws);
+/* The chance that the step would go on, and the laws of its single rows, `width` apart. A unit step also
+ * gives the odds of a row in each state of the pool. */
+double ct_unit_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws, double *pool_odds);
 double ct_spectral_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws);
 
-/* q(x | s) / u(s), for x < width. */
-void ct_fill_terms(const ct_cell *cell, size_t s, size_t width, double *terms);
+ct_unit ct_unit_of(const ct_cell *cell, size_t s);
+
+/* ---- envelope_exact.c: what is not stored ---- */
+
+#define CT_EXACT_WIDTH 16 /* frequencies that are computed together */
+
+void ct_mark_tails(const ct_cell *cell, size_t s, uint32_t *marks);
+
+/* For a state outside its window. Returns its log u, which the record leaves out. */
+double ct_compute_record(ctables_context *context, const ct_step *step, const ct_cell *cell, size_t s,
+                         ct_record *record);
+void ct_compute_chunk(ctables_context *context, const ct_step *step, const ct_cell *cell, size_t s,
+                      size_t number, ct_chunk *chunk);
+
+/* What the frequencies from `first` on, CT_EXACT_WIDTH of them, add to L P(block b sums to d modulo L).
+ * `state` is in the step's order. */
+double ct_exact_terms(const ct_step *step, const ct_walk *walk, const uint32_t *state, size_t b, size_t d,
+                      size_t first);
+
+/* The first s in low .. high whose level is at least `target`. */
+CT_INLINE uint32_t ct_search_levels(const ct_cell *cell, size_t low, size_t high, double target)
+{
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (cell->level[middle] < target)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return (uint32_t)low;
+}
 
 /* ---- envelope_pool.c ---- */
 
 /* Draws the pooled cells freely into the moves, and returns their sum. */
 int64_t ct_draw_pool(const ct_step *step, ct_walk *walk);
-
-/* The product of the pooled rows' terms, up to the step's sum. */
-void ct_pool_terms(const ct_step *step, const ct_walk *walk, double *terms);
 
 /* Which rows are in each state: counts[k] of them, from the state's first_place on. */
 typedef struct {

@@ -10,7 +10,8 @@
 #define EXACT_WORK 2e7
 #define TYPICAL_VARIATION 2.0 /* of a uniform cell, times its standard deviation */
 #define NEGLIGIBLE_LOG_PHI (-25)
-#define FRESH_TURNS 64 /* exp(i t x) is computed afresh once in so many x, so that errors stay small */
+#define IMPOSSIBLE 1e20f /* a log u */
+#define FRESH_TURNS 64   /* exp(i t x) is computed afresh once in so many x, so that errors stay small */
 
 /* Nominal nanoseconds. */
 #define TURN_COST 5.0
@@ -57,6 +58,10 @@ void ct_choose_period(ct_model *model, size_t j)
                             ? half
                             : CT_MIN(half, half <= CT_CHUNK * (CT_BANDS + 1) ? CT_CHUNK * (b + 1) : edge);
     }
+    step->turn = UINT64_MAX / (uint64_t)step->period;
+    for (size_t chunk = 0, end = CT_CHUNK; chunk < CT_MAX_CHUNKS; chunk++, end += CT_CHUNK)
+        for (size_t b = 0; b < CT_BANDS; b++)
+            step->unseen[chunk][b] = (float)(CT_MAX(step->edge[b + 1], end) - CT_MAX(step->edge[b], end));
     double most_exact = CT_MAX(MOST_EXACT, EXACT_WORK / ((double)model->states * (double)widest));
     most_exact = CT_MIN(most_exact, (double)negligible_from(model, j));
     for (size_t a = 0; a < model->classes; a++) {
@@ -254,7 +259,6 @@ typedef struct {
     const ct_transform *transform;
     const ct_step *step;
     const ct_draft *draft;
-    double ratio;            /* exp(tilt) */
     double limits[CT_BANDS]; /* 1 / (2 sin(t / 2)) at the start of each band */
     shape law;
     size_t mode;
@@ -265,7 +269,7 @@ typedef struct {
 
 CT_INLINE pass start_pass(const ct_transform *transform, const ct_step *step, const ct_draft *draft)
 {
-    pass self = {.transform = transform, .step = step, .draft = draft, .ratio = exp(draft->cell->tilt)};
+    pass self = {.transform = transform, .step = step, .draft = draft};
     for (size_t b = 0; b < CT_BANDS; b++)
         self.limits[b] = 0.5 / sin(CT_PI * (double)step->edge[b] / (double)step->period);
     if (draft->sliding)
@@ -292,7 +296,7 @@ CT_INLINE int advance(pass *self, size_t s, size_t exact)
         self->mode = sum_weighted(self->transform, cell, s, inverse, exact, &self->law, &terms);
         self->work += (double)(cell->last - cell->first);
     } else {
-        double rest = s ? self->ratio * draft->h[s - 1] * inverse : 0;
+        double rest = s ? cell->ratio * draft->h[s - 1] * inverse : 0;
         next_unbounded(self->transform, exact, cell->later[s] * inverse, rest, &self->law);
     }
     self->work += STATE_COST + TERM_COST * (double)(terms * exact);
@@ -345,36 +349,64 @@ CT_INLINE int report_work(ct_model *model, pass *self)
     return ct_spend(model->context, work);
 }
 
+/* The phases of a run of states, from that of its first. */
+typedef struct {
+    uint32_t first[CT_CHUNK];
+    int32_t least[CT_CHUNK], most[CT_CHUNK];
+} turning;
+
+CT_INLINE void note_phases(const ct_transform *transform, int is_first, turning *restrict run)
+{
+    const double *restrict re = transform->phi, *restrict im = re + transform->count;
+    uint32_t kept = is_first ? 0 : UINT32_MAX;
+    CT_LANES(l, CT_CHUNK) {
+        uint32_t phase = ct_phase_of((float)re[l], (float)im[l]);
+        run->first[l] = (run->first[l] & kept) | (phase & ~kept);
+        int32_t turned = (int32_t)(phase - run->first[l]);
+        int32_t least = run->least[l] & (int32_t)kept, most = run->most[l] & (int32_t)kept;
+        run->least[l] = CT_MIN(least, turned);
+        run->most[l] = CT_MAX(most, turned);
+    }
+}
+
 CT_DISPATCH static void bound_states(ct_model *model, const ct_transform *transform, const ct_step *step,
-                                     ct_draft *draft, double (*logs)[CT_TERMS])
+                                     ct_draft *draft, ct_sizes *sizes)
 {
     pass self = start_pass(transform, step, draft);
-    double sizes[CT_TERMS];
+    double squares[CT_TERMS];
+    turning run = {{0}, {0}, {0}};
     for (size_t first = 0, last; first <= draft->cell->top && report_work(model, &self); first = last + 1) {
         int possible = 0;
         last = ct_run_end(draft->cell, first);
         for (size_t s = first; s <= last; s++)
             if (advance(&self, s, draft->exact)) {
                 note_sizes(&self, draft->exact);
+                if (!model->leeway)
+                    note_phases(transform, !possible, &run);
                 possible = 1;
             }
-        if (possible) {
-            end_run(&self, draft->exact, sizes);
-            CT_LANES(k, CT_TERMS)
-                logs[last][k] = ct_log(sqrt(sizes[k]) + CT_ROUNDING);
+        if (!possible)
+            continue;
+        end_run(&self, draft->exact, squares);
+        CT_LANES(k, CT_TERMS)
+            sizes[last].logs[k] = (float)ct_log(sqrt(squares[k]) + CT_ROUNDING);
+        CT_LANES(l, CT_CHUNK) {
+            sizes[last].phase[l] = run.first[l] + (uint32_t)(run.least[l] / 2 + run.most[l] / 2);
+            sizes[last].spread[l] =
+                ct_angle_of((uint32_t)(run.most[l] / 2 - run.least[l] / 2)) * 1.00001f + CT_CHUNK_ERROR;
         }
     }
 }
 
 void ct_bound_states(ct_model *model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
-                     double (*logs)[CT_TERMS])
+                     ct_sizes *sizes)
 {
     if (model->context->status == CTABLES_OK)
-        bound_states(model, transform, step, draft, logs);
+        bound_states(model, transform, step, draft, sizes);
 }
 
 /* Folding adds at most the mass from L on, and no fold is far above their mean. */
-CT_INLINE float peak_of(const pass *self, size_t s)
+CT_INLINE ct_crest crest_of(const pass *self, size_t s)
 {
     const ct_draft *draft = self->draft;
     const ct_cell *cell = draft->cell;
@@ -383,7 +415,8 @@ CT_INLINE float peak_of(const pass *self, size_t s)
     double peak = cell->weight && !draft->sliding ? folded_peak(cell, s, cell->norm[s], period)
                                                   : self->law.peak + wrapped;
     double mean = 1 / (double)period + (self->law.first + self->law.variation) / 2 + CT_ROUNDING;
-    return (float)(CT_FLOAT_UP * CT_MIN(peak, mean));
+    wrapped = cell->weight && CT_MIN(s, cell->last) >= period ? 1 : wrapped + CT_ROUNDING;
+    return (ct_crest){(float)(CT_FLOAT_UP * CT_MIN(peak, mean)), (float)(CT_FLOAT_UP * wrapped)};
 }
 
 CT_DISPATCH static void store_states(ct_model *model, const ct_transform *transform, const ct_step *step,
@@ -391,41 +424,43 @@ CT_DISPATCH static void store_states(ct_model *model, const ct_transform *transf
 {
     ct_cell *cell = draft->cell;
     pass self = start_pass(transform, step, draft);
-    size_t exact = CT_MAX(draft->exact, frequencies_in(step, chunks)), period = (size_t)step->period;
+    size_t exact = CT_MAX(draft->exact, frequencies_in(step, chunks));
     const double *re = transform->phi, *im = re + transform->count;
-    double sizes[CT_TERMS], shift_re[CT_MAX_CHUNKS * CT_CHUNK], shift_im[CT_MAX_CHUNKS * CT_CHUNK];
-    for (size_t k = 0; k < CT_CHUNK * chunks; k++) {
-        double angle = 2 * CT_PI * (double)((uint64_t)k * cell->first % period) / (double)period;
-        shift_re[k] = cell->first ? cos(angle) : 1;
-        shift_im[k] = cell->first ? sin(angle) : 0;
-    }
+    double sizes[CT_TERMS];
+    uint32_t shifts[CT_MAX_CHUNKS * CT_CHUNK];
+    for (size_t k = 0; k < CT_CHUNK * chunks; k++)
+        shifts[k] = (uint32_t)(k * cell->first * step->turn >> 32);
+    for (size_t at = 0; at < cell->width; at++) /* for the states that are impossible */
+        cell->records[at].chunk.size[0] = IMPOSSIBLE;
 
     /* The recurrences need phi from somewhat below the window. The peak and the mode need every state. */
     size_t warm = draft->sliding ? 0 : cell->weight ? cell->low : ct_reach_below(draft, cell->low);
-    size_t end = cell->low + cell->width, last = cell->peak || cell->mode ? cell->top : end - 1;
+    size_t end = cell->low + cell->width, last = cell->crests || cell->mode ? cell->top : end - 1;
     for (size_t s = 0; s <= last && report_work(model, &self); s++) {
         if (!advance(&self, s, s >= warm && s < end ? exact : 0))
             continue;
         if (cell->mode)
             cell->mode[s] = (uint32_t)self.mode;
-        if (cell->peak)
-            cell->peak[s] = peak_of(&self, s);
+        if (cell->crests)
+            cell->crests[s] = crest_of(&self, s);
         if (s < cell->low || s >= end)
             continue;
         size_t at = s - cell->low;
+        ct_record *record = cell->records + at;
         note_sizes(&self, exact);
         end_run(&self, exact, sizes);
-        for (size_t k = 0; k < CT_CHUNK * chunks; k += CT_CHUNK) {
-            ct_chunk *chunk = cell->spectrum + k / CT_CHUNK * cell->width + at;
-            CT_LANES(l, CT_CHUNK) {
-                chunk->re[l] = (float)(re[k + l] * shift_re[k + l] - im[k + l] * shift_im[k + l]);
-                chunk->im[l] = (float)(re[k + l] * shift_im[k + l] + im[k + l] * shift_re[k + l]);
-            }
+        for (size_t k = 0; k < chunks; k++) {
+            ct_chunk *chunk = k ? cell->chunks + (k - 1) * cell->width + at : &record->chunk;
+            ct_fill_chunk(re + k * CT_CHUNK, im + k * CT_CHUNK, chunk);
+            CT_LANES(l, CT_CHUNK)
+                chunk->phase[l] += shifts[k * CT_CHUNK + (size_t)l];
         }
-        cell->spectrum[at].re[0] = (float)(1 / draft->u[s]);
-        cell->spectrum[at].im[0] = 0;
-        CT_LANES(b, CT_BANDS)
-            cell->bands[at].bound[b] = (float)(CT_FLOAT_UP * sqrt(sizes[CT_CHUNK + b]) + CT_ROUNDING);
+        double log_factor = ct_log(draft->u[s]);
+        record->chunk.size[0] = (float)log_factor;
+        record->chunk.phase[0] = (uint32_t)(int64_t)floor(log_factor / CT_FACTOR_GRAIN + 0.5);
+        ct_mark_bands(sizes + CT_CHUNK, record->marks);
+        if (cell->narrow)
+            ct_mark_tails(cell, s, record->marks);
     }
 }
 

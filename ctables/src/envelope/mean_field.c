@@ -2,20 +2,19 @@
 
 #include <math.h>
 
-#define BIN_RATIO 1.15
 #define ROUNDS 16
 #define MOST_FALL 0.9     /* of a tilt in one round, as a share of the way to an infinite mean */
 #define CELL_COST 15.0    /* nominal nanoseconds */
 #define LOSS_PER_SKEW 0.1 /* for each unit of a step's squared skewness */
 
 static void fill_bins(ctables_context *context, ct_arena *arena, const int64_t *sums, size_t lines,
-                      size_t across, size_t *count, ct_bin **result)
+                      size_t across, double ratio, size_t *count, ct_bin **result)
 {
-    double span = log((double)sums[lines - 1] / (double)sums[0]) / log(BIN_RATIO);
+    double span = log((double)sums[lines - 1] / (double)sums[0]) / log(ratio);
     ct_bin *bins = *result = CT_NEW(context, arena, ct_bin, CT_MIN(lines, (size_t)span + 2));
     *count = 0;
     for (size_t line = 0; bins && line < lines; line++) {
-        if (line == 0 || (double)sums[line] > BIN_RATIO * (double)sums[bins[*count - 1].first]) {
+        if (line == 0 || (double)sums[line] > ratio * (double)sums[bins[*count - 1].first]) {
             bins[*count].first = line;
             ++*count;
         }
@@ -55,11 +54,8 @@ static void centre(ct_mean_field *field)
             field->bin[side][k].tilt += (least[!side] - least[side]) / 2;
 }
 
-int ct_mean_field_init(ctables_context *context, ct_arena *arena, const ct_problem *problem,
-                       ct_mean_field *field)
+int ct_mean_field_fit(ctables_context *context, ct_mean_field *field)
 {
-    fill_bins(context, arena, problem->rows, problem->m, problem->n, field->bins, field->bin);
-    fill_bins(context, arena, problem->cols, problem->n, problem->m, field->bins + 1, field->bin + 1);
     double cost = 2 * CELL_COST * (double)(field->bins[0] * field->bins[1]);
     for (int round = 0; round < ROUNDS && ct_spend(context, cost); round++) {
         improve(field, 0);
@@ -67,6 +63,14 @@ int ct_mean_field_init(ctables_context *context, ct_arena *arena, const ct_probl
         centre(field);
     }
     return context->status == CTABLES_OK;
+}
+
+int ct_mean_field_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, double ratio,
+                       ct_mean_field *field)
+{
+    fill_bins(context, arena, problem->rows, problem->m, problem->n, ratio, field->bins, field->bin);
+    fill_bins(context, arena, problem->cols, problem->n, problem->m, ratio, field->bins + 1, field->bin + 1);
+    return ct_mean_field_fit(context, field);
 }
 
 double ct_skew_loss(const ct_mean_field *field, int side, const size_t first[2])

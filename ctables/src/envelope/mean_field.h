@@ -17,8 +17,15 @@ typedef struct {
     ct_bin *bin[2];
 } ct_mean_field;
 
-int ct_mean_field_init(ctables_context *context, ct_arena *arena, const ct_problem *problem,
+#define CT_ROUGH_BINS 1.15
+#define CT_FINE_BINS 1.002
+
+/* The sums in a bin differ by at most the factor `ratio`. */
+int ct_mean_field_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, double ratio,
                        ct_mean_field *field);
+
+/* Moves the tilts on, as after a change to the bins' sums. */
+int ct_mean_field_fit(ctables_context *context, ct_mean_field *field);
 
 /* The log of the attempts that an envelope loses to the skew of its steps, if those are the lines of `side`.
  * Only the bins from first[0] and first[1] on count. */

@@ -1,9 +1,9 @@
 /* The attempts of the envelope for Poisson cells: each column is a set of binomials, given their sum. */
 #include <math.h>
 
+#include "../base/carve.h"
 #include "../methods/binomial.h"
 #include "../methods/hypergeometric.h"
-#include "carve.h"
 #include "envelope_tables.h"
 #include "poisson.h"
 

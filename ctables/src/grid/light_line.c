@@ -4,7 +4,9 @@
  * they leave. That is then split as a uniform composition. */
 #include "light_line.h"
 
+#include "../base/quad.h"
 #include "../base/special.h"
+#include "../base/vector_math.h"
 #include "../methods/columnwise.h"
 
 #define SADDLE_ROUNDS 60
@@ -12,38 +14,46 @@
 #define SMOOTH_DECAY 0x1p-20  /* below this, one uniform variable has too few digits for a geometric one */
 #define SHORT_SUM 128         /* up to which the total is found by recurrence */
 #define NODES_PER_SIGMA 5
+#define ALIAS_SIGMAS 9.5 /* with these two, the nodes' period leaves out tails below exp(-40) */
+#define ALIAS_MEANS 45
+#define NODE_LANES 8
+#define RESCALED_CELLS 32
 #define LEAST_NODE 1e-15
 
-CT_INLINE double least_slope(const ct_line *line)
+void ct_finish_line(ct_line *line)
 {
-    double least = INFINITY;
+    line->least_slope = INFINITY;
     for (size_t k = 0; k < line->count; k++)
-        least = k == line->hole ? least : CT_MIN(least, line->slope[k]);
-    return least;
+        line->least_slope = k == line->hole ? line->least_slope : CT_MIN(line->least_slope, line->slope[k]);
+    for (size_t k = 0; k < line->count; k++)
+        line->rise[k] = k == line->hole ? INFINITY : expm1(line->slope[k] - line->least_slope);
 }
 
-/* The tilt, as the decay of the widest cell, that gives the cells about this mean sum. Each step would be
- * exact if the slopes were equal. */
-static double find_saddle(const ct_line *line, double least, double sum, double *variance)
+/* Finds the tilt that gives the cells about this mean sum, and their means. Each step would be exact if the
+ * slopes were equal. */
+CT_INLINE void find_saddle(const ct_line *line, ct_line_draw *draw)
 {
-    double widest = log1p(1 / sum);
+    const double *restrict rise = line->rise;
+    double *restrict means = draw->values, sum = (double)draw->sum;
+    draw->widest = log1p(1 / sum);
     for (int round = 0;; round++) {
-        double mean = 0;
-        *variance = 0;
+        double mean = 0, variance = 0, own = expm1(draw->widest);
+        for (size_t k = 0; k < line->count; k++)
+            means[k] = 1 / (own + (1 + own) * rise[k]);
         for (size_t k = 0; k < line->count; k++) {
-            double cell = k == line->hole ? 0 : 1 / expm1(widest + (line->slope[k] - least));
-            mean += cell;
-            *variance += cell * (1 + cell);
+            mean += means[k];
+            variance += means[k] * (1 + means[k]);
         }
-        if (fabs(mean - sum) <= SADDLE_TOLERANCE * sqrt(*variance) || round == SADDLE_ROUNDS)
-            return widest;
-        widest = CT_MAX(widest / 2, widest + log1p((mean / sum - 1) * mean / *variance));
+        draw->variance = variance;
+        if (fabs(mean - sum) <= SADDLE_TOLERANCE * sqrt(variance) || round == SADDLE_ROUNDS)
+            return;
+        draw->widest = CT_MAX(draw->widest / 2, draw->widest + log1p((mean / sum - 1) * mean / variance));
     }
 }
 
 CT_INLINE double decay_of(const ct_line *line, const ct_line_draw *draw, size_t k)
 {
-    return draw->widest + (line->slope[k] - draw->least_slope);
+    return draw->widest + (line->slope[k] - line->least_slope);
 }
 
 /* The log of the block's mass at `sum`, over that at its mode. */
@@ -52,32 +62,34 @@ CT_INLINE double log_block_ratio(const ct_line_draw *draw, double sum)
     return ct_log_rising(sum, draw->cells - 1) - draw->log_ways - draw->decay * (sum - draw->mode);
 }
 
-void ct_prepare_line(const ct_line *line, int64_t sum, ct_line_draw *draw)
+CT_DISPATCH static void prepare_line(const ct_line *line, ct_line_draw *draw)
 {
-    double variance, best = -1, decay = 0, cells = 0;
-    draw->sum = sum;
-    draw->least_slope = least_slope(line);
-    draw->widest = find_saddle(line, draw->least_slope, (double)sum, &variance);
-    for (size_t k = line->count; k-- > 0;) { /* the block with the most variance */
+    double *restrict values = draw->values, best = -1, least = INFINITY, cells = 0;
+    size_t narrowest = 0;
+    for (size_t k = line->count, own = 0; k-- > 0;) { /* the block with the most variance */
         if (k == line->hole)
             continue;
-        decay = CT_MAX(decay, decay_of(line, draw, k));
+        own = values[k] < least ? k : own;
+        least = values[own];
         cells++;
-        double mean = 1 / expm1(decay);
-        if (cells * mean * (1 + mean) > best) {
-            best = cells * mean * (1 + mean);
+        if (cells * least * (1 + least) > best) {
+            best = cells * least * (1 + least);
             draw->first = k;
             draw->cells = cells;
-            draw->decay = decay;
+            narrowest = own;
         }
     }
-    draw->mode = floor((draw->cells - 1) / expm1(draw->decay));
+    double mean = values[narrowest];
+    draw->decay = decay_of(line, draw, narrowest);
+    draw->mode = floor((draw->cells - 1) * mean);
     draw->log_ways = ct_log_rising(draw->mode, draw->cells - 1);
-    double shared = -expm1(-draw->decay);
-    for (size_t k = 0; k < line->count; k++)
-        draw->hazards[k] =
-            k == line->hole ? 0 : log((k < draw->first ? 1 : shared) / -expm1(-decay_of(line, draw, k)));
+    for (size_t k = 0; k < draw->first; k++)
+        values[k] = ct_log(1 + values[k]);
+    for (size_t k = draw->first; k < line->count; k++)
+        values[k] = ct_log((1 + CT_MAX(values[k], mean)) / (1 + mean));
 }
+
+void ct_prepare_line(const ct_line *line, ct_line_draw *draw) { prepare_line(line, draw); }
 
 /* A geometric variable, or else something above `most`. */
 CT_INLINE int64_t geometric(ct_random *random, double exponential, double decay, int64_t most)
@@ -102,7 +114,7 @@ static int64_t draw_extras(ct_random *random, ct_log_uniforms *logs, const ct_li
     int64_t rest = draw->sum;
     memset(cells, 0, line->count * sizeof *cells);
     for (size_t k = 0; k < line->count; k++) {
-        clock -= draw->hazards[k];
+        clock -= draw->values[k];
         if (clock >= 0)
             continue;
         const double *pair = ct_take_logs(logs, random, 2);
@@ -147,48 +159,89 @@ static double chance_by_recurrence(const double *means, size_t count, size_t sum
     return law[sum];
 }
 
+/* Multiplies each node's product by 1 - mean e, for each cell. */
+CT_INLINE void multiply_nodes(const double *means, size_t count, const double *e_re, const double *e_im,
+                              double *re, double *im)
+{
+    ct_quad real[2] = {CT_QUAD_AT(re), CT_QUAD_AT(re + 4)},
+            imaginary[2] = {CT_QUAD_AT(im), CT_QUAD_AT(im + 4)};
+    for (size_t k = 0; k < count; k++)
+        for (int q = 0; q < 2; q++) {
+            ct_quad a = CT_QUAD_ADD_PRODUCT(CT_QUAD_OF(1), CT_QUAD_OF(-means[k]), CT_QUAD_AT(e_re + 4 * q));
+            ct_quad b = CT_QUAD_PRODUCT(CT_QUAD_OF(-means[k]), CT_QUAD_AT(e_im + 4 * q)), old = real[q];
+            real[q] = CT_QUAD_LESS_PRODUCT(CT_QUAD_PRODUCT(old, a), imaginary[q], b);
+            imaginary[q] = CT_QUAD_ADD_PRODUCT(CT_QUAD_PRODUCT(old, b), imaginary[q], a);
+        }
+    memcpy(re, real, sizeof real);
+    memcpy(im, imaginary, sizeof imaginary);
+}
+
 /* The generating function is inverted along w = i t + bend t^2, for w = log z. Its poles are real and its
  * saddle is near 0, so the trapezoidal rule converges geometrically, and the bend makes the terms die out
  * even if one cell has all the variance. Returns NAN if they do not. */
-static double chance_by_contour(const double *means, size_t count, double sum, double variance)
+CT_INLINE double chance_by_contour(const double *means, size_t count, double sum, double variance,
+                                   double widest_mean)
 {
-    double step = 1 / (NODES_PER_SIGMA * sqrt(variance)), bend = variance / (3 * sum), total = 0.5;
-    for (double node = 1; node * step < CT_PI; node++) {
-        double t = node * step, x = bend * t * t, half = sin(t / 2);
-        double e_re = expm1(x) * cos(t) - 2 * half * half, e_im = exp(x) * sin(t); /* z - 1 */
-        double re = 1, im = 0, log_scale = x * sum;                                /* z^sum / F(z) */
-        for (size_t k = 0; k < count; k++) {
-            double a = 1 - means[k] * e_re, b = -means[k] * e_im, old = re;
-            re = old * a - im * b;
-            im = old * b + im * a;
-            if (CT_UNLIKELY(fabs(re) + fabs(im) < 0x1p-300)) {
-                re *= 0x1p300;
-                im *= 0x1p300;
-                log_scale -= 300 * CT_LN2;
-            }
+    double deviation = sqrt(variance), reach = ALIAS_SIGMAS * deviation + ALIAS_MEANS * (1 + widest_mean);
+    double step = CT_MAX(1 / (NODES_PER_SIGMA * deviation), 2 * CT_PI / reach), bend = variance / (3 * sum),
+           total = 0.5;
+    for (double first = 1; first * step < CT_PI; first += NODE_LANES) {
+        double e_re[NODE_LANES], e_im[NODE_LANES];                    /* z - 1 */
+        double re[NODE_LANES], im[NODE_LANES], log_scale[NODE_LANES]; /* z^sum / F(z) */
+        for (int l = 0; l < NODE_LANES; l++) {
+            double t = (first + l) * step, x = bend * t * t, half = sin(t / 2), grown = expm1(x);
+            e_re[l] = grown - 2 * half * half * (1 + grown);
+            e_im[l] = (1 + grown) * sin(t);
+            re[l] = 1;
+            im[l] = 0;
+            log_scale[l] = x * sum;
         }
-        double size = exp(-log_scale) / hypot(re, im), angle = -t * sum - atan2(im, re), lean = 2 * bend * t;
-        total += size * (cos(angle) + lean * sin(angle));
-        if (size * (1 + lean) < LEAST_NODE)
-            return total * step / CT_PI;
+        for (size_t k = 0; k < count; k += RESCALED_CELLS) {
+            multiply_nodes(means + k, CT_MIN(count - k, RESCALED_CELLS), e_re, e_im, re, im);
+            for (int l = 0; l < NODE_LANES; l++)
+                if (CT_UNLIKELY(fabs(re[l]) + fabs(im[l]) < 0x1p-300)) {
+                    re[l] *= 0x1p300;
+                    im[l] *= 0x1p300;
+                    log_scale[l] -= 300 * CT_LN2;
+                }
+        }
+        for (int l = 0; l < NODE_LANES && (first + l) * step < CT_PI; l++) {
+            double t = (first + l) * step, size = exp(-log_scale[l]) / hypot(re[l], im[l]);
+            double angle = -t * sum - atan2(im[l], re[l]), lean = 2 * bend * t;
+            total += size * (cos(angle) + lean * sin(angle));
+            if (size * (1 + lean) < LEAST_NODE)
+                return total * step / CT_PI;
+        }
     }
     return NAN;
 }
 
-double ct_line_log_total(ctables_context *context, const ct_line *line, int64_t sum, double *means)
+CT_DISPATCH static double centre_line(ctables_context *context, const ct_line *line, ct_line_draw *draw)
 {
-    if (sum == 0 || !ct_spend(context, CT_SADDLE_COST * (double)line->count))
-        return 0;
-    double variance, least = least_slope(line), widest = find_saddle(line, least, (double)sum, &variance);
-    double log_total = (widest - least) * (double)sum;
+    const double *means = draw->values;
+    double sum = (double)draw->sum, product = 1;
+    find_saddle(line, draw);
+    double log_total = (draw->widest - line->least_slope) * sum;
     for (size_t k = 0; k < line->count; k++) {
-        means[k] = k == line->hole ? 0 : 1 / expm1(widest + (line->slope[k] - least));
-        log_total += log1p(means[k]);
+        product *= 1 + means[k];
+        if (CT_UNLIKELY(product > 1e250)) {
+            log_total += log(product);
+            product = 1;
+        }
     }
-    double chance = sum <= SHORT_SUM ? chance_by_recurrence(means, line->count, (size_t)sum)
-                                     : chance_by_contour(means, line->count, (double)sum, variance);
+    double chance = sum <= SHORT_SUM
+                        ? chance_by_recurrence(means, line->count, (size_t)sum)
+                        : chance_by_contour(means, line->count, sum, draw->variance, 1 / expm1(draw->widest));
     if (!(chance > 0))
         ct_fail(context, CTABLES_INTERNAL,
                 "the total weight of a line did not converge; please report these margins");
-    return log_total + log(chance);
+    return log_total + log(product * chance);
+}
+
+double ct_centre_line(ctables_context *context, const ct_line *line, int64_t sum, ct_line_draw *draw)
+{
+    draw->sum = sum;
+    if (sum == 0 || !ct_spend(context, CT_CENTRING_COST + CT_SADDLE_COST * (double)line->count))
+        return 0;
+    return centre_line(context, line, draw);
 }

@@ -7,6 +7,7 @@
 #include "../envelope/mean_field.h"
 #include "low_first_model.h"
 
+#define CORRECTIONS 2
 #define CHORD_SIGMAS 0.02 /* half the span of the chord that gives a light line's slope */
 
 /* Nominal nanoseconds. */
@@ -33,41 +34,72 @@ static int is_open(const builder *build, size_t a, size_t b)
     return ct_upper(build->problem, self->transposed, CT_MIN(a, b), CT_MAX(a, b) - self->m) > 0;
 }
 
-static void find_tilts(builder *build)
+static void copy_tilts(builder *build, const ct_mean_field *field)
 {
     const ct_low_first *self = build->self;
-    ct_mean_field field;
-    if (!ct_mean_field_init(build->context, build->arena, build->problem, &field))
-        return;
     for (int side = 0; side < 2; side++) {
         double *tilts = build->tilts + (side != self->transposed ? self->m : 0);
-        for (const ct_bin *bin = field.bin[side]; bin < field.bin[side] + field.bins[side]; bin++)
+        for (const ct_bin *bin = field->bin[side]; bin < field->bin[side] + field->bins[side]; bin++)
             for (size_t k = 0; k < (size_t)bin->lines; k++)
                 tilts[bin->first + k] = bin->tilt;
     }
 }
 
+/* Over thousands of short lines, it tells that each has exactly its sum, which the mean field ignores. So
+ * this asks the field to make up for its error in the lines across the tabulated ones. */
+static void correct_field(builder *build, ct_mean_field *field, int side)
+{
+    const ct_low_first *self = build->self;
+    size_t across = side != self->transposed ? 0 : self->m;
+    ct_light_table_means(build->context, build->tilts + across, &self->table, build->means);
+    for (ct_bin *bin = field->bin[!side]; bin < field->bin[!side] + field->bins[!side]; bin++) {
+        double sum = (double)self->sums[across + bin->first], excess = build->means[bin->first];
+        for (const ct_bin *own = field->bin[side]; own->first < self->table.lines; own++)
+            excess -=
+                CT_MIN(own->lines, (double)(self->table.lines - own->first)) / expm1(bin->tilt + own->tilt);
+        bin->sum = CT_MAX(sum - excess, sum / 2);
+    }
+    ct_mean_field_fit(build->context, field);
+}
+
+static void find_tilts(builder *build, const ct_low_plan *plan)
+{
+    ct_mean_field field;
+    double ratio = plan->light[0] + plan->light[1] ? CT_FINE_BINS : CT_ROUGH_BINS;
+    ct_mean_field_init(build->context, build->arena, build->problem, ratio, &field);
+    for (int round = 0; build->context->status == CTABLES_OK; round++) {
+        copy_tilts(build, &field);
+        if (round == CORRECTIONS || !build->self->table.lines)
+            break;
+        correct_field(build, &field, plan->tabulated[1] > 0);
+    }
+}
+
 /* ---- The order of the lines ---- */
 
-/* From the lightest up, so that each has most of its variance in its own cells. */
-static void order_light_lines(builder *build)
+/* After the tabulated ones, from the lightest up, so that each has most of its variance in its own cells. */
+static void order_light_lines(builder *build, const ct_low_plan *plan)
 {
     ct_low_first *self = build->self;
     size_t next[2] = {0, self->m}, light_end[2] = {self->light_m, self->m + self->light_n};
     size_t end[2] = {self->m, self->m + self->n}, start[2] = {0, self->m};
     for (size_t k = 0; k < self->light_m + self->light_n; k++) {
-        int side = next[0] == light_end[0] ||
-                   (next[1] < light_end[1] && build->tilts[next[1]] > build->tilts[next[0]]);
+        int side = k < self->table.lines
+                       ? plan->tabulated[!self->transposed] > 0
+                       : next[0] == light_end[0] ||
+                             (next[1] < light_end[1] && build->tilts[next[1]] > build->tilts[next[0]]);
         ct_light_turn *turn = self->light_turns + k;
         *turn = (ct_light_turn){.line = next[side],
                                 .across = next[!side],
                                 .at = self->light_cells,
-                                .cells = {end[!side] - next[!side], self->slopes + next[!side], CT_NO_HOLE},
+                                .cells = {.count = end[!side] - next[!side],
+                                          .slope = self->slopes + next[!side],
+                                          .hole = CT_NO_HOLE},
                                 .varies = next[!side] > start[!side]};
         for (size_t at = 0; ct_is_bounded(build->problem) && at < turn->cells.count; at++)
             if (!is_open(build, turn->line, turn->across + at))
                 turn->cells.hole = at;
-        self->light_cells += turn->cells.count;
+        self->light_cells += k < self->table.lines ? 0 : turn->cells.count;
         build->light_total[side] += (double)self->sums[turn->line];
         next[side]++;
     }
@@ -127,6 +159,7 @@ static void order_heavy_lines(builder *build)
 
 static void take_typical_light_line(builder *build, const ct_light_turn *turn)
 {
+    int is_tabulated = turn < build->self->light_turns + build->self->table.lines;
     double total = 0, sum = CT_MAX(build->typical[turn->line], 0);
     for (size_t k = 0; k < turn->cells.count; k++) {
         double decay = build->tilts[turn->line] + build->tilts[turn->across + k];
@@ -135,7 +168,7 @@ static void take_typical_light_line(builder *build, const ct_light_turn *turn)
     }
     for (size_t k = 0; k < turn->cells.count; k++) {
         double mean = build->means[k] * sum / total;
-        build->typical[turn->across + k] -= mean;
+        build->typical[turn->across + k] -= is_tabulated ? 0 : mean;
         build->variances[turn->across + k] += mean * (1 + mean);
     }
 }
@@ -146,6 +179,11 @@ static void find_typical_sums(builder *build)
     double step = (double)self->step;
     for (size_t line = 0; line < self->m + self->n; line++)
         build->typical[line] = (double)self->sums[line];
+    if (self->table.lines)
+        ct_light_table_means(build->context, build->tilts + self->light_turns->across, &self->table,
+                             build->means);
+    for (size_t k = 0; k < self->table.cells; k++)
+        build->typical[self->light_turns->across + k] -= build->means[k];
     for (const ct_light_turn *turn = self->light_turns;
          turn < self->light_turns + self->light_m + self->light_n; turn++)
         if (ct_spend(build->context, TYPICAL_CELL_COST * (double)turn->cells.count))
@@ -252,9 +290,9 @@ static void bound_low_parts(builder *build)
             ct_low_law *law = self->laws + ct_heavy_cell(self, row, col);
             if (!is_open(build, row, col))
                 continue;
-            law->decay = step * (self->slopes[row] + self->slopes[col]);
+            law->decay = self->slopes[row] + self->slopes[col];
             law->peak =
-                law->decay == 0 ? 1 : step * expm1(-fabs(law->decay) / step) / expm1(-fabs(law->decay));
+                law->decay == 0 ? 1 : step * expm1(-fabs(law->decay)) / expm1(-step * fabs(law->decay));
             self->base.log_bound += log(step / law->peak) + ct_low_drop(self, law, 0);
         }
     for (size_t k = 0; k + 1 < self->heavy_m + self->heavy_n; k++) {
@@ -278,10 +316,11 @@ static double bound_varying_line(builder *build, ct_light_turn *turn)
     ct_low_first *self = build->self;
     int64_t middle = (int64_t)CT_MAX(1, build->typical[turn->line] + 0.5);
     int64_t half = (int64_t)CT_MAX(1, CHORD_SIGMAS * (double)middle / sqrt((double)turn->cells.count));
-    double below = ct_line_log_total(build->context, &turn->cells, middle - half, build->means);
-    double above = ct_line_log_total(build->context, &turn->cells, middle + half, build->means);
+    ct_line_draw draw = {.values = build->means};
+    double below = ct_centre_line(build->context, &turn->cells, middle - half, &draw);
+    double above = ct_centre_line(build->context, &turn->cells, middle + half, &draw);
     double chord = (below + above) / 2, slope = (above - below) / (2 * (double)half);
-    double bulge = CT_MAX(0, ct_line_log_total(build->context, &turn->cells, middle, build->means) - chord);
+    double bulge = CT_MAX(0, ct_centre_line(build->context, &turn->cells, middle, &draw) - chord);
     self->slopes[turn->line] = slope;
     turn->intercept = chord + (half > 1 ? 2 : 1) * bulge - slope * (double)middle;
     return turn->intercept + slope * (double)self->sums[turn->line];
@@ -291,17 +330,25 @@ static double bound_varying_line(builder *build, ct_light_turn *turn)
 static double bound_fixed_line(builder *build, ct_light_turn *turn)
 {
     ct_low_first *self = build->self;
-    turn->draw.hazards = CT_NEW(build->context, &self->base.arena, double, turn->cells.count);
+    turn->draw.values = CT_NEW(build->context, &self->base.arena, double, turn->cells.count);
     self->base.memory += (double)(turn->cells.count * sizeof(double));
-    if (turn->draw.hazards)
-        ct_prepare_line(&turn->cells, self->sums[turn->line], &turn->draw);
-    return ct_line_log_total(build->context, &turn->cells, self->sums[turn->line], build->means);
+    double log_total = ct_centre_line(build->context, &turn->cells, self->sums[turn->line], &turn->draw);
+    if (build->context->status == CTABLES_OK)
+        ct_prepare_line(&turn->cells, &turn->draw);
+    return log_total;
 }
 
-static int is_same_line(const ct_low_first *self, const ct_light_turn *a, const ct_light_turn *b)
+static int has_same_cells(const ct_light_turn *a, const ct_light_turn *b)
 {
-    return !a->varies && !b->varies && a->across == b->across && a->cells.hole == b->cells.hole &&
-           self->sums[a->line] == self->sums[b->line];
+    return a->across == b->across && a->cells.hole == b->cells.hole;
+}
+
+static void finish_cells(builder *build, ct_line *cells)
+{
+    cells->rise = CT_NEW(build->context, &build->self->base.arena, double, cells->count);
+    build->self->base.memory += (double)(cells->count * sizeof(double));
+    if (cells->rise)
+        ct_finish_line(cells);
 }
 
 /* From the last turn back, since a line's cells have the slopes of the later lines. */
@@ -310,23 +357,37 @@ static void bound_light_lines(builder *build)
     ct_low_first *self = build->self;
     size_t turns = self->light_m + self->light_n;
     double log_factor = 0;
-    for (size_t k = turns; k-- > 0 && build->context->status == CTABLES_OK;) {
+    for (size_t k = turns; k-- > self->table.lines && build->context->status == CTABLES_OK;) {
         ct_light_turn *turn = self->light_turns + k;
-        if (k + 1 < turns && is_same_line(self, turn, turn + 1))
+        int is_alike = k + 1 < turns && has_same_cells(turn, turn + 1);
+        if (is_alike)
+            turn->cells = turn[1].cells;
+        else
+            finish_cells(build, &turn->cells);
+        if (is_alike && !turn->varies && self->sums[turn->line] == self->sums[turn[1].line])
             turn->draw = turn[1].draw;
         else
             log_factor = turn->varies ? bound_varying_line(build, turn) : bound_fixed_line(build, turn);
         self->base.log_bound += log_factor;
-        self->base.attempt_cost += CT_LINE_COST + (CT_LINE_CELL_COST + (turn->varies ? CT_SADDLE_COST : 0)) *
-                                                      (double)turn->cells.count;
+        self->base.attempt_cost += ct_line_cost((double)turn->cells.count, turn->varies);
     }
+}
+
+static void bound_tabulated_lines(builder *build)
+{
+    ct_low_first *self = build->self;
+    ct_light_table *table = &self->table;
+    ct_fill_light_table(build->context, &self->base.arena, self->light_turns->cells.slope, table);
+    self->base.log_bound += table->log_total;
+    self->base.attempt_cost += table->cost * (double)table->cells;
+    self->base.memory += CT_TABULATING_BYTES * (double)table->sums[table->lines - 1] * (double)table->cells;
 }
 
 /* ---- The method ---- */
 
 static void release(ct_method *method) { ct_method_free(((ct_low_first *)method)->inner); }
 
-static void lay_out(builder *build, const ct_low_plan *plan)
+static void lay_out(builder *build, const ct_budget *budget, const ct_low_plan *plan)
 {
     ctables_context *context = build->context;
     const ct_problem *problem = build->problem;
@@ -344,7 +405,7 @@ static void lay_out(builder *build, const ct_low_plan *plan)
     self->sums = CT_NEW(context, kept, int64_t, lines);
     self->slopes = CT_NEW(context, kept, double, lines);
     self->intercepts = CT_NEW(context, kept, double, self->heavy_m);
-    self->light_turns = CT_NEW(context, kept, ct_light_turn, self->light_m + self->light_n);
+    self->light_turns = CT_NEW(context, kept, ct_light_turn, self->light_m + self->light_n + 1);
     self->low_turns = CT_NEW(context, kept, ct_low_turn, self->heavy_m + self->heavy_n - 1);
     self->laws = CT_NEW(context, kept, ct_low_law, self->heavy_m * self->heavy_n);
     build->tilts = CT_NEW(context, build->arena, double, lines);
@@ -355,6 +416,9 @@ static void lay_out(builder *build, const ct_low_plan *plan)
         return;
     memcpy(self->sums, transposed ? problem->cols : problem->rows, self->m * sizeof(int64_t));
     memcpy(self->sums + self->m, transposed ? problem->rows : problem->cols, self->n * sizeof(int64_t));
+    self->table = ct_light_table_of(plan->tabulated[0] ? problem->rows : problem->cols,
+                                    plan->tabulated[0] + plan->tabulated[1],
+                                    plan->tabulated[0] ? problem->n : problem->m, budget->tuning.pooled);
 }
 
 ct_method *ct_low_first_build(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
@@ -367,10 +431,10 @@ ct_method *ct_low_first_build(ctables_context *context, const ct_problem *proble
     builder build = {.context = context, .arena = &temporary, .problem = problem, .self = self};
     const int64_t *typical_rows = NULL;
     self->base.release = release;
-    lay_out(&build, plan);
-    find_tilts(&build);
+    lay_out(&build, budget, plan);
+    find_tilts(&build, plan);
     if (context->status == CTABLES_OK) {
-        order_light_lines(&build);
+        order_light_lines(&build, plan);
         order_heavy_lines(&build);
         find_typical_sums(&build);
         typical_rows = build_inner(&build, budget, plan);
@@ -381,6 +445,8 @@ ct_method *ct_low_first_build(ctables_context *context, const ct_problem *proble
             bound_heavy_row(&build, i, typical_rows[i]);
         bound_low_parts(&build);
         bound_light_lines(&build);
+        if (self->table.lines)
+            bound_tabulated_lines(&build);
         self->base.attempt_cost += self->inner->attempt_cost + CT_LOW_PART_COST * heavy_cells;
         self->base.memory += self->inner->memory + sizeof(ct_low_law) * heavy_cells;
         self->base.scratch_size = ct_low_first_scratch(self);

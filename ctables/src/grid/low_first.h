@@ -6,10 +6,11 @@
 #include "../envelope/envelope.h"
 
 typedef struct {
-    int64_t step;    /* 0 if there is no plan */
-    size_t light[2]; /* how many of the smallest rows, and columns, stay off the grid */
-    int transposed;  /* whether the envelope steps over the rows */
-    double loss;     /* predicted log of the attempts that all this adds */
+    int64_t step;        /* 0 if there is no plan */
+    size_t light[2];     /* how many of the smallest rows, and columns, stay off the grid */
+    size_t tabulated[2]; /* how many of those go before all others, and share a table: of one side at most */
+    int transposed;      /* whether the envelope steps over the rows */
+    double loss;         /* predicted log of the attempts that all this adds */
     ct_forecast forecast;
 } ct_low_plan;
 

@@ -1,7 +1,7 @@
 /* An attempt of the low-first method: the light lines, then the low parts, then the coarse table. */
 #include <math.h>
 
-#include "../envelope/carve.h"
+#include "../base/carve.h"
 #include "low_first_model.h"
 
 #define TURN_COST 50.0 /* nominal nanoseconds */
@@ -9,10 +9,11 @@
 typedef struct {
     void *inner;
     ct_log_uniforms *logs;
-    int64_t *left;         /* for each line; in the end, the coarse margins of the heavy ones */
-    int64_t *low, *light;  /* cells */
-    int64_t *line_scratch; /* these three are for one light line */
-    double *hazards, *means;
+    int64_t *left;        /* for each line; in the end, the coarse margins of the heavy ones */
+    int64_t *low, *light; /* cells */
+    ct_light_draft tabulated;
+    int64_t *line_scratch; /* these two are for one light line */
+    double *values;
     size_t bytes;
 } workspace;
 
@@ -26,57 +27,76 @@ static workspace lay_out(const ct_low_first *self, void *scratch)
     work.left = CT_CARVE(&carver, int64_t, self->m + self->n);
     work.low = CT_CARVE(&carver, int64_t, self->heavy_m * self->heavy_n);
     work.light = CT_CARVE(&carver, int64_t, self->light_cells);
+    work.tabulated = ct_carve_light_draft(&self->table, &carver);
     work.line_scratch = CT_CARVE(&carver, int64_t, 5 * longest);
-    work.hazards = CT_CARVE(&carver, double, longest);
-    work.means = CT_CARVE(&carver, double, longest);
+    work.values = CT_CARVE(&carver, double, longest);
     work.bytes = carver.used;
     return work;
 }
 
 size_t ct_low_first_scratch(const ct_low_first *self) { return lay_out(self, NULL).bytes; }
 
+/* An attempt fails once the log of its chance falls to `level`. */
+typedef struct {
+    double level, log_chance;
+    size_t crossed; /* lines across the tabulated ones, whose cells in those are drawn */
+} progress;
+
+CT_INLINE int goes_on(progress *so_far, double log_chance)
+{
+    so_far->log_chance += log_chance;
+    return so_far->log_chance > so_far->level;
+}
+
 /* ---- Light lines ---- */
 
-/* The log of the chance of keeping what earlier lines have left to a light one. */
+/* The log of the chance of keeping what earlier lines have left to a light one. Centres `fresh` on that. */
 static double light_log_chance(const ct_low_first *self, ctables_context *context, const workspace *work,
-                               const ct_light_turn *turn)
+                               const ct_light_turn *turn, ct_line_draw *fresh)
 {
     int64_t sum = work->left[turn->line];
+    fresh->values = work->values;
     if (!turn->varies)
         return 0;
     double bound = turn->intercept + self->slopes[turn->line] * (double)sum;
-    return CT_MIN(ct_line_log_total(context, &turn->cells, sum, work->means) - bound, 0);
+    return CT_MIN(ct_centre_line(context, &turn->cells, sum, fresh) - bound, 0);
 }
 
-static void take_light_line(const workspace *work, const ct_light_turn *turn)
+/* The tabulated lines come first in law, but their cells are drawn only once a line needs what they leave it.
+ */
+static int cross_tabulated(const ct_low_first *self, ctables_context *context, const workspace *work,
+                           size_t line, progress *so_far)
 {
-    const int64_t *restrict cells = work->light + turn->at;
-    int64_t *restrict left = work->left + turn->across;
-    for (size_t k = 0; k < turn->cells.count; k++)
-        left[k] -= cells[k];
+    size_t first = self->light_turns->across;
+    for (; line - first < self->table.cells && first + so_far->crossed <= line && !context->status;
+         so_far->crossed++)
+        work->left[first + so_far->crossed] -=
+            ct_draw_across(context, work->logs, &self->table, so_far->crossed, work->tabulated);
+    return context->status == CTABLES_OK;
 }
 
-/* Adds to *log_chance, and gives up once that is below `level`. */
 static int draw_light_lines(const ct_low_first *self, ctables_context *context, const workspace *work,
-                            double level, double *log_chance)
+                            progress *so_far)
 {
-    for (size_t k = 0; k < self->light_m + self->light_n; k++) {
+    for (size_t k = self->table.lines; k < self->light_m + self->light_n; k++) {
         const ct_light_turn *turn = self->light_turns + k;
+        if (!cross_tabulated(self, context, work, turn->line, so_far))
+            return 0;
         int64_t sum = work->left[turn->line], *cells = work->light + turn->at;
         if (sum < 0)
             return 0;
-        *log_chance += light_log_chance(self, context, work, turn);
-        if (*log_chance < level)
+        ct_line_draw fresh;
+        if (!goes_on(so_far, light_log_chance(self, context, work, turn, &fresh)) || context->status)
             return 0;
-        ct_line_draw fresh = {.hazards = work->hazards};
         if (turn->varies && sum > 0)
-            ct_prepare_line(&turn->cells, sum, &fresh);
+            ct_prepare_line(&turn->cells, &fresh);
         if (sum == 0)
             memset(cells, 0, turn->cells.count * sizeof *cells);
         else if (!ct_draw_line(context, work->logs, &turn->cells, turn->varies ? &fresh : &turn->draw, cells,
                                work->line_scratch))
             return 0;
-        take_light_line(work, turn);
+        for (size_t at = 0; at < turn->cells.count; at++)
+            work->left[turn->across + at] -= cells[at];
     }
     return 1;
 }
@@ -88,15 +108,15 @@ CT_INLINE int64_t draw_low(const ct_low_first *self, const ct_low_law *law, ct_r
     for (;;) {
         int64_t v = (int64_t)ct_below(random, (uint64_t)self->step);
         double u = ct_uniform(random), fall = ct_low_drop(self, law, v);
-        if (u < 1 - fall || u < exp(-fall))
+        if (u < 1 - fall * (1 - fall * (0.5 - fall * (1. / 6))) || u < exp(-fall))
             return v;
     }
 }
 
 /* Each mass is a uniform part plus a remainder. This draws the cells before the pivot, from the last one
  * back, until one comes from its uniform part. Returns that one, or the pivot if none does. */
-static size_t find_uniform_cell(const ct_low_first *self, const ct_low_turn *turn, ct_random *random,
-                                int64_t *low)
+CT_INLINE size_t find_uniform_cell(const ct_low_first *self, const ct_low_turn *turn, ct_random *random,
+                                   int64_t *low)
 {
     size_t pivot = turn->count - 1;
     for (size_t at = pivot; at-- > 0;) {
@@ -114,8 +134,8 @@ static size_t find_uniform_cell(const ct_low_first *self, const ct_low_turn *tur
 /* A cell from its uniform part can take whatever the line's sum needs modulo the step, at no cost. Only if
  * there is none is the pivot forced, and accepted in proportion to its mass. Retrying the first case with
  * probability 1 - 1 / peak puts the two on one scale. */
-static int draw_low_line(const ct_low_first *self, const ct_low_turn *turn, ct_random *random, int64_t *low,
-                         int64_t *left)
+CT_INLINE int draw_low_line(const ct_low_first *restrict self, const ct_low_turn *restrict turn,
+                            ct_random *restrict random, int64_t *restrict low, int64_t *restrict left)
 {
     size_t pivot = turn->count - 1, forced;
     int64_t rest = left[turn->line];
@@ -143,41 +163,41 @@ static int draw_low_line(const ct_low_first *self, const ct_low_turn *turn, ct_r
     return forced != pivot || ct_uniform(random) < exp(-ct_low_drop(self, law, residue));
 }
 
-static int draw_low_parts(const ct_low_first *self, ctables_context *context, const workspace *work)
+/* Turns what a heavy line has left after its low parts into its coarse margin. Returns the log of the ratio
+ * of its factor to its bound, or -INFINITY if the margin is negative. */
+static double coarsen_margin(const ct_low_first *self, size_t line, int64_t *left)
+{
+    int64_t fine = left[line];
+    if (fine < 0)
+        return -INFINITY;
+    left[line] = fine / self->step;
+    if (line >= self->m)
+        return 0;
+    double bound = self->intercepts[line - self->light_m] + self->slopes[line] * (double)fine;
+    double log_chance = ct_envelope_row_factor(self->inner, line - self->light_m, left[line]) - bound;
+    return CT_MIN(log_chance, 0);
+}
+
+/* The last row has no turn. */
+static int draw_low_parts(const ct_low_first *self, ctables_context *context, const workspace *work,
+                          progress *so_far)
 {
     for (size_t k = 0; k + 1 < self->heavy_m + self->heavy_n; k++) {
         const ct_low_turn *turn = self->low_turns + k;
-        if (!ct_spend(context, TURN_COST + CT_LOW_PART_COST * (double)turn->count))
+        if (!ct_spend(context, TURN_COST + CT_LOW_PART_COST * (double)turn->count) ||
+            !cross_tabulated(self, context, work, turn->line, so_far))
             return 0;
         ct_random random = context->random;
         int drawn = draw_low_line(self, turn, &random, work->low, work->left);
         context->random = random;
-        if (!drawn)
+        if (!drawn || !goes_on(so_far, coarsen_margin(self, turn->line, work->left)))
             return 0;
     }
-    return 1;
+    return cross_tabulated(self, context, work, self->m - 1, so_far) &&
+           goes_on(so_far, coarsen_margin(self, self->m - 1, work->left));
 }
 
 /* ---- The coarse table ---- */
-
-/* Turns what the heavy lines have left into their coarse margins. Returns the log of the ratio of the rows'
- * factors to their bounds, or -INFINITY if a margin is negative. */
-static double coarsen_margins(const ct_low_first *self, int64_t *left)
-{
-    double log_chance = 0;
-    for (size_t line = self->light_m; line < self->m + self->n; line++) {
-        if (line >= self->m && line < self->m + self->light_n)
-            continue;
-        if (left[line] < 0)
-            return -INFINITY;
-        int64_t fine = left[line];
-        left[line] = fine / self->step;
-        if (line < self->m)
-            log_chance += ct_envelope_row_factor(self->inner, line - self->light_m, left[line]) -
-                          (self->intercepts[line - self->light_m] + self->slopes[line] * (double)fine);
-    }
-    return CT_MIN(log_chance, 0);
-}
 
 static ct_view heavy_view(const ct_low_first *self, ct_view view)
 {
@@ -200,27 +220,33 @@ static void refine(const ct_low_first *self, const workspace *work, ct_view view
             int64_t *cell = heavy.cells + heavy.row[i] + heavy.col[j];
             *cell = *cell * self->step + work->low[i * self->heavy_n + j];
         }
-    for (const ct_light_turn *turn = self->light_turns;
-         turn < self->light_turns + self->light_m + self->light_n; turn++)
-        for (size_t k = 0; k < turn->cells.count; k++)
-            *cell_at(self, view, turn->line, turn->across + k) = work->light[turn->at + k];
+    for (size_t i = 0, lines = self->table.lines; i < self->light_m + self->light_n; i++) {
+        const ct_light_turn turn = self->light_turns[i];
+        int is_row = turn.line < self->m;
+        int64_t *cells = view.cells + (is_row ? view.row[turn.line] : view.col[turn.line - self->m]);
+        const size_t *at = is_row ? view.col + (turn.across - self->m) : view.row + turn.across;
+        const uint16_t *left = work->tabulated.left;
+        for (size_t k = 0; k < turn.cells.count; k++)
+            cells[at[k]] =
+                i < lines ? left[k * lines + i] - left[(k + 1) * lines + i] : work->light[turn.at + k];
+    }
 }
 
 static int attempt(const ct_low_first *self, ctables_context *context, const workspace *work, ct_view view)
 {
-    double level = context->weighted ? -INFINITY : log(1 - ct_uniform(&context->random)), log_chance = 0;
+    progress so_far = {.level = context->weighted ? -INFINITY : log(1 - ct_uniform(&context->random))};
     int64_t *left = work->left;
     memcpy(left, self->sums, (self->m + self->n) * sizeof *left);
-    if (!draw_light_lines(self, context, work, level, &log_chance) || !draw_low_parts(self, context, work))
-        return 0;
-    log_chance += coarsen_margins(self, left);
-    if (!(log_chance > level) || !ct_envelope_attempt(self->inner, context, work->inner, left + self->light_m,
-                                                      left + self->m + self->light_n, heavy_view(self, view)))
+    if (!draw_light_lines(self, context, work, &so_far) || !draw_low_parts(self, context, work, &so_far) ||
+        !ct_envelope_attempt(self->inner, context, work->inner, left + self->light_m,
+                             left + self->m + self->light_n, heavy_view(self, view)))
         return 0;
     if (context->weighted)
-        context->log_weight += log_chance;
-    if (!view.unwanted)
-        refine(self, work, view);
+        context->log_weight += so_far.log_chance;
+    if (view.unwanted)
+        return 1;
+    ct_name_pooled_lines(&context->random, &self->table, work->tabulated);
+    refine(self, work, view);
     return 1;
 }
 
@@ -230,6 +256,7 @@ int ct_low_first_draw(const ct_method *method, ctables_context *context, void *s
     const ct_low_first *self = (const ct_low_first *)method;
     workspace work = lay_out(self, scratch);
     view = ct_view_transposed(view, self->transposed);
+    ct_logs_seed(work.logs, &context->random);
     for (uint64_t made = 0; made < limit && context->status == CTABLES_OK; made++) {
         context->attempts++;
         if (attempt(self, context, &work, view))
@@ -247,10 +274,10 @@ static double weigh_cells(const ct_low_first *self, ctables_context *context, co
     memcpy(left, self->sums, (self->m + self->n) * sizeof *left);
     for (const ct_light_turn *turn = self->light_turns;
          turn < self->light_turns + self->light_m + self->light_n; turn++) {
-        log_weight += light_log_chance(self, context, work, turn);
+        ct_line_draw fresh;
+        log_weight += light_log_chance(self, context, work, turn, &fresh);
         for (size_t k = 0; k < turn->cells.count; k++)
-            work->light[turn->at + k] = *cell_at(self, view, turn->line, turn->across + k);
-        take_light_line(work, turn);
+            left[turn->across + k] -= *cell_at(self, view, turn->line, turn->across + k);
     }
     for (size_t row = self->light_m; row < self->m; row++)
         for (size_t col = self->m + self->light_n; col < self->m + self->n; col++) {
@@ -259,7 +286,9 @@ static double weigh_cells(const ct_low_first *self, ctables_context *context, co
             left[col] -= *cell % self->step;
             *cell /= self->step;
         }
-    log_weight += coarsen_margins(self, left);
+    for (size_t line = self->light_m; line < self->m + self->n; line++)
+        log_weight +=
+            line < self->m || line >= self->m + self->light_n ? coarsen_margin(self, line, left) : 0;
     if (!isfinite(log_weight))
         return 0;
     return log_weight + ct_envelope_weigh_cells(self->inner, context, left + self->light_m,

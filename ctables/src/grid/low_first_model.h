@@ -4,9 +4,10 @@
 #define CT_LOW_FIRST_MODEL_H
 
 #include "light_line.h"
+#include "light_table.h"
 #include "low_first.h"
 
-#define CT_LOW_PART_COST 10.0 /* nominal nanoseconds */
+#define CT_LOW_PART_COST 6.0 /* nominal nanoseconds */
 
 /* A light line has the cells in all the lines across it that are drawn later. Those are the last ones of
  * their side, from `across` on. */
@@ -19,7 +20,7 @@ typedef struct {
     double intercept; /* if so: log total(sum) <= intercept + slope * sum */
 } ct_light_turn;
 
-/* A low part has a mass in proportion to exp(-decay v / step). */
+/* A low part has a mass in proportion to exp(-decay v). */
 typedef struct {
     double decay;
     double peak; /* its largest mass, times the step; 0 for a structural zero */
@@ -41,7 +42,8 @@ typedef struct {
     double *slopes;     /* for each line: of the log of its bound, in what the line has left */
     double *intercepts; /* for each heavy row: its log factor is at most intercept + slope * step * R */
     ct_light_turn *light_turns;
-    size_t light_cells;
+    ct_light_table table;   /* of the first turns */
+    size_t light_cells;     /* of the others */
     ct_low_turn *low_turns; /* one for each heavy line but the last */
     ct_low_law *laws;       /* heavy_m by heavy_n */
     ct_method *inner;
@@ -63,8 +65,7 @@ CT_INLINE const ct_low_law *ct_law_at(const ct_low_first *self, const ct_low_tur
 /* How far the log of the mass of v is below its peak. */
 CT_INLINE double ct_low_drop(const ct_low_first *self, const ct_low_law *law, int64_t v)
 {
-    double distance = (double)(law->decay < 0 ? self->step - 1 - v : v);
-    return (law->decay < 0 ? -law->decay : law->decay) * distance / (double)self->step;
+    return law->decay * (double)(v - (law->decay < 0 ? self->step - 1 : 0));
 }
 
 CT_INLINE double ct_largest_drop(const ct_low_first *self, const ct_low_law *law)

@@ -13,6 +13,8 @@
 #define CROSSING_DENSITY 20 /* the mean cell below which light lines that cross would overfill each other */
 #define SOFT_LOSS 0.3 /* of one heavy line, up to which it only lowers the weight of a weighted attempt */
 #define MOST_HARD_LOSS 6
+#define MOST_EARLY_LOSS 3 /* that counts as saving the rest of an attempt */
+#define HEAVY_DOUBT 1.5   /* a heavy line's factor is more curved than the mean field has it */
 #define SMALL_DECAY 0.1
 #define BIN_COST 40.0 /* nominal nanoseconds for a pair of bins */
 #define CELL_BYTES 24.0
@@ -81,37 +83,56 @@ static size_t first_heavy_bin(const ct_mean_field *field, int side, double step,
     return first;
 }
 
-/* Each line loses by the share of its variance that is drawn before its own turn: for a heavy line, that in
- * the light lines and the low parts. Also adds the cost of the light lines to the attempt. Returns the part
- * of the loss that even a weighted attempt must pay. */
-static double add_side(const ct_mean_field *field, int side, const size_t first[2], ct_low_plan *plan)
+/* Parts of a plan's loss and of its cost. */
+typedef struct {
+    double hard_loss;        /* that even a weighted attempt must pay */
+    double light_loss;       /* that is paid before most of an attempt */
+    double late_cost;        /* of the tabulated cells that wait until then */
+    double crossing_cost[2]; /* of those cells, for one line of each side */
+} tally;
+
+/* Whether light lines of this bin go before those of another across them. */
+static int goes_before(const ct_low_plan *plan, int side, const ct_bin *bin, const ct_bin *other)
 {
-    double step = (double)plan->step, hard_loss = 0;
+    if (bin->first < plan->tabulated[side] || other->first < plan->tabulated[!side])
+        return bin->first < plan->tabulated[side];
+    return side ? bin->tilt > other->tilt : bin->tilt >= other->tilt;
+}
+
+/* Each line loses by the share of its variance that is drawn before its own turn: for a heavy line, that in
+ * the light lines and the low parts. Also adds the cost of the light lines to the attempt. */
+static void add_side(const ct_mean_field *field, int side, const size_t first[2], ct_low_plan *plan,
+                     tally *parts)
+{
+    double step = (double)plan->step;
     for (size_t own = 0; own < field->bins[side]; own++) {
         const ct_bin *bin = field->bin[side] + own;
+        int is_heavy = own >= first[side];
         double earlier = 0, later = 0, cells = 0;
+        if (bin->first < plan->tabulated[side])
+            continue;
         for (size_t k = 0; k < field->bins[!side]; k++) {
             const ct_bin *other = field->bin[!side] + k;
             ct_split_cell cell = ct_split_moments(step * (bin->tilt + other->tilt), step);
-            int is_heavy = own >= first[side],
-                goes_first = side ? other->tilt >= bin->tilt : other->tilt > bin->tilt;
-            int is_earlier = k < first[!side] && (is_heavy || goes_first);
+            int is_earlier = k < first[!side] && (is_heavy || goes_before(plan, !side, other, bin));
             earlier += other->lines *
                        ((is_earlier || is_heavy) * cell.low_variance + is_earlier * cell.high_variance);
             later += is_earlier ? 0 : other->lines * (!is_heavy * cell.low_variance + cell.high_variance);
             cells += is_earlier ? 0 : other->lines;
         }
-        double loss = 0.5 * log1p(earlier / later);
+        double loss = (is_heavy ? HEAVY_DOUBT : 1) * 0.5 * log1p(earlier / later);
+        double crossing_cost = parts->crossing_cost[side];
         plan->loss += bin->lines * loss;
-        hard_loss += own >= first[side] ? bin->lines * CT_MAX(0, loss - SOFT_LOSS) : 0;
-        if (own >= first[side] && later < LEAST_HEAVY_VARIANCE)
-            plan->loss += bin->lines * LEAST_HEAVY_VARIANCE / later;
-        if (own < first[side])
-            plan->forecast.attempt +=
-                bin->lines *
-                (CT_LINE_COST + cells * (CT_LINE_CELL_COST + (earlier > 0 ? CT_SADDLE_COST : 0)));
+        if (is_heavy) {
+            plan->loss += later < LEAST_HEAVY_VARIANCE ? bin->lines * LEAST_HEAVY_VARIANCE / later : 0;
+            parts->hard_loss += bin->lines * CT_MAX(0, loss - SOFT_LOSS);
+            parts->light_loss += plan->tabulated[side] ? bin->lines * loss : 0;
+            parts->late_cost += bin->lines * crossing_cost;
+        } else {
+            parts->light_loss += bin->lines * loss;
+            plan->forecast.attempt += bin->lines * (crossing_cost + ct_line_cost(cells, earlier > 0));
+        }
     }
-    return hard_loss;
 }
 
 /* What the open envelope loses beyond a closed one of even margins, with steps over the rows or not. */
@@ -154,6 +175,21 @@ static ct_forecast coarse_forecast(const planner *self, const ct_low_plan *plan)
     return forecast;
 }
 
+/* Gives a table to the side with more light lines, up to the end of a bin, if there are no zeros. */
+static void tabulate(const planner *self, ct_low_plan *plan, tally *parts)
+{
+    const ct_problem *problem = self->problem;
+    int side = plan->light[1] > plan->light[0];
+    const int64_t *sums = side ? problem->cols : problem->rows;
+    size_t most = ct_is_bounded(problem) ? 0 : ct_lines_to_tabulate(sums, plan->light[side]);
+    for (const ct_bin *bin = self->field.bin[side]; bin->first + (size_t)bin->lines <= most; bin++)
+        plan->tabulated[side] += (size_t)bin->lines;
+    double entries = most ? (double)sums[most - 1] * (double)(side ? problem->m : problem->n) : 0;
+    parts->crossing_cost[!side] = ct_light_table_of(sums, plan->tabulated[side], 0, 0).cost;
+    plan->forecast.set_up = CT_TABULATING_COST * entries;
+    plan->forecast.memory = CT_TABULATING_BYTES * entries;
+}
+
 /* Tries both orientations. Returns whether a finer grid may yet be better. */
 static int consider(planner *self, double step, const size_t first[2])
 {
@@ -161,10 +197,14 @@ static int consider(planner *self, double step, const size_t first[2])
     ct_low_plan outer = {.step = (int64_t)step,
                          .light = {field->bin[0][first[0]].first, field->bin[1][first[1]].first}};
     int fits = 0;
-    double hard_loss = add_side(field, 0, first, &outer);
-    hard_loss += add_side(field, 1, first, &outer);
-    if (hard_loss > MOST_HARD_LOSS)
+    tally parts = {0};
+    tabulate(self, &outer, &parts);
+    add_side(field, 0, first, &outer, &parts);
+    add_side(field, 1, first, &outer, &parts);
+    if (parts.hard_loss > MOST_HARD_LOSS)
         return 1;
+    double reached = exp(-CT_MIN(parts.light_loss, MOST_EARLY_LOSS));
+    outer.forecast.attempt += reached * parts.late_cost;
     for (int transposed = 0; transposed < 2; transposed++) {
         ct_low_plan plan = outer;
         plan.transposed = transposed;
@@ -174,7 +214,9 @@ static int consider(planner *self, double step, const size_t first[2])
             continue;
         }
         plan.forecast = coarse_forecast(self, &plan);
-        plan.forecast.attempt += outer.forecast.attempt;
+        plan.forecast.attempt = reached * plan.forecast.attempt + outer.forecast.attempt;
+        plan.forecast.set_up += outer.forecast.set_up;
+        plan.forecast.memory += outer.forecast.memory;
         double cost = ct_plan_cost(&plan.forecast, plan.loss, self->budget);
         if (cost == INFINITY || plan.forecast.set_up > self->most_set_up)
             continue;
@@ -215,7 +257,7 @@ static int consider_step(planner *self, double step)
         for (size_t b = 0; b < THRESHOLDS; b++) {
             size_t first[2] = {firsts[0][a], firsts[1][b]};
             int is_new = (a == 0 || first[0] != firsts[0][a - 1]) && (b == 0 || first[1] != firsts[1][b - 1]);
-            if (is_new && (a == b || a == 0 || b == 0) && is_allowed(self, first) &&
+            if (is_new && (a <= b + 1 || b == 0) && (b <= a + 1 || a == 0) && is_allowed(self, first) &&
                 ct_spend(self->context, BIN_COST * (double)(field->bins[0] * field->bins[1]))) {
                 tried = 1;
                 promising |= consider(self, step, first);
@@ -233,7 +275,8 @@ ct_low_plan ct_plan_low_first(ctables_context *context, const ct_problem *proble
                     .budget = budget,
                     .most_set_up = most_set_up,
                     .best_cost = INFINITY};
-    if (ct_has_only_zeros(problem) && ct_mean_field_init(context, &arena, problem, &self.field)) {
+    if (ct_has_only_zeros(problem) &&
+        ct_mean_field_init(context, &arena, problem, CT_ROUGH_BINS, &self.field)) {
         const ct_mean_field *field = &self.field;
         double widest = 1 / (field->bin[0][field->bins[0] - 1].tilt + field->bin[1][field->bins[1] - 1].tilt);
         double step = floor(CT_MIN(widest, (double)problem->total));

@@ -4,6 +4,7 @@
 #include "../base/special.h"
 
 #define LEAST_REJECTION_MEAN 10 /* from which the hat holds */
+#define NEAR_MODE 40            /* up to which a mass is found from the mode's by recurrence */
 #define STIRLING_FROM 15
 
 /* log x! - (x log x - x). */
@@ -44,6 +45,18 @@ static int64_t inversion(ct_random *random, int64_t trials, double chance)
     }
 }
 
+/* Whether the mass at mode + k is at least `level` times that at the mode. */
+static int reaches(double trials, double chance, double mode, double k, double level)
+{
+    if (fabs(k) > NEAR_MODE)
+        return log(level) <=
+               ct_binomial_log_mass(trials, chance, mode + k) - ct_binomial_log_mass(trials, chance, mode);
+    double low = mode + CT_MIN(k, 0), rise = 1, odds = chance / (1 - chance);
+    for (int step = 0; step < (int)fabs(k); step++)
+        rise *= odds * (trials - low - step) / (low + step + 1);
+    return k > 0 ? level <= rise : level * rise <= 1;
+}
+
 static int64_t rejection(ct_random *random, double trials, double chance)
 {
     double deviation = sqrt(trials * chance * (1 - chance)), mode = floor((trials + 1) * chance);
@@ -57,8 +70,7 @@ static int64_t rejection(ct_random *random, double trials, double chance)
         if (edge >= 0.07 && v <= 0.92 - 4.2 * inverse)
             return (int64_t)(mode + k);
         double level = v * (2.83 + 5.1 * inverse) * deviation / (a / (edge * edge) + b);
-        if (log(level) <=
-            ct_binomial_log_mass(trials, chance, mode + k) - ct_binomial_log_mass(trials, chance, mode))
+        if (reaches(trials, chance, mode, k, level))
             return (int64_t)(mode + k);
     }
 }

@@ -138,6 +138,7 @@ ct_assembly *ct_assembly_finish(ctables_context *context, ct_assembly *self)
         self->base.memory += method->memory;
         self->base.log_bound += method->log_bound;
         self->base.log_attempts += method->log_attempts;
+        self->base.is_deferred |= method->is_deferred;
         self->base.is_guess |= method->is_guess;
         self->base.has_weights &= method->has_weights;
     }

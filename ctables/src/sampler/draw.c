@@ -33,7 +33,8 @@ ctables_status ct_sampler_run(const ctables_sampler *sampler, ctables_context *c
     ct_arena arena = {0};
     ct_sorter sorter;
     ct_context_clear(context);
-    if (count && !trials && *sampler->refusal && !(output.log_weights && sampler->has_weights))
+    if ((count && whole->base.is_deferred) ||
+        (count && !trials && *sampler->refusal && !(output.log_weights && sampler->has_weights)))
         ct_refuse(context, sampler->remedies, "%s", sampler->refusal);
     char *scratch = CT_NEW(context, &arena, char, whole->parts_scratch);
     const ct_view *spares = output.cells ? NULL : make_spares(context, &arena, &whole->reduction, trials);
@@ -44,6 +45,7 @@ ctables_status ct_sampler_run(const ctables_sampler *sampler, ctables_context *c
     }
     context->weighted = output.log_weights != NULL;
     for (size_t k = 0; k < count && ct_spend(context, writing_cost); k++) {
+        context->wanted = (double)(count - k);
         int drawn = output.cells ? ct_assemble_dense(whole, context, scratch, output.cells + k * m * n, 0)
                                  : ct_assemble_list(whole, context, scratch, spares,
                                                     trials ? NULL : &sorter.list, trials);
@@ -53,6 +55,8 @@ ctables_status ct_sampler_run(const ctables_sampler *sampler, ctables_context *c
             output.log_weights[k] = drawn ? context->log_weight : -INFINITY;
     }
     context->weighted = 0;
+    context->wanted = 0;
+    ct_arena_free(&context->ahead);
     ct_arena_free(&arena);
     return context->status;
 }

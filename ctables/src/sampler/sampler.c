@@ -10,8 +10,7 @@
 #define MAX_TOTAL ((int64_t)1 << 62)
 #define MANY_DRAWS 1e5
 #define DEFAULT_MEMORY 2147483648.0
-#define PATIENCE 50            /* how many times the expected attempts still count as bad luck */
-#define MOST_ADVISED_COST 4e12 /* nominal nanoseconds for one table: about an hour */
+#define PATIENCE 50 /* how many times the expected attempts still count as bad luck */
 
 static int64_t checked_total(ctables_context *context, const char *name, const int64_t *sums, size_t count)
 {
@@ -64,7 +63,8 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
     double attempts = exp(method->log_attempts), affordable = CT_TABLE_LIMIT / method->attempt_cost;
     double limit = CT_MAX(PATIENCE * attempts, affordable);
     part->max_attempts = max_attempts ? max_attempts : (uint64_t)CT_MIN(limit, 1e18);
-    if (attempts <= (max_attempts ? PATIENCE * (double)max_attempts : CT_MAX(affordable, 1)))
+    if (!method->is_for_weights &&
+        attempts <= (max_attempts ? PATIENCE * (double)max_attempts : CT_MAX(affordable, 1)))
         return;
     double digits = method->log_attempts / log(10), seconds = digits + log10(method->attempt_cost) - 9;
     sampler->has_weights &= method->has_weights && isfinite(digits);
@@ -72,7 +72,7 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
     sampler->remedies = (ct_remedies){.kinds = may_improve                               ? CT_USE_AUTO
                                                : method->has_weights && isfinite(digits) ? CT_USE_WEIGHTS
                                                                                          : CT_MERGE_LINES};
-    if (ct_table_cost(method) <= MOST_ADVISED_COST) {
+    if (ct_table_cost(method) <= CT_PATIENT_LIMIT) {
         sampler->remedies.kinds |= CT_MORE_ATTEMPTS;
         sampler->remedies.attempts = PATIENCE * attempts;
     }
@@ -86,9 +86,10 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
     }
     snprintf(
         sampler->refusal, sizeof sampler->refusal,
-        "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds), which is more "
+        "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds)%s, which is more "
         "than %s",
         method->name, method->is_guess ? "roughly" : "about", digits, seconds,
+        method->is_for_weights ? " after a long set-up" : "",
         max_attempts ? "max_attempts" : "the default allows");
 }
 
@@ -121,7 +122,8 @@ ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int
         return context->status;
     options = &request.options;
     ct_budget budget = {options->draws ? (double)options->draws : MANY_DRAWS,
-                        options->max_memory ? (double)options->max_memory : DEFAULT_MEMORY, options->tuning};
+                        options->max_memory ? (double)options->max_memory : DEFAULT_MEMORY,
+                        options->max_attempts > 0, options->defers_weights, options->tuning};
     if (!result)
         ct_fail(context, CTABLES_INVALID, "the place for the sampler is NULL");
     else

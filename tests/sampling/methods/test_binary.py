@@ -5,7 +5,7 @@ from math import comb, factorial, log
 
 import numpy as np
 import pytest
-from kernels import CONVOLVED, draw, kernel_for, log_count, source
+from kernels import draw, kernel_for, log_count, source
 from oracle import all_tables, assert_valid, fit_pvalue, needs_shared, published_values
 from published import FINCHES, MONTANE_MAMMALS
 from scipy import stats
@@ -192,7 +192,7 @@ def skewed_margins(m, n, density, seed, hollow=False):
 @pytest.mark.parametrize("shape, hollow", [((90, 40), False), ((45, 45), True)])
 def test_the_bounds_agree_with_each_other(shape, hollow):
     margins = skewed_margins(*shape, 0.2, 1, hollow)
-    general, general_error = log_count(binary_kernel(*margins, hollow, steps=CONVOLVED, draws=1), 600)
+    general, general_error = log_count(binary_kernel(*margins, hollow, general=1, draws=1), 600)
     for tuning in {"bound": PLAIN, "order": RISING}, {"bound": BENT, "order": FALLING}:
         estimate, error = log_count(binary_kernel(*margins, hollow, draws=100, **tuning), 300)
         assert abs(estimate - general) < 4 * np.hypot(error, general_error) < 0.6

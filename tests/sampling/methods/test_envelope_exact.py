@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from kernels import CONVOLVED, SPECTRAL, draw, kernel_for, weights_of
+from kernels import draw, kernel_for, weights_of
 from oracle import all_tables, fit_pvalue
 from scipy import stats
 
@@ -17,6 +17,7 @@ PROBLEMS = {
     "wide": ([4, 9, 8], [5, 1, 7, 8], None, None),
     "sparse": ([1, 1, 1, 2, 4], [1, 2, 6], None, None),
     "long cells": ([25, 9, 18], [20, 27, 5], None, None),
+    "two sets of lanes": ([1] * 15 + [2, 2, 3, 3], [3, 22], None, None),
     "binary": ([3, 2, 1, 2], [3, 2, 1, 1, 1], 1, None),
     "capped": (ROWS, COLS, [[3, 9, 2], [1, 2, 9], [9, 5, 4], [2, 9, 9]], None),
     "long caps": ([75, 9, 60], [5, 66, 73], [[99, 24, 60], [99, 99, 99], [99, 50, 26]], None),
@@ -26,13 +27,11 @@ PROBLEMS = {
     "two peaks": (ROWS, COLS, None, lambda i, j, x: 0.3 * (x - 2.5) ** 2),
 }
 TUNINGS = {
-    "convolved": {"steps": CONVOLVED},
-    "spectral": {"steps": SPECTRAL},
-    "aliased": {"steps": SPECTRAL, "period_sigmas": 0.1},
-    "shared": {"steps": SPECTRAL, "class_width": 1.0, "nested": 1},
-    "convolved pool": {"steps": CONVOLVED, "pooled": 2, "class_width": 1.0, "window_tail": 0.3},
-    "spectral pool": {"steps": SPECTRAL, "pooled": 2, "class_width": 1.0},
-    "narrow windows": {"steps": SPECTRAL, "window_tail": 0.3},
+    "plain": {},
+    "aliased": {"period_sigmas": 0.1},
+    "shared": {"class_width": 1.0, "nested": 1},
+    "pool": {"pooled": 2, "class_width": 1.0},
+    "narrow windows": {"window_tail": 0.3},
 }
 
 
@@ -50,7 +49,7 @@ def attempt_probability(kernel, table, width):
 def probability_ratios(problem, tuning, claimed_law=None, kernel=None):
     """For each table, the chance that an attempt gives it, over weight / U."""
     rows, cols, upper, law = PROBLEMS[problem]
-    kernel = kernel or kernel_for(rows, cols, upper=upper, law=law, method="envelope", **tuning)
+    kernel = kernel or kernel_for(rows, cols, upper=upper, law=law, method="envelope", general=1, **tuning)
     tables = all_tables(rows, cols, upper=np.inf if upper is None else upper)
     weights = weights_of(tables, claimed_law or law)
     tables, weights = tables[weights > 0], weights[weights > 0]
@@ -68,11 +67,10 @@ def test_an_attempt_gives_each_table_in_proportion_to_its_weight(problem, tuning
     np.testing.assert_allclose(ratios, 1, rtol=1e-9)
 
 
-@pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
-def test_rows_share_tables_across_their_holes_when_memory_is_short(steps):
+def test_rows_share_tables_across_their_holes_when_memory_is_short():
     rows, cols, upper, _ = PROBLEMS["zero diagonal"]
     margins, bounds = np.array([rows, cols], np.int64), make_bounds(None, None, True, (4, 4))
-    tuning = {"steps": steps, "class_width": 2.0}
+    tuning = {"class_width": 2.0}
     apart, shared = (
         Kernel(*margins, bounds, False, None, "envelope", None, None, memory, tuning=tuning)
         for memory in (None, 12_000)
@@ -86,7 +84,7 @@ def test_rows_share_tables_across_their_holes_when_memory_is_short(steps):
     assert attempts == pytest.approx(np.exp(shared.log_bound) / len(every), rel=0.05)
 
 
-@pytest.mark.parametrize("tuning", ["spectral", "convolved pool", "spectral pool", "narrow windows"])
+@pytest.mark.parametrize("tuning", ["plain", "pool", "narrow windows"])
 def test_a_bias_of_one_in_a_million_is_caught(tuning):
     ratios = probability_ratios("uniform", TUNINGS[tuning], lambda i, j, x: 1e-6 * x * (i == j == 0))
     assert np.abs(ratios - 1).max() > 5e-7

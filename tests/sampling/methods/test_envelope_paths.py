@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from kernels import CONVOLVED, SPECTRAL, draw, kernel_for, log_count, source
+from kernels import draw, kernel_for, log_count, source
 from oracle import all_tables, fit_pvalue, frequencies
 from scipy import stats
 
@@ -26,7 +26,6 @@ def check_rate_and_law(kernel, rows, cols, zero_diagonal=False):
     assert fit_pvalue(tables, every, 1.2 ** every[:, -1, -2]) < 1e-9  # a planted bias
 
 
-@pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
 @pytest.mark.parametrize(
     "tuning",
     [
@@ -36,9 +35,9 @@ def check_rate_and_law(kernel, rows, cols, zero_diagonal=False):
         {"window_tail": 0.3, "pooled": 2, "nested": 1, "period_sigmas": 0.1},
     ],
 )
-def test_pools_and_windows(steps, tuning):
+def test_pools_and_windows(tuning):
     rows, cols = [1, 1, 2, 3, 6], [1, 3, 9]
-    check_rate_and_law(envelope(rows, cols, steps=steps, orientation=1, **tuning), rows, cols)
+    check_rate_and_law(envelope(rows, cols, orientation=1, **tuning), rows, cols)
 
 
 def test_a_large_pool_is_counted_and_shared_out_fairly():
@@ -71,6 +70,47 @@ def test_light_lines(rows, cols, grid, light, zero_diagonal, orientation):
     check_rate_and_law(kernel, rows, cols, zero_diagonal)
 
 
+@pytest.mark.parametrize("orientation", [1, 2])
+@pytest.mark.parametrize(("low_first", "light", "pooled"), [(2, 3, 0), (2, 3, 1), (2, 4, 2), (3, 4, 1)])
+def test_light_lines_that_share_a_table(low_first, light, pooled, orientation):
+    rows, cols = [2, 3, 4, 5], [1, 2, 5, 6]
+    tuning = {"grid": 2, "peeled": light, "low_first": low_first, "pooled": pooled}
+    check_rate_and_law(envelope(rows, cols, orientation=orientation, **tuning), rows, cols)
+
+
+def test_thousands_of_light_rows_beside_heavy_ones():
+    """Far too large a total for tables on the fine grid, with a column that the light rows mostly fill."""
+    rows = np.rint(np.exp(np.linspace(0, 1, 1500) ** 3 * 13)).astype(np.int64).tolist()
+    cols = [3000, sum(rows) // 5, sum(rows) // 3]
+    cols.append(sum(rows) - sum(cols))
+    kernels = ctables.Sampler(rows, cols)._drawer.method.kernel, envelope(rows, cols, draws=1, pooled=1)
+    (first, first_error), (second, second_error) = (log_count(kernel, 300) for kernel in kernels)
+    assert first == pytest.approx(second, abs=4.5 * math.hypot(first_error, second_error))
+    tables, attempts, _ = draw(kernels[0], (1500, 4), 100)
+    assert (tables.sum(axis=2) == rows).all() and (tables.sum(axis=1) == cols).all() and tables.min() == 0
+    assert attempts < 100
+    assert stats.chisquare(tables[:, :400, 1:].sum(axis=(0, 1))).pvalue > LEVEL
+
+
+@pytest.mark.parametrize("draws", [1, None])
+@pytest.mark.parametrize(("m", "row_sum", "n"), [(50, 6, 100), (30, 30, 90), (100, 20, 100)])
+def test_many_small_columns_take_few_attempts(m, row_sum, n, draws):
+    """Without them a column loses a factor of about exp(0.09 / sum), and with steep slopes far more."""
+    kernel = envelope([row_sum] * m, [row_sum * m // n] * n, orientation=1, draws=draws)
+    assert draw(kernel, (m, n), 100)[1] < 5
+
+
+def test_phases_that_reward_hoarding_are_dropped():
+    kernel = envelope([60] * 10, [3] * 200, orientation=1, draws=1)
+    assert kernel.log_bound - log_count(envelope([60] * 10, [3] * 200, orientation=2), 100)[0] < 17
+
+
+def test_attempts_side_by_side_give_the_same_tables():
+    kernel = envelope([1, 1, 2, 3, 6, 30], [1, 3, 9, 30], pooled=3)
+    many = draw(kernel, (6, 4), 300)[0]
+    assert all((draw(kernel, (6, 4), size)[0] == many[:size]).all() for size in (1, 2, 70))
+
+
 @pytest.mark.parametrize("scale", [30, 10**4, 10**13])
 def test_long_light_lines_give_the_exact_count(scale):
     """Their total weights come from a contour integral, and their cells need more digits than a double's."""
@@ -89,9 +129,9 @@ def test_long_light_lines_give_the_exact_count(scale):
 @pytest.mark.parametrize(
     "tuning",
     [
-        {"pooled": 2, "steps": CONVOLVED},
-        {"pooled": 2, "steps": SPECTRAL},
+        {"pooled": 2},
         {"grid": 2, "peeled": 2, "low_first": 1},
+        {"grid": 2, "peeled": 3, "low_first": 2, "pooled": 1},
     ],
 )
 def test_weighted_tables_are_uniform_under_their_weights(tuning):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from kernels import CONVOLVED, SPECTRAL, draw, kernel_for, log_count, source, weights_of
+from kernels import draw, kernel_for, log_count, source, weights_of
 from oracle import all_tables, fit_pvalue, frequencies
 from scipy import stats
 
@@ -75,12 +75,11 @@ def test_the_fit_catches_a_planted_bias():
 
 @pytest.mark.parametrize("nested", [0, 1])
 @pytest.mark.parametrize("orientation", [1, 2])
-@pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
 @pytest.mark.parametrize("problem", ["4x4", "binary", "zero diagonal", "both bounds", "long"])
-def test_each_kind_of_envelope_step(problem, steps, orientation, nested):
+def test_envelope_steps(problem, orientation, nested):
     rows, cols, bounds = PROBLEMS[problem]
     kernel = kernel_for(
-        rows, cols, **bounds, method="envelope", steps=steps, nested=nested, orientation=orientation
+        rows, cols, **bounds, method="envelope", general=1, nested=nested, orientation=orientation
     )
     tables, _, _ = draw(kernel, (len(rows), len(cols)), 30_000)
     assert fit_pvalue(tables, all_tables(rows, cols, **bounds)) > LEVEL
@@ -89,9 +88,7 @@ def test_each_kind_of_envelope_step(problem, steps, orientation, nested):
 @pytest.mark.parametrize("law", [None, lambda i, j, x: -0.02 * (1 + i) * (x - 3 * j) ** 2])
 def test_aliased_columns_fail_their_attempt(law):
     rows, cols = [20, 22, 23, 2], [31, 36]
-    kernel = kernel_for(
-        rows, cols, law=law, method="envelope", steps=SPECTRAL, nested=1, orientation=1, period_sigmas=0.1
-    )
+    kernel = kernel_for(rows, cols, law=law, method="envelope", nested=1, orientation=1, period_sigmas=0.1)
     tables, attempts, bits = draw(kernel, (4, 2), 100_000)
     every = all_tables(rows, cols)
     weights = weights_of(every, law)
@@ -104,14 +101,14 @@ def test_aliased_columns_fail_their_attempt(law):
 def test_long_caps(period_sigmas):
     rows, cols, upper = [50, 60, 55], [80, 85], [[24, 99], [40, 45], [99, 30]]
     kernel = kernel_for(
-        rows, cols, upper=upper, method="envelope", steps=SPECTRAL, orientation=1, period_sigmas=period_sigmas
+        rows, cols, upper=upper, method="envelope", orientation=1, period_sigmas=period_sigmas
     )
     check_rate_and_law(kernel, rows, cols, upper)
 
 
 def test_undecided_draws_are_refined():
     rows, cols = [60, 70, 4], [64, 70]
-    kernel = kernel_for(rows, cols, method="envelope", steps=SPECTRAL, nested=1, orientation=1)
+    kernel = kernel_for(rows, cols, method="envelope", nested=1, orientation=1)
     tables, attempts, bits = draw(kernel, (3, 2), 60_000)
     every = all_tables(rows, cols)
     assert bits.refinements > 2000
@@ -163,10 +160,9 @@ def test_low_parts_first(rows, cols, upper, grid):
     )
 
 
-@pytest.mark.parametrize("steps", [CONVOLVED, SPECTRAL])
-def test_weighted_tables_are_uniform_under_their_weights(steps):
+def test_weighted_tables_are_uniform_under_their_weights():
     rows, cols, _ = PROBLEMS["4x4"]
-    kernel = kernel_for(rows, cols, method="envelope", steps=steps)
+    kernel = kernel_for(rows, cols, method="envelope")
     tables, logs = np.empty((100_000, 4, 4), np.int64), np.empty(100_000)
     kernel.fill_weighted(tables, logs, source())
     every = all_tables(rows, cols)
