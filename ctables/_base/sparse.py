@@ -1,12 +1,23 @@
 """Stacks of sparse tables, in one set of compressed rows."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .inputs import Array
+
+
+@lru_cache(maxsize=4)
+def _empty_csr(m: int, n: int) -> Any:
+    from scipy.sparse import csr_array
+
+    empty = csr_array((m, n))
+    empty.has_canonical_format = True
+    return empty
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +74,15 @@ class SparseStack:
 
     def tolist(self) -> list[Any]:
         """Each table as a `scipy.sparse.csr_array`."""
-        from scipy.sparse import csr_array
-
         count, m, n = self.shape
-        tables = []
+        tables, empty = [], _empty_csr(m, n)
         for k in range(count):
             starts = self.starts[k * m : (k + 1) * m + 1]
             first, last = int(starts[0]), int(starts[-1])
-            offsets = (starts - first).astype(np.int32 if last - first < 2**31 else np.int64)
-            table = csr_array((self.values[first:last], self.columns[first:last], offsets), shape=(m, n))
-            table.has_canonical_format = True
+            offsets = np.empty(m + 1, np.int32 if last - first < 2**31 else np.int64)
+            np.subtract(starts, first, out=offsets, casting="unsafe")
+            table = copy.copy(empty)  # the constructor would check the arrays, which takes longer
+            table.data, table.indptr = self.values[first:last], offsets
+            table.indices = self.columns[first:last].astype(offsets.dtype, copy=False)
             tables.append(table)
         return tables

@@ -7,17 +7,16 @@ from ..._base.wording import option
 from ..._core import BitSource
 
 _BLOCK_CELLS = 2**21
+_SHARING_TABLES, _MOST_STRETCH = 32, 30
 
 
 def block_size(nanoseconds: float, table_cost: float, cells: int) -> int:
-    """How many tables take about this long, and fit in a megabyte."""
-    return max(
-        1,
-        min(
-            max(int(nanoseconds / table_cost), min(32, int(50 * nanoseconds / table_cost))),
-            _BLOCK_CELLS // cells,
-        ),
-    )
+    """How many tables take about this long, and fit in 16 MB.
+
+    Slow ones get longer, since those of a block share the cost of fetching the method's own tables.
+    """
+    count = max(nanoseconds / table_cost, min(_SHARING_TABLES, _MOST_STRETCH * nanoseconds / table_cost))
+    return max(1, min(int(count), _BLOCK_CELLS // cells))
 
 
 class Method(ABC):
@@ -33,7 +32,7 @@ class Method(ABC):
     exact: bool = True
 
     block: int = 1
-    """How many tables share one random stream: about a millisecond of work, and never read off a clock."""
+    """How many tables share one random stream: some milliseconds of work, and never read off a clock."""
 
     @abstractmethod
     def fill(self, out: Array, source: BitSource) -> int:

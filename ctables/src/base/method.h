@@ -42,6 +42,7 @@ struct ct_method {
     double log_attempts; /* expected for one table, as far as it is known */
     double memory;       /* bytes of set-up, where they are worth counting */
     int is_guess;        /* whether log_attempts comes from a formula that can be far off */
+    int fills_rows;      /* whether it takes a compressed view */
     int has_weights;     /* whether it honours context->weighted */
     int is_for_weights;  /* whether it is set up for them alone; log_attempts is then that of a fuller set-up
                           */

@@ -19,7 +19,8 @@ typedef struct {
     int order;            /* of a binary table's steps. 1: falling sums; 2: rising */
     int bound;            /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state */
     int closing;          /* its columns up to this sum are paired at the end; -1: none */
-    int pooling;          /* 1: every row apart; 2: rows in one state together; 3: and no quick paths */
+    int pooling;          /* 1: every row apart; 2: rows in one state together; 3: and no quick paths.
+ Small sums are drawn unit by unit only with 4, which is otherwise 2 */
 } ct_tuning;
 
 struct ctables_options {

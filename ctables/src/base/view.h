@@ -15,13 +15,23 @@ typedef struct {
     size_t count;
 } ct_list;
 
+/* The compressed rows of a binary table, whose margins say where each line's ones go. Arrays follow the
+ * problem's lines. */
+typedef struct {
+    const uint32_t
+        *first; /* for each row and then each column: how many ones the table has in earlier ones */
+    const int32_t *column_of;
+    int32_t *columns;
+} ct_slots;
+
 /* Cell (i, j) has the offset row[i] + col[j]. Swapping row and col transposes the table. */
 typedef struct {
     int64_t *cells;
     const size_t *row, *col;
-    ct_list *list; /* in place of `cells`; only for a method that has max_entries */
-    int unwanted;  /* whether the table will be thrown away, so that a method may leave it out */
-    int in_order;  /* whether `cells` are this table alone, in row-major order */
+    ct_list *list;              /* in place of `cells`; only for a method that has max_entries */
+    const ct_slots *compressed; /* likewise; only for one that fills rows */
+    int unwanted;               /* whether the table will be thrown away, so that a method may leave it out */
+    int in_order;               /* whether `cells` are this table alone, in row-major order */
 } ct_view;
 
 CT_INLINE ct_view ct_view_transposed(ct_view view, int transposed)

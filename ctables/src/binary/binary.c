@@ -175,6 +175,8 @@ ct_method *ct_binary_new(ctables_context *context, const ct_problem *problem, co
     ct_forecast forecast = ct_lay_out(&model, problem, budget);
     int slow = budget->tuning.pooling == 3;
     self->heavy_mean = slow ? SLOW_HEAVY_MEAN : CT_HEAVY_MEAN;
+    self->most_units = budget->tuning.pooling && budget->tuning.pooling < 4 ? 0 : CT_MOST_UNITS;
+    self->base.fills_rows = 1;
     self->tie_width = slow ? SLOW_TIE_WIDTH : CT_TIE_WIDTH;
     self->base.weigh = ct_binary_weigh;
     self->base.has_weights = 1;

@@ -61,6 +61,12 @@ CT_DISPATCH static double meet_step(ct_crowd *crowd, const ct_binary_step *step)
 
 double ct_meet_step(ct_crowd *crowd, const ct_binary_step *step) { return meet_step(crowd, step); }
 
+void ct_fetch_step(const ct_crowd *crowd, const ct_binary_step *step)
+{
+    for (size_t e = 0; e < crowd->groups; e++)
+        CT_PREFETCH(step->odds + CT_MIN(crowd->state[e], step->states - 1));
+}
+
 /* ---- The bracket ---- */
 
 /* To within 1e-5, plus the rounding of the angle. */

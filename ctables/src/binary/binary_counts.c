@@ -4,7 +4,7 @@
  * A group counts its rarer outcome. Light groups are drawn a block at a time, by comparing 15 random bits
  * with rounded tail probabilities. Where that is too close to call, more bits and exact tails decide. */
 #include "../base/float_math.h"
-#include "../base/special.h"
+#include "../methods/binomial.h"
 #include "binary_tables.h"
 
 #define RANGE 32768   /* of the 15 bits */
@@ -15,12 +15,11 @@
 #define TRY_COST 20.0 /* nominal nanoseconds for a try, and for each of its groups */
 #define SINGLE_COST 0.3
 #define LIGHT_COST 0.9
-#define HEAVY_COST 80.0
 
-/* A group that is drawn by a search from its mode. */
+/* A group that is drawn by itself. */
 typedef struct ct_heavy {
     size_t group;
-    double count, odds, mode, peak; /* peak: the mass at the mode */
+    double count, odds, mode;
     int64_t sign, drawn;
 } heavy;
 
@@ -34,6 +33,8 @@ void ct_counter_carve(ct_counter *counter, const ct_binary *self, ct_carver *car
     counter->limit = CT_CARVE(carver, int16_t, groups);
     counter->gap = CT_CARVE(carver, uint16_t, groups);
     counter->depth = CT_CARVE(carver, uint8_t, groups / CT_BLOCK);
+    counter->odds = CT_CARVE(carver, double, groups);
+    counter->running = CT_CARVE(carver, double, groups + 1);
     counter->heavy = CT_CARVE(carver, heavy, pooled + 1);
 }
 
@@ -45,33 +46,6 @@ static heavy heavy_of(const ct_crowd *crowd, size_t group)
                    .odds = q / (1 - q),
                    .mode = (double)(int64_t)((count + 1) * q),
                    .sign = signbit(crowd->rare[group]) ? -1 : 1};
-}
-
-static void find_peak(heavy *self)
-{
-    double fewer = self->count - self->mode;
-    self->peak = exp(ct_log_rising(fewer, self->mode) - ct_log_factorial(self->mode) +
-                     self->mode * log(self->odds) - self->count * log1p(self->odds));
-}
-
-/* Searches outwards from the mode, and starts again if rounding leaves some mass over. */
-static int64_t draw_heavy(const heavy *self, ct_random *random)
-{
-    for (;;) {
-        double rest = ct_uniform(random) - self->peak, above = self->peak, below = self->peak;
-        double high = self->mode, low = self->mode;
-        if (rest < 0)
-            return (int64_t)high;
-        while (above + below > 1e-20) {
-            above *= self->odds * (self->count - high) / (high + 1);
-            below *= low / (self->odds * (self->count - low + 1));
-            high++;
-            low--;
-            rest -= above + below;
-            if (rest < 0)
-                return (int64_t)(rest + below < 0 ? high : low);
-        }
-    }
 }
 
 /* True with the chance of this value over that of the mode. */
@@ -171,8 +145,7 @@ CT_INLINE size_t prepare(const ct_binary *self, ct_counter *counter, const ct_cr
         for (size_t e = first; has_heavy && e < first + CT_BLOCK; e++)
             if ((float)(int32_t)crowd->count[e] * fabsf(crowd->rounded[e]) > self->heavy_mean && e != pivot) {
                 counter->sign[e] = 0;
-                counter->heavy[heavies] = heavy_of(crowd, e);
-                find_peak(counter->heavy + heavies++);
+                counter->heavy[heavies++] = heavy_of(crowd, e);
             }
     }
     counter->sign[pivot] = 0;
@@ -229,7 +202,7 @@ CT_DISPATCH static int draw_counts(const ct_binary *self, ctables_context *conte
     heavy pivot = heavy_of(crowd, find_pivot(crowd, groups, sign));
     heavy *end = counter->heavy + prepare(self, counter, crowd, pivot.group);
     double cost = TRY_COST + SINGLE_COST * (double)apart + LIGHT_COST * (double)(groups - apart) +
-                  HEAVY_COST * (double)(end - counter->heavy);
+                  CT_BINOMIAL_COST * (double)(end - counter->heavy);
     do {
         if (!ct_spend(context, cost))
             return 0;
@@ -245,7 +218,8 @@ CT_DISPATCH static int draw_counts(const ct_binary *self, ctables_context *conte
             light += sign[e] * drawn[e];
         int64_t rest = crowd->goal - light;
         for (heavy *group = counter->heavy; group < end; group++) {
-            group->drawn = draw_heavy(group, &context->random);
+            group->drawn = ct_binomial_variate(&context->random, crowd->count[group->group],
+                                               fabs(crowd->rare[group->group]));
             rest -= group->sign * group->drawn;
         }
         pivot.drawn = pivot.sign * rest;

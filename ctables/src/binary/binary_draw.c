@@ -220,7 +220,13 @@ static int walk(const ct_binary *self, ctables_context *context, workspace *work
         fill_last_block(crowd);
 
         if (!ct_spend(context, fixed_cost + POOL_COST * (double)(crowd->groups - self->apart)) ||
-            !goes_on(context, crowd, step, hole) || !ct_draw_counts(self, context, &work->counter, crowd))
+            !goes_on(context, crowd, step, hole))
+            return 0;
+        if (j + 1 < self->steps)
+            ct_fetch_step(crowd, step + 1);
+        if (step->sum > self->most_units || !ct_draw_units(context, &work->counter, crowd, step->sum))
+            ct_draw_counts(self, context, &work->counter, crowd);
+        if (context->status)
             return 0;
         work->path.known[j] = lower_singles(self, work, ones);
         work->path.owner[j] = hole.row == CT_NO_ROW ? hole.state : hole.row;
@@ -249,7 +255,7 @@ int ct_binary_draw(const ct_method *method, ctables_context *context, void *scra
         if (!ct_pick_rows(self, context, &work.picker, &work.crowd, &work.path))
             continue;
         if (!view.unwanted)
-            ct_write_rows(self, &work.picker, work.path.ones, view);
+            ct_write_rows(self, &work.picker, &work.path, view);
         return 1;
     }
     return 0;

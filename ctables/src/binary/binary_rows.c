@@ -2,17 +2,19 @@
  * among them. Each state keeps its rows on a shelf, in no order. */
 #include "binary_tables.h"
 
-#define ONE_COST 5.0 /* nominal nanoseconds to place a 1 */
+#define HALVES 256
+#define SPREAD 8 /* states that are written at once */
+
+#define ONE_COST 3.0 /* nominal nanoseconds to place a 1 */
 
 void ct_picker_carve(ct_picker *picker, const ct_binary *self, ct_carver *carver)
 {
     picker->shelved = CT_CARVE(carver, uint32_t, self->shelf[self->states]);
     picker->filled = CT_CARVE(carver, uint32_t, self->states);
-
-    picker->target = CT_CARVE(carver, uint32_t, self->m);
+    picker->cursor = CT_CARVE(carver, uint32_t, self->m + self->n);
     picker->label = CT_CARVE(carver, uint32_t, self->m);
     picker->offset = CT_CARVE(carver, size_t, self->m);
-    picker->seen = CT_CARVE(carver, uint32_t, self->m);
+    picker->seen = CT_CARVE(carver, uint32_t, self->m + SPREAD);
 }
 
 CT_INLINE void shelve(const ct_binary *self, const ct_picker *picker, uint32_t state, uint32_t row)
@@ -20,18 +22,34 @@ CT_INLINE void shelve(const ct_binary *self, const ct_picker *picker, uint32_t s
     picker->shelved[self->shelf[state] + picker->filled[state]++] = row;
 }
 
-/* Takes a uniform choice of `count` rows off a shelf. */
-CT_INLINE void take(const ct_binary *self, const ct_picker *picker, ct_random *random, ct_move move,
-                    uint32_t *taken, uint32_t *target)
+/* Random numbers of 32 bits, made many at a time. */
+typedef struct {
+    ct_streams streams;
+    uint32_t halves[HALVES];
+} dice;
+
+/* Uniform on 0 .. bound - 1, by Lemire's method. */
+CT_INLINE uint32_t roll(dice *self, size_t *unused, uint32_t bound)
 {
-    uint32_t *rows = picker->shelved + self->shelf[move.state], filled = picker->filled[move.state];
-    for (uint32_t k = 0; k < move.count; k++) {
-        uint64_t at = ct_below(random, filled--);
-        taken[k] = rows[at];
-        target[k] = move.state - 1;
-        rows[at] = rows[filled];
+    for (;;) {
+        if (CT_UNLIKELY(*unused == 0)) {
+            ct_fill_slots(&self->streams, self->halves, sizeof self->halves / sizeof self->streams.state[0]);
+            *unused = HALVES;
+        }
+        uint64_t product = (uint64_t)self->halves[--*unused] * bound;
+        if (!CT_UNLIKELY((uint32_t)product < bound) || (uint32_t)product >= (0 - bound) % bound)
+            return (uint32_t)(product >> 32);
     }
-    picker->filled[move.state] = filled;
+}
+
+/* Takes a uniform row off a shelf. */
+CT_INLINE uint32_t take(const ct_binary *self, const ct_picker *picker, dice *random, size_t *unused,
+                        uint32_t state)
+{
+    uint32_t *rows = picker->shelved + self->shelf[state], last = --picker->filled[state];
+    uint32_t at = roll(random, unused, last + 1), row = rows[at];
+    rows[at] = rows[last];
+    return row;
 }
 
 /* Lists each row once for each unit that it has left. Returns how many those are. */
@@ -51,16 +69,15 @@ static size_t list_units(const ct_binary *self, const ct_picker *picker, const c
 }
 
 /* Deals `rest` units to the closing columns. Fails if a cell gets two, or a hole one. */
-static int pair(const ct_binary *self, const ct_picker *picker, ct_random *source, uint32_t *ones,
-                size_t rest)
+CT_INLINE int pair(const ct_binary *self, const ct_picker *picker, dice *random, uint32_t *ones, size_t rest)
 {
-    ct_random random = *source;
+    size_t unused = 0;
     int valid = 1;
     memset(picker->seen, 0xff, self->m * sizeof *picker->seen);
     for (size_t j = self->steps; j < self->n && valid; j++) {
         const ct_binary_step *step = self->step + j;
         for (const uint32_t *end = ones + step->sum; ones < end; ones++) {
-            uint64_t at = ct_below(&random, rest--);
+            uint32_t at = roll(random, &unused, (uint32_t)rest--);
             uint32_t row = ones[at];
             ones[at] = *ones;
             *ones = row;
@@ -68,14 +85,14 @@ static int pair(const ct_binary *self, const ct_picker *picker, ct_random *sourc
             picker->seen[row] = (uint32_t)j;
         }
     }
-    *source = random;
     return valid;
 }
 
-static void pick_pooled(const ct_binary *self, const ct_picker *picker, ct_random *source,
-                        const ct_path *path)
+/* A step's moves come by rising state and lead downwards, so no row is picked twice in it. */
+CT_INLINE void pick_pooled(const ct_binary *restrict self, const ct_picker *restrict picker,
+                           dice *restrict random, const ct_path *restrict path)
 {
-    ct_random random = *source;
+    size_t unused = 0;
     const ct_move *move = path->moves;
     uint32_t *ones = path->ones;
     memset(picker->filled, 0, self->states * sizeof *picker->filled);
@@ -90,25 +107,36 @@ static void pick_pooled(const ct_binary *self, const ct_picker *picker, ct_rando
         const ct_binary_step *step = self->step + j;
         int has_owner = step->hole != CT_NO_ROW && step->waiting.first == CT_NO_ROW;
         uint32_t owner_state = path->owner[j], sum = step->sum;
+        uint32_t *state = picker->seen;
         if (has_owner)
-            take(self, picker, &random, (ct_move){owner_state, 1}, path->owner + j, picker->target);
-        for (uint32_t k = path->known[j]; k < sum; k += move++->count)
-            take(self, picker, &random, *move, ones + k, picker->target + k);
-        for (uint32_t k = path->known[j]; k < sum; k++)
-            shelve(self, picker, picker->target[k], ones[k]);
+            path->owner[j] = take(self, picker, random, &unused, owner_state);
+        for (uint32_t k = path->known[j]; k < sum; k += move++->count) { /* one loop is easier to predict */
+            uint32_t done = 0;
+            do
+                CT_LANES(l, SPREAD)
+                    (state + k + done)[l] = move->state;
+            while ((done += SPREAD) < move->count);
+        }
+        for (size_t k = path->known[j]; k < sum; k++) {
+            uint32_t from = state[k], row = take(self, picker, random, &unused, from);
+            shelve(self, picker, from - 1, row);
+            ones[k] = row;
+        }
         if (has_owner)
             shelve(self, picker, step->waiting.done_head + self->left[owner_state], path->owner[j]);
         ones += sum;
     }
-    *source = random;
 }
 
-int ct_pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker,
-                 const ct_crowd *crowd, const ct_path *path)
+CT_DISPATCH static int pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker,
+                                 const ct_crowd *crowd, const ct_path *path)
 {
     uint32_t *closing = path->ones;
+    dice random;
+    ct_streams_seed(&random.streams, &context->random);
+    context->random.bits += 32 * self->total;
     if (self->singles < self->m)
-        pick_pooled(self, picker, &context->random, path);
+        pick_pooled(self, picker, &random, path);
     for (uint32_t i = 0; i < self->m; i++)
         picker->label[i] = i;
     for (size_t j = 0; j < self->steps; closing += self->step[j++].sum)
@@ -116,11 +144,44 @@ int ct_pick_rows(const ct_binary *self, ctables_context *context, const ct_picke
             picker->label[path->owner[j]] = self->step[j].hole;
     return ct_spend(context, ONE_COST * (double)self->total) &&
            (self->steps == self->n ||
-            pair(self, picker, &context->random, closing, list_units(self, picker, crowd, path, closing)));
+            pair(self, picker, &random, closing, list_units(self, picker, crowd, path, closing)));
 }
 
-void ct_write_rows(const ct_binary *self, const ct_picker *picker, const uint32_t *ones, ct_view view)
+int ct_pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker,
+                 const ct_crowd *crowd, const ct_path *path)
 {
+    return pick_rows(self, context, picker, crowd, path);
+}
+
+/* Two counting sorts whose counts are known: by the table's columns, into the room of the moves, and then by
+ * its rows. */
+static void compress(const ct_binary *self, const ct_picker *picker, const ct_path *path, const ct_slots *to)
+{
+    size_t rows = self->transposed ? self->n : self->m;
+    uint32_t *restrict by_row = picker->cursor, *restrict by_col = by_row + rows;
+    const uint32_t *restrict ones = path->ones, *restrict label = picker->label;
+    const int32_t *restrict column_of = to->column_of;
+    ct_move *restrict sorted = path->moves; /* a row of the problem, and a column of the table */
+    memcpy(by_row, to->first, (self->m + self->n) * sizeof *by_row);
+    for (const ct_binary_step *step = self->step; step < self->step + self->n; ones += step++->sum) {
+        uint32_t line = step->column, sum = step->sum;
+        for (uint32_t k = 0; self->transposed && k < sum; k++)
+            sorted[by_col[label[ones[k]]]++] = (ct_move){line, (uint32_t)column_of[label[ones[k]]]};
+        for (size_t k = 0; !self->transposed && k < sum; k++)
+            sorted[by_col[line] + k] = (ct_move){label[ones[k]], (uint32_t)column_of[line]};
+    }
+    int32_t *restrict columns = to->columns;
+    for (size_t k = 0, total = self->total; k < total; k++)
+        columns[by_row[sorted[k].state]++] = (int32_t)sorted[k].count;
+}
+
+void ct_write_rows(const ct_binary *self, const ct_picker *picker, const ct_path *path, ct_view view)
+{
+    const uint32_t *ones = path->ones;
+    if (view.compressed) {
+        compress(self, picker, path, view.compressed);
+        return;
+    }
     view = ct_view_transposed(view, self->transposed);
     for (size_t i = 0; i < self->m; i++)
         picker->offset[i] = view.row[picker->label[i]];

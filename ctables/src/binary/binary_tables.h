@@ -66,6 +66,7 @@ typedef struct {
     size_t first_groups, most_groups;    /* with those */
     uint32_t *group_state, *group_count; /* before the first step */
     float heavy_mean;                    /* from which a group is drawn by itself */
+    uint32_t most_units;                 /* the largest sum that may be drawn unit by unit */
     uint16_t tie_width;                  /* of the zone at a threshold, in which more bits are drawn */
 } ct_binary;
 
@@ -119,6 +120,9 @@ size_t ct_waves_period(double variance);
 /* Looks up the crowd's odds and its goal. Returns the log of the product of the rows' u. */
 double ct_meet_step(ct_crowd *crowd, const ct_binary_step *step);
 
+/* Asks for the odds that the crowd will need at this step, or for their neighbours. */
+void ct_fetch_step(const ct_crowd *crowd, const ct_binary_step *step);
+
 /* log P, to about 1e-13. It may tilt the crowd's odds, which leaves their law given the sum as it is. */
 double ct_log_sum_chance(ctables_context *context, ct_crowd *crowd);
 
@@ -138,6 +142,7 @@ typedef struct {
     uint16_t *gap;
     uint8_t *depth; /* per block */
     struct ct_heavy *heavy;
+    double *odds, *running; /* for ct_draw_units */
 } ct_counter;
 
 void ct_counter_carve(ct_counter *counter, const ct_binary *self, ct_carver *carver);
@@ -145,15 +150,23 @@ void ct_counter_carve(ct_counter *counter, const ct_binary *self, ct_carver *car
 /* Fills the crowd's `ones`. P must be positive. Returns 0 if the call must end. */
 int ct_draw_counts(const ct_binary *self, ctables_context *context, ct_counter *counter, ct_crowd *crowd);
 
+/* ---- binary_units.c ---- */
+
+#define CT_MOST_UNITS 64
+
+/* The same for a sum of at most CT_MOST_UNITS. Returns 0, and draws nothing, if that would be slow. */
+int ct_draw_units(ctables_context *context, ct_counter *counter, ct_crowd *crowd, uint32_t sum);
+
 /* ---- binary_rows.c: from counts to rows ---- */
 
 typedef struct {
     uint32_t *shelved; /* the rows, by state */
     uint32_t *filled;  /* per state */
-    uint32_t *target;  /* the next state of each row that one step moves */
+    uint32_t *cursor;  /* per line, for compressed rows */
     uint32_t *label;   /* per row: the row of the table that it turns out to be */
     size_t *offset;    /* per row: that row's, in the view */
-    uint32_t *seen;    /* per row: its latest column in the closing block */
+    uint32_t
+        *seen; /* per row: its latest column in the closing block. Before that, the states of a step's ones */
 } ct_picker;
 
 void ct_picker_carve(ct_picker *picker, const ct_binary *self, ct_carver *carver);
@@ -162,7 +175,7 @@ void ct_picker_carve(ct_picker *picker, const ct_binary *self, ct_carver *carver
  * fails. */
 int ct_pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker,
                  const ct_crowd *crowd, const ct_path *path);
-void ct_write_rows(const ct_binary *self, const ct_picker *picker, const uint32_t *ones, ct_view view);
+void ct_write_rows(const ct_binary *self, const ct_picker *picker, const ct_path *path, ct_view view);
 
 /* ---- binary_draw.c ---- */
 

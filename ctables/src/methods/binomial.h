@@ -4,7 +4,7 @@
 
 #include "../base/random.h"
 
-#define CT_BINOMIAL_COST 50.0 /* nominal nanoseconds */
+#define CT_BINOMIAL_COST 25.0 /* nominal nanoseconds */
 
 /* The successes in `trials` <= 2^53 of this chance each. */
 int64_t ct_binomial_variate(ct_random *random, int64_t trials, double chance);

@@ -4,7 +4,7 @@
 
 #include "weigh.h"
 
-static int draw_part(const ct_part *part, ctables_context *context, char *scratch, ct_view view, int once)
+int ct_draw_part(const ct_part *part, ctables_context *context, char *scratch, ct_view view, int once)
 {
     const ct_method *method = part->method;
     double earlier_weight = context->log_weight;
@@ -28,8 +28,8 @@ int ct_assemble_dense(const ct_assembly *assembly, ctables_context *context, cha
     context->attempts += reduction->part_count == 0;
     for (size_t k = 0; k < reduction->part_count; k++) {
         const ct_part *part = reduction->parts + k;
-        if (!draw_part(part, context, scratch, (ct_view){.cells = table, .row = part->row, .col = part->col},
-                       once))
+        if (!ct_draw_part(part, context, scratch,
+                          (ct_view){.cells = table, .row = part->row, .col = part->col}, once))
             return 0;
         for (size_t i = 0; part->complemented && i < part->problem.m; i++)
             for (size_t j = 0; j < part->problem.n; j++)
@@ -54,7 +54,7 @@ int ct_assemble_list(const ct_assembly *assembly, ctables_context *context, char
         int direct = list && part->method->max_entries;
         if (!direct)
             ct_spare_clear(spares[k], m, n);
-        if (!draw_part(part, context, scratch, direct ? listed : spares[k], once))
+        if (!ct_draw_part(part, context, scratch, direct ? listed : spares[k], once))
             return 0;
         if (list && !direct)
             ct_spare_copy(spares[k], m, n, listed);

@@ -30,6 +30,9 @@ int ct_assemble_dense(const ct_assembly *assembly, ctables_context *context, cha
 int ct_assemble_list(const ct_assembly *assembly, ctables_context *context, char *scratch,
                      const ct_view *spares, ct_list *list, int once);
 
+/* One part alone, which adds to the context's log weight. */
+int ct_draw_part(const ct_part *part, ctables_context *context, char *scratch, ct_view view, int once);
+
 /* The most entries that ct_assemble_list makes. */
 size_t ct_assembly_entries(const ct_assembly *assembly);
 

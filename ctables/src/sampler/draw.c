@@ -2,7 +2,6 @@
 #include <math.h>
 
 #include "sampler.h"
-#include "sparse.h"
 
 /* Room for the table of each part that does not go straight onto a list. */
 static const ct_view *make_spares(ctables_context *context, ct_arena *arena, const ct_reduction *reduction,
@@ -29,7 +28,7 @@ ctables_status ct_sampler_run(const ctables_sampler *sampler, ctables_context *c
 {
     const ct_assembly *whole = sampler->whole;
     size_t m = whole->m, n = whole->n;
-    int trials = !output.cells && !output.starts;
+    int trials = !output.cells && !output.starts, laid_out = output.starts && sampler->layout.ends;
     ct_arena arena = {0};
     ct_sorter sorter;
     ct_context_clear(context);
@@ -39,17 +38,19 @@ ctables_status ct_sampler_run(const ctables_sampler *sampler, ctables_context *c
     char *scratch = CT_NEW(context, &arena, char, whole->parts_scratch);
     const ct_view *spares = output.cells ? NULL : make_spares(context, &arena, &whole->reduction, trials);
     double writing_cost = output.cells ? 5 + 0.5 * (double)(m * n) : (double)(m + n);
-    if (output.starts) {
+    if (output.starts)
         output.starts[0] = 0;
+    if (output.starts && !laid_out)
         ct_sorter_init(context, &arena, m, n, ct_assembly_entries(whole), &sorter);
-    }
     context->weighted = output.log_weights != NULL;
     for (size_t k = 0; k < count && ct_spend(context, writing_cost); k++) {
         context->wanted = (double)(count - k);
         int drawn = output.cells ? ct_assemble_dense(whole, context, scratch, output.cells + k * m * n, 0)
+                    : laid_out   ? ct_draw_laid_out(whole, &sampler->layout, context, scratch,
+                                                    output.starts + k * m, output.columns, output.values)
                                  : ct_assemble_list(whole, context, scratch, spares,
-                                                    trials ? NULL : &sorter.list, trials);
-        if (drawn && output.starts)
+                                                  trials ? NULL : &sorter.list, trials);
+        if (drawn && output.starts && !laid_out)
             ct_sorter_flush(&sorter, output.starts + k * m, output.columns, output.values);
         if (output.log_weights)
             output.log_weights[k] = drawn ? context->log_weight : -INFINITY;

@@ -103,10 +103,11 @@ static ctables_sampler *build(ctables_context *context, const ct_request *reques
     }
     sampler->whole = whole;
     sampler->max_entries = (size_t)CT_MIN((uint64_t)request->total, request->m * request->n);
+    sampler->layout = ct_lay_out_rows(context, request, whole);
     sampler->has_weights = 1;
     for (size_t k = 0; k < whole->reduction.part_count; k++)
         set_limit(sampler, whole->reduction.parts + k, &request->options);
-    return sampler;
+    return ct_method_finish(context, &whole->base) ? sampler : NULL;
 }
 
 ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int64_t *rows, size_t n,

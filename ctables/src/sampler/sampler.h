@@ -2,11 +2,12 @@
 #ifndef CT_SAMPLER_H
 #define CT_SAMPLER_H
 
-#include "../reduce/assemble.h"
+#include "sparse.h"
 
 struct ctables_sampler {
     ct_assembly *whole; /* its arena holds this struct too */
     size_t max_entries;
+    ct_row_layout layout;
     char refusal[CT_CAUSE_SIZE]; /* why exact tables cost too much, or "" */
     ct_remedies remedies;
     int has_weights; /* whether weighted tables are affordable even so */

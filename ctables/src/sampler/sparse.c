@@ -1,4 +1,4 @@
-/* Turns a list of entries into compressed rows: two counting sorts, and a pass that adds up each cell. */
+/* Compressed rows. A list of entries takes two counting sorts, and a pass that adds up each cell. */
 #include "sparse.h"
 
 int ct_sorter_init(ctables_context *context, ct_arena *arena, size_t m, size_t n, size_t entries,
@@ -66,4 +66,45 @@ void ct_sorter_flush(ct_sorter *sorter, int64_t *starts, int32_t *columns, int64
         starts[i + 1] = written;
     }
     sorter->list.count = 0;
+}
+
+ct_row_layout ct_lay_out_rows(ctables_context *context, const ct_request *request, ct_assembly *whole)
+{
+    const ct_part *part = whole->reduction.parts;
+    if (whole->reduction.part_count != 1 || whole->reduction.fixed.count || !part->method->fills_rows)
+        return (ct_row_layout){0};
+    size_t m = part->problem.m, n = part->problem.n;
+    int64_t *ends = CT_NEW(context, &whole->base.arena, int64_t, CT_MAX(request->m, request->n));
+    uint32_t *first = CT_NEW(context, &whole->base.arena, uint32_t, m + n);
+    int32_t *column_of = CT_NEW(context, &whole->base.arena, int32_t, n);
+    if (context->status)
+        return (ct_row_layout){0};
+    for (size_t j = 0; j < request->n; j++)
+        ends[j] = (j ? ends[j - 1] : 0) + request->cols[j];
+    for (size_t j = 0; j < n; j++) {
+        column_of[j] = (int32_t)part->col[j];
+        first[m + j] = (uint32_t)(ends[part->col[j]] - part->problem.cols[j]);
+    }
+    for (size_t i = 0; i < request->m; i++)
+        ends[i] = (i ? ends[i - 1] : 0) + request->rows[i];
+    for (size_t i = 0; i < m; i++)
+        first[i] = (uint32_t)(ends[part->row[i] / request->n] - part->problem.rows[i]);
+    return (ct_row_layout){ends, {first, column_of, NULL}};
+}
+
+int ct_draw_laid_out(const ct_assembly *whole, const ct_row_layout *layout, ctables_context *context,
+                     char *scratch, int64_t *starts, int32_t *columns, int64_t *values)
+{
+    const ct_part *part = whole->reduction.parts;
+    int64_t start = starts[0];
+    ct_slots lines = layout->lines;
+    lines.columns = columns + start;
+    context->log_weight = 0;
+    if (!ct_draw_part(part, context, scratch, (ct_view){.compressed = &lines}, 0))
+        return 0;
+    for (size_t i = 0, m = whole->m; i < m; i++)
+        starts[i + 1] = start + layout->ends[i];
+    for (int64_t *value = values + start, *end = value + part->problem.total; value < end; value++)
+        *value = 1;
+    return 1;
 }

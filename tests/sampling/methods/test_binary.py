@@ -16,7 +16,7 @@ from ctables._inference.null_kernel import log_weight
 
 PLAIN, BENT = 1, 2
 FALLING, RISING = 1, 2
-APART, POOLED, POOLED_SLOWLY = 1, 2, 3
+APART, POOLED, POOLED_SLOWLY, BY_UNITS = 1, 2, 3, 4
 NO_CLOSING = -1
 
 # Rows, columns, and whether the diagonal is zero. No cell is forced, and at most half are ones.
@@ -90,7 +90,8 @@ def test_the_quick_estimate_of_a_step_never_decides_wrongly(hollow):
 
 
 @pytest.mark.parametrize(
-    "pooling, closing", [(APART, 2), (APART, NO_CLOSING), (POOLED, 2), (POOLED_SLOWLY, NO_CLOSING)]
+    "pooling, closing",
+    [(APART, 2), (APART, NO_CLOSING), (POOLED, 2), (POOLED_SLOWLY, NO_CLOSING), (BY_UNITS, NO_CLOSING)],
 )
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_whole_tables_are_uniform(problem, pooling, closing):
@@ -113,6 +114,25 @@ def test_single_and_pooled_rows_mix_without_bias(hollow):
         without[i, j] = 0
         chance = 1 - ctables.count(rows, cols, upper=without) / count
         assert abs(means[i, j] - chance) < 4 * np.sqrt(chance * (1 - chance) / 20_000)
+
+
+def test_small_columns_drawn_unit_by_unit_have_the_exact_chances():
+    """Repeats are likely here, within a group of rows and for a single row."""
+    rows, cols = [5, 4] + [2] * 6 + [1] * 12, [4, 4, 3, 3, 3] + [2] * 8
+    means = draw(binary_kernel(rows, cols, orientation=1, closing=NO_CLOSING), (20, 13), 40_000)[0].mean(0)
+    for i, j in (0, 0), (1, 2), (0, 12), (2, 0), (7, 6), (19, 1):
+        less_rows, less_cols = np.array(rows) - (np.arange(20) == i), np.array(cols) - (np.arange(13) == j)
+        share = _with_a_one(less_rows, less_cols, i, j) / ctables.count(rows, cols, upper=1)
+        assert abs(means[i, j] - share) < 4 * np.sqrt(share * (1 - share) / 40_000)
+
+
+def _with_a_one(rows, cols, i, j):
+    """The tables of these margins whose cell is 0, by inclusion and exclusion."""
+    count, sign = 0, 1
+    while min(rows[i], cols[j]) >= 0:
+        count += sign * ctables.count(rows, cols, upper=1)
+        rows[i], cols[j], sign = rows[i] - 1, cols[j] - 1, -sign
+    return count
 
 
 def test_a_bias_in_the_picking_of_rows_is_caught():
