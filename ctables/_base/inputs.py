@@ -19,6 +19,9 @@ MAX_TOTAL = 2**62
 NO_BOUND = 2**63 - 1
 """Stands for an infinite upper bound in an int64 array."""
 
+_SHORT = 1000
+"""Items, below which `argmin` is several times quicker than `min`."""
+
 
 def _refuse(name: str, array: Array, bad: Array, rule: str) -> None:
     """Raise for the first entry of `array` that `bad` marks."""
@@ -71,7 +74,7 @@ def as_numbers(name: str, values: Any, *, infinite: bool = False) -> Array:
         _refuse(name, array, np.asarray(array != array), "free of NaN")
         if not infinite:
             _refuse(name, array, np.asarray(array == math.inf), "finite")
-    if array.size and array.min() < 0:
+    if array.size and (array.item(array.argmin()) if array.size < _SHORT else array.min()) < 0:
         _refuse(name, array, np.asarray(array < 0), "non-negative")
     return array
 

@@ -27,6 +27,7 @@ for x < length[i, j], and is impossible beyond. -inf marks an impossible value. 
 share one start, so that their rows can share tables."""
 
 _BLOCK_NANOSECONDS = 1e6
+_DEFERRED_SET_UP = Lock()
 
 
 class Compiled(Method):
@@ -57,7 +58,6 @@ class Compiled(Method):
             max_set_up=budget.max_set_up,
         )
         self._exact = self._full = self._set_up(defers_weights=True)
-        self._lock = Lock()
         self.name = self._exact.method
         self.table_cost, self.log_attempts = self._exact.table_cost, self._exact.log_attempts
         """Predicted for one table: nominal nanoseconds, and the log of its attempts."""
@@ -67,10 +67,10 @@ class Compiled(Method):
     @property
     def kernel(self) -> Kernel:
         """Where exact tables are out of reach, it is set up on first use, so that they are refused soon."""
-        with self._lock:
-            if self._full.is_deferred:
-                self._full = self._set_up()
-            return self._full
+        if self._full.is_deferred:
+            with _DEFERRED_SET_UP:
+                self._full = self._set_up() if self._full.is_deferred else self._full
+        return self._full
 
     @property
     def log_bound(self) -> float:

@@ -15,6 +15,7 @@
 #define COLUMNWISE_BYTES 24.0 /* for each cell */
 #define SMALL_LINES 64    /* rows and columns, up to which peeling and a grid for the vector kernel may pay */
 #define DOUBT 1.5         /* the factor on a doubtful forecast */
+#define HOPE 0.5          /* and where it is worth a set-up to find out */
 #define LANE_ATTEMPTS 1e4 /* from here, such a grid is not enough */
 #define LANE_GAIN 3       /* the log of the most by which that kernel is quicker */
 #define LANE_STEPS 1000   /* that every line must span on it */
@@ -144,7 +145,7 @@ static ct_method *with_set_up(ctables_context *context, const ct_problem *proble
     double rival = CT_MIN(forecast, measured_cost(cheap));
     ct_method *tilted = ct_try_tilted(context, problem, NULL, budget, rival, is_doubtful);
     int is_settled =
-        tilted && !ct_worth_waiting(budget, set_up, (is_doubtful ? DOUBT : 1) * table, ct_table_cost(tilted));
+        tilted && !ct_worth_waiting(budget, set_up, (is_doubtful ? HOPE : 1) * table, ct_table_cost(tilted));
     if (beats(context, problem, cheap, CT_MIN(measured_cost(tilted), is_settled ? INFINITY : forecast),
               draws)) {
         ct_method_free(tilted);

@@ -5,7 +5,7 @@
 
 #include "../base/method.h"
 
-#define CT_TYPICAL_ATTEMPTS 3 /* of the envelope on a square table, before it is set up */
+#define CT_TYPICAL_ATTEMPTS 2 /* of the envelope on a square table, before it is set up */
 
 /* Predicted without a set-up: nominal nanoseconds, and bytes. */
 typedef struct {

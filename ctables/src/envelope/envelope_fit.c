@@ -1,6 +1,7 @@
 /* Lowers the bound U: first the tilts are fitted with u = 1, and then the factors u in rounds of bolder or
  * more timid slopes, of which the best is kept. */
 #include "envelope_model.h"
+#include "mean_field.h"
 
 #define TILT_ROUNDS 6
 #define LEAST_TILT_GAIN 0.02 /* gains and losses are in log U */
@@ -22,6 +23,7 @@
 #define MOST_HOARDING 2.0
 #define SPARE_WORK 2e8  /* nominal nanoseconds that later rounds may take, unless the first went wrong */
 #define SPARE_SHARE 0.3 /* of the cost of the draws, likewise */
+#define PHASES_COST 0.7 /* of keeping the phases, over that of fitting the tilts */
 #define FACTOR_SAMPLES 256
 #define LEAST_SAMPLED_MASS 1e-9
 
@@ -196,12 +198,12 @@ static void search_boldness(ct_model *model, double plain, double spare_work, in
 }
 
 /* Returns the lowest log U. */
-static double search(ct_model *model, double plain, double spare_work)
+static double search(ct_model *model, double plain, double spare_work, int phased)
 {
     record best = {{CT_NEW(model->context, model->arena, double, tilt_count(model)), NULL}, INFINITY, 1, 0};
     if (best.kept.tilts)
         memcpy(best.kept.tilts, model->tilts, tilt_count(model) * sizeof(double));
-    if (!model->leeway)
+    if (phased)
         search_boldness(model, plain, spare_work, 1, &best);
     if (best.hoards)
         search_boldness(model, plain, spare_work, 0, &best);
@@ -212,6 +214,7 @@ static double search(ct_model *model, double plain, double spare_work)
 
 double ct_fit_envelope(ct_model *model, double cost_of_draws)
 {
+    double started = model->context->work, loss = 0;
     ct_start_tilts(model);
     if (model->context->status)
         return INFINITY;
@@ -221,9 +224,14 @@ double ct_fit_envelope(ct_model *model, double cost_of_draws)
     if (plain == INFINITY)
         return INFINITY;
     for (size_t j = 0; j + 1 < model->n; j++) {
-        ct_measure_column(model, j);
+        ct_cumulants sum = ct_measure_column(model, j);
+        loss += model->envelope->steps[j].is_unit
+                    ? 0
+                    : CT_LOSS_PER_SKEW * sum.third * sum.third / pow(sum.variance, 3);
         ct_choose_period(model, j);
     }
     ct_choose_windows(model);
-    return search(model, plain, CT_MIN(SPARE_WORK, SPARE_SHARE * cost_of_draws));
+    int phased =
+        !model->leeway && cost_of_draws * expm1(loss) > PHASES_COST * (model->context->work - started);
+    return search(model, plain, CT_MIN(SPARE_WORK, SPARE_SHARE * cost_of_draws), phased);
 }

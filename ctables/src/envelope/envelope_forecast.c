@@ -15,7 +15,7 @@
 #define WIDE_ROW 22.0
 #define NARROW_MEAN 3 /* of a cell, up to which it costs only: */
 #define NARROW_ROW 5.0
-#define SEARCHED_VALUE 3.0
+#define SEARCHED_VALUE 1.2
 #define UNIT_ROW 1.5
 #define POOL_STEP 25.0
 #define POOL_STATE 2.0

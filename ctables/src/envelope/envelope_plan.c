@@ -6,11 +6,11 @@
 
 /* Nominal nanoseconds. */
 #define FACTOR_COST 2.0       /* to add in one row's chunk */
-#define SETTLING_COST 30.0    /* to draw a narrow cell that its tails leave in doubt */
+#define SETTLING_COST 18.0    /* to draw a narrow cell that its tails leave in doubt */
 #define LANES_COST 6.0        /* to start on the narrow cells of a try */
 #define POWER_COST 3.0        /* likewise for a state of the pool */
-#define SEARCH_COST 20.0      /* to draw a cell that has a weight */
-#define SEARCH_STEP_COST 3.0  /* more, for each standard deviation */
+#define SEARCH_COST 10.0      /* to draw a cell that has a weight */
+#define SEARCH_STEP_COST 1.0  /* more, for each standard deviation */
 #define PIVOT_COST 10.0       /* to try the pivot */
 #define REFINEMENT_COST 600.0 /* to compute more frequencies */
 #define REFINED_VALUE_COST 6.0
@@ -19,10 +19,11 @@
 #define ROW_PLANNING_COST 15.0
 #define CLASS_PLANNING_COST 100.0
 
-#define MOST_OVERFLOW 0.1 /* of a narrow cell */
-#define SPREAD 1.35       /* retries are convex in the states, so they exceed those of the typical ones */
-#define DAMPING 0.8       /* of typical exponents, likewise */
-#define TAIL_SIGMAS 40    /* over which a cell with no weight is summed */
+#define MOST_OVERFLOW 0.1     /* of a narrow cell */
+#define SEARCHED_OVERFLOW 0.5 /* if it has a weight, and so would be searched anyway */
+#define SPREAD 1.35           /* retries are convex in the states, so they exceed those of the typical ones */
+#define DAMPING 0.8           /* of typical exponents, likewise */
+#define TAIL_SIGMAS 40        /* over which a cell with no weight is summed */
 #define BLOCK_GROWTH 1.25
 #define COLD_STATES 4e4
 #define COLD_CLASS 20 /* rows; more than this keep the tables of their class warm */
@@ -78,6 +79,13 @@ static void add_rows(candidate *block, const ct_draft *draft, double count)
         block->typical[t] += count * draft->typical[t];
 }
 
+static double draw_cost(const ct_draft *draft)
+{
+    if (draft->cell->narrow)
+        return CT_NARROW_COST + SETTLING_COST * draft->overflow;
+    return draft->cell->weight ? SEARCH_COST + SEARCH_STEP_COST * sqrt(draft->variance) : CT_CELL_COST;
+}
+
 static void add_single(candidate *block, const ct_draft *draft)
 {
     const ct_cell *cell = draft->cell;
@@ -85,9 +93,7 @@ static void add_single(candidate *block, const ct_draft *draft)
     add_rows(block, draft, 1);
     block->rows++;
     block->has_narrow = cell->narrow;
-    block->draws += cell->narrow   ? CT_NARROW_COST + SETTLING_COST * draft->overflow
-                    : cell->weight ? SEARCH_COST + SEARCH_STEP_COST * deviation
-                                   : CT_CELL_COST;
+    block->draws += draw_cost(draft);
     block->span += 3 + CT_MIN(draft->mean_left, cell->weight ? (double)cell->last : TAIL_SIGMAS * deviation);
 }
 
@@ -204,7 +210,7 @@ static void put_in_order(ct_model *model, size_t j, const roll *members, const c
     for (size_t a = 0; a < model->classes; a++) {
         ct_draft *draft = ct_drafts(model, j) + a;
         draft->overflow = overflow_of(draft);
-        draft->cell->narrow = draft->overflow < MOST_OVERFLOW;
+        draft->cell->narrow = draft->overflow < (draft->cell->weight ? SEARCHED_OVERFLOW : MOST_OVERFLOW);
         classes[a] = (ranked){draft, a};
     }
     qsort(classes, model->classes, sizeof *classes, by_falling_variance);
@@ -245,6 +251,8 @@ static double finish_step(ct_model *model, size_t j, const ct_draft *const *draf
         ct_store_unit(model, j);
         return step->cost = UNIT_STEP_COST + UNIT_ROW_COST * (double)(step->rows + envelope->pool.states);
     }
+    for (size_t k = 0; k < step->wide; k++)
+        step->wide_cost += draw_cost(drafts[k]) / (double)step->wide;
     double cost = choose_blocks(model, j, drafts, most_chunks);
     step->cold =
         (double)model->states * (double)model->n > COLD_STATES && step->rows < COLD_CLASS * model->classes;

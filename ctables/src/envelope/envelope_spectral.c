@@ -384,9 +384,9 @@ CT_INLINE int64_t draw_range(const column *self, range rows)
     return sum;
 }
 
-CT_INLINE double cost_of(range rows)
+CT_INLINE double cost_of(const ct_step *step, range rows)
 {
-    return CT_CELL_COST * (double)(int64_t)(rows.narrow - rows.first) +
+    return step->wide_cost * (double)(int64_t)(rows.narrow - rows.first) +
            CT_NARROW_COST * (double)(int64_t)(rows.end - rows.narrow);
 }
 
@@ -431,7 +431,7 @@ CT_INLINE int draw_column(const column *self)
     for (size_t b = step->blocks; b-- > 0;) {
         const block_sum *inner = self->sums + (b ? b - 1 : 0);
         range rows = start_range(self, b ? step->block[b - 1].rows : 1, step->block[b].rows);
-        double cost = cost_of(rows) + (b ? CT_TEST_COST : PIVOT_COST), u;
+        double cost = cost_of(step, rows) + (b ? CT_TEST_COST : PIVOT_COST), u;
         int64_t drawn;
         while (b && inner->error > WANTED_TAIL * inner->size && inner->chunks < step->block[b - 1].chunks)
             add_chunk(self, b - 1);

@@ -94,6 +94,7 @@ typedef struct {
     float unseen[CT_MAX_CHUNKS][CT_BANDS]; /* how many frequencies of each band lie past each chunk */
     ct_record *records;                    /* laid out as the units are */
     size_t wide;                           /* the rows from here on in the order are narrow */
+    double wide_cost;                      /* of drawing one of the others, on average */
     size_t blocks;
     ct_block block[CT_MAX_BLOCKS]; /* by rising size; the last has every row, and alone has the pool */
 } ct_step;

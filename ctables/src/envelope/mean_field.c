@@ -3,9 +3,8 @@
 #include <math.h>
 
 #define ROUNDS 16
-#define MOST_FALL 0.9     /* of a tilt in one round, as a share of the way to an infinite mean */
-#define CELL_COST 15.0    /* nominal nanoseconds */
-#define LOSS_PER_SKEW 0.1 /* for each unit of a step's squared skewness */
+#define MOST_FALL 0.9  /* of a tilt in one round, as a share of the way to an infinite mean */
+#define CELL_COST 15.0 /* nominal nanoseconds */
 
 static void fill_bins(ctables_context *context, ct_arena *arena, const int64_t *sums, size_t lines,
                       size_t across, double ratio, size_t *count, ct_bin **result)
@@ -86,7 +85,7 @@ double ct_skew_loss(const ct_mean_field *field, int side, const size_t first[2])
             third += row->lines * cell * (1 + cell) * (1 + 2 * cell);
         }
         if (step->sum > 1) /* a sum of 1 has a bound that loses next to nothing */
-            loss += step->lines * LOSS_PER_SKEW * (third / variance) * (third / variance) / variance;
+            loss += step->lines * CT_LOSS_PER_SKEW * (third / variance) * (third / variance) / variance;
     }
     return loss;
 }

@@ -27,6 +27,8 @@ int ct_mean_field_init(ctables_context *context, ct_arena *arena, const ct_probl
 /* Moves the tilts on, as after a change to the bins' sums. */
 int ct_mean_field_fit(ctables_context *context, ct_mean_field *field);
 
+#define CT_LOSS_PER_SKEW 0.1 /* of a step that drops the phase, for each unit of its squared skewness */
+
 /* The log of the attempts that an envelope loses to the skew of its steps, if those are the lines of `side`.
  * Only the bins from first[0] and first[1] on count. */
 double ct_skew_loss(const ct_mean_field *field, int side, const size_t first[2]);

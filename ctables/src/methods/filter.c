@@ -11,11 +11,15 @@ typedef struct {
 static int cells_fit(const filter *self, const int64_t *cells)
 {
     const ct_problem *problem = &self->problem;
-    for (size_t i = 0, k = 0; i < problem->m; i++)
-        for (size_t j = 0; j < problem->n; j++, k++)
-            if (cells[k] > ct_upper(problem, 0, i, j) || (self->lower && cells[k] < self->lower[k]))
-                return 0;
-    return 1;
+    int64_t cap = problem->cap ? problem->cap : CTABLES_NO_BOUND, room = 0; /* negative once a cell is out */
+    size_t count = problem->m * problem->n;
+    for (size_t k = 0; k < count; k++)
+        room |= (problem->upper ? problem->upper[k] : cap) - cells[k];
+    for (size_t k = 0; self->lower && k < count; k++)
+        room |= cells[k] - self->lower[k];
+    for (size_t i = 0; problem->hole && i < problem->m; i++)
+        room |= problem->hole[i] == CT_NO_HOLE ? 0 : -cells[i * problem->n + problem->hole[i]];
+    return room >= 0;
 }
 
 static int entries_fit(const filter *self, const ct_list *list, ct_tally tally)
