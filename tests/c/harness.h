@@ -72,5 +72,8 @@ void test_extreme(uint64_t seed);
 void test_allocations(uint64_t seed);
 void test_cancelling(uint64_t seed);
 void test_threads(uint64_t seed);
+void test_uneven(uint64_t seed);
+void test_kernels(uint64_t seed);
+void test_extensions(uint64_t seed);
 
 #endif

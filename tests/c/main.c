@@ -28,7 +28,8 @@ static const struct {
     {"interface", test_interface, 1, 0},       {"laws", test_laws, 1000, 1},
     {"moderate", test_moderate, 1500, 1},      {"extreme", test_extreme, 500, 1},
     {"allocations", test_allocations, 200, 1}, {"cancelling", test_cancelling, 200, 0},
-    {"threads", test_threads, 100, 1},
+    {"threads", test_threads, 100, 1},         {"uneven", test_uneven, 12, 0},
+    {"kernels", test_kernels, 300, 0},         {"extensions", test_extensions, 150, 0},
 };
 
 const test_case *current_case;

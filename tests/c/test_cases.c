@@ -122,6 +122,40 @@ static void test_random(uint64_t seed, case_size size)
 void test_moderate(uint64_t seed) { test_random(seed, MODERATE); }
 void test_extreme(uint64_t seed) { test_random(seed, EXTREME); }
 
+/* Hundreds of rows with a heavy tail, as observed tables have: for pools, shared light lines and large steps.
+ */
+void test_uneven(uint64_t seed)
+{
+    uint64_t state = seed;
+    int is_binary = seed % 3 == 0;
+    test_case c = {.m = 400 + below(&state, 400),
+                   .n = is_binary ? 40 : 4 + below(&state, 4),
+                   .feasible = 1,
+                   .plain = is_binary,
+                   .method = "auto",
+                   .draws = 50,
+                   .max_memory = 1 << 24};
+    int64_t *tables = new_cells(TABLES * c.m * c.n);
+    c.rows = new_cells(c.m);
+    c.cols = new_cells(c.n);
+    c.upper = is_binary ? new_cells(c.m * c.n) : NULL;
+    for (size_t k = 0; k < c.m * c.n; k++) {
+        size_t i = k / c.n, j = k % c.n;
+        double rank = (double)i / (double)c.m, size = (double)(j + 1) / (double)c.n;
+        double mean = size * size * exp((seed % 3 == 1 ? 14 : 4) * pow(rank, 12)) / (is_binary ? 8 : 1);
+        int64_t cell = (int64_t)(-mean * log((double)(1 + below(&state, 1000)) / 1000));
+        if (is_binary) {
+            c.upper[k] = 1;
+            cell = cell > 0;
+        }
+        c.rows[i] += cell;
+        c.cols[j] += cell;
+    }
+    CHECK(whole_run(&c, 2 * seed + 1, 1e10, tables) == CTABLES_OK);
+    free_cells(tables);
+    free_case(&c);
+}
+
 void test_allocations(uint64_t seed)
 {
     test_case c = make_case(seed, seed % 8 ? MODERATE : EXTREME);

@@ -111,7 +111,7 @@ static void add_column(const ct_model *model, const ct_problem *problem, int tra
         double search = most == SIZE_MAX ? 0 : weights ? values / 5 : SEARCHED_VALUE * CT_MIN(span, mean);
         own.set_up += CELL_SET_UP + NODE_SET_UP * CT_MIN(states, MOST_NODES) +
                       states * (STATE_SET_UP + per_value * values) + window * WINDOW_SET_UP;
-        own.memory += CT_CELL_BYTES + states * CT_STATE_BYTES + (sum > 1 ? window * CT_WINDOW_BYTES : 0);
+        own.memory += CT_CELL_BYTES + (sum > 1 ? window * CT_WINDOW_BYTES : 0);
         own.attempt += class->count * (sum <= 1             ? UNIT_ROW
                                        : mean < NARROW_MEAN ? NARROW_ROW
                                                             : WIDE_ROW + search);
@@ -128,7 +128,7 @@ ct_forecast ct_forecast_classes(const ct_model *model, const ct_problem *problem
     size_t n = model->n, stride = 1 + CT_MIN(n * model->classes / SAMPLED_CELLS, n / FEWEST_SAMPLES);
     double total = (double)problem->total, m = (double)model->m;
     double singles = m - (double)ct_rows_to_pool(model, rows);
-    ct_forecast forecast = {.memory = ORDER_BYTES * singles * (double)n};
+    ct_forecast forecast = {.memory = ORDER_BYTES * singles * (double)n + ct_states_memory(model)};
     passed before = {0, 0}, all = {1, 0};
     for (size_t j = 0; j < n; j++)
         all.squares += ((double)cols[j] / total) * ((double)cols[j] / total);

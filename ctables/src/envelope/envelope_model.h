@@ -14,8 +14,9 @@
 #define CT_FLOAT_UP (1 + 1e-7)
 
 /* Bytes. */
-#define CT_STATE_BYTES 48.0   /* for every state: g, h, u, the occupancy, the norm and the level */
-#define CT_WINDOW_BYTES 104.0 /* more for one in a window: its record and the guide */
+#define CT_STATE_BYTES 48.0    /* for every state: g, h, u, the occupancy, the norm and the level */
+#define CT_WINDOW_BYTES 104.0  /* more for one in a window: its record and the guide */
+#define CT_FITTING_BYTES 144.0 /* for each state of the one step that is being fitted */
 #define CT_CELL_BYTES 600.0
 
 /* Rows with the same cell weights and similar sums, which share their tables. */
@@ -76,6 +77,12 @@ typedef struct {
 } ct_model;
 
 CT_INLINE ct_draft *ct_drafts(const ct_model *model, size_t j) { return model->drafts + j * model->classes; }
+
+/* Besides the windows. */
+CT_INLINE double ct_states_memory(const ct_model *model)
+{
+    return (CT_STATE_BYTES * (double)model->n + CT_FITTING_BYTES) * (double)model->states;
+}
 
 CT_INLINE double ct_tilted_log_weight(const ct_draft *draft, double tilt, size_t x)
 {

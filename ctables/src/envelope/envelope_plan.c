@@ -233,10 +233,10 @@ static void put_in_order(ct_model *model, size_t j, const roll *members, const c
 /* The chunks for which every state in a window has room. */
 static size_t affordable_chunks(const ct_model *model)
 {
-    double stored = 0, states = (double)model->states * (double)model->n;
+    double stored = 0;
     for (const ct_draft *draft = model->drafts; draft < ct_drafts(model, model->n - 1); draft++)
         stored += (double)draft->cell->width;
-    double spare = (model->budget->max_memory - CT_STATE_BYTES * states) / stored - CT_WINDOW_BYTES;
+    double spare = (model->budget->max_memory - ct_states_memory(model)) / stored - CT_WINDOW_BYTES;
     return 1 + (size_t)CT_MAX(0, CT_MIN(spare / sizeof(ct_chunk), CT_MAX_CHUNKS - 1));
 }
 

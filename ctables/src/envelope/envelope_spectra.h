@@ -53,6 +53,13 @@ CT_INLINE uint32_t ct_phase_of(float re, float im)
 /* In radians, from -pi to pi. */
 CT_INLINE float ct_angle_of(uint32_t phase) { return (float)(int32_t)phase * (float)(CT_PI / 0x1p31); }
 
+/* To within 2e-6, by a polynomial for the sine of the angle to a quarter turn. */
+CT_INLINE void ct_cos_part(const ct_uints *phase, ct_floats *cosine)
+{
+    ct_floats t = (float)(CT_PI / 2) - CT_ABS(CT_OF_SIGNED(*phase)) * (float)(CT_PI / 0x1p31), x = t * t;
+    *cosine = t * ((0.9999966f - 0.16664824f * x) + x * x * (0.00830629f - 0.00018363f * x));
+}
+
 CT_INLINE void ct_fill_chunk(const double *restrict re, const double *restrict im, ct_chunk *restrict chunk)
 {
     CT_LANES(l, CT_CHUNK) {

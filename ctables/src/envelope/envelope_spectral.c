@@ -225,7 +225,7 @@ CT_INLINE void start_blocks(column *self)
     self->inverse_bound = inverse_bound_of(&total, unstored);
 }
 
-/* L P(the block sums to d modulo L), within sum->error. Each cosine is a sine's series, to within 1e-5. */
+/* L P(the block sums to d modulo L), within sum->error. */
 CT_INLINE double estimate(const ct_step *step, const block_sum *sum, int64_t d)
 {
     uint32_t turn = (uint32_t)((uint64_t)d * step->turn >> 32);
@@ -235,10 +235,10 @@ CT_INLINE double estimate(const ct_step *step, const block_sum *sum, int64_t d)
         ct_uints turns = turn * CT_PART(const ct_uints, ct_lane_numbers, p);
         terms[p] = (ct_floats){0};
         for (const ct_chunk *phi = sum->phi, *end = phi + sum->chunks; phi < end; phi++) {
-            ct_floats angle = CT_ABS(CT_OF_SIGNED(CT_PART(ct_uints, phi->phase, p) - turns));
-            ct_floats t = (float)(CT_PI / 2) - angle * (float)(CT_PI / 0x1p31), x = t * t;
-            terms[p] += CT_PART(ct_floats, phi->size, p) * t *
-                        ((0.9999966f - 0.16664824f * x) + x * x * (0.00830629f - 0.00018363f * x));
+            ct_uints phase = CT_PART(ct_uints, phi->phase, p) - turns;
+            ct_floats cosine;
+            ct_cos_part(&phase, &cosine);
+            terms[p] += CT_PART(ct_floats, phi->size, p) * cosine;
             turns += CT_CHUNK * turn;
         }
     }

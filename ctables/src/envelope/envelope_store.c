@@ -74,7 +74,7 @@ static double set_windows(ct_model *model, double growth)
 
 void ct_choose_windows(ct_model *model)
 {
-    double room = model->budget->max_memory - CT_STATE_BYTES * (double)model->states * (double)model->n;
+    double room = model->budget->max_memory - ct_states_memory(model);
     double growth = 1;
     while (set_windows(model, growth) * CT_WINDOW_BYTES > room && growth * WINDOW_TAIL < 1)
         growth *= TAIL_GROWTH;
