@@ -16,6 +16,8 @@
 #define HOPE 0.25     /* uneven tables may need only this power of the attempts of an even one */
 #define OVERRUN 1.5   /* times its forecast, that a rival's set-up may take, */
 #define PATIENCE 0.01 /* plus this much of the cost of doing without it */
+#define CELL_BYTES 2800.0
+#define SLIGHT_MEMORY 1e6 /* is allowed under any limit */
 
 /* Nominal nanoseconds. */
 #define SET_UP_COST 600.0 /* for each cell and line */
@@ -62,7 +64,8 @@ int ct_worth_tilting(size_t m, size_t n, const ct_budget *budget, double rival)
 ct_method *ct_try_tilted(ctables_context *context, const ct_problem *problem, const int64_t *shift,
                          const ct_budget *budget, double rival, int is_doubtful)
 {
-    if (!is_doubtful && !ct_worth_tilting(problem->m, problem->n, budget, rival))
+    if (CELL_BYTES * (double)(problem->m * problem->n) > CT_MAX(budget->max_memory, SLIGHT_MEMORY) ||
+        (!is_doubtful && !ct_worth_tilting(problem->m, problem->n, budget, rival)))
         return NULL;
     double work = CT_MIN(rival * CT_MIN(SHARE * budget->draws, TELLING_TABLES), MOST_PILOT);
     ct_method *method = ct_tilted_new(context, problem, shift);

@@ -26,7 +26,7 @@ int ct_peeling_init(ctables_context *context, ct_arena *arena, const ct_problem 
         for (size_t b = ct_across_first(problem, a); b < ct_across_end(problem, a); b++)
             open += ct_crossing_bound(problem, a, b) > 0;
         int64_t sum = ct_line_sum(problem, a);
-        peeling->lines[a] = (ct_peeled_line){CT_NOT_PEELED, open, sum, sum};
+        peeling->lines[a] = (ct_peeled_line){CT_NOT_PEELED, open, sum, sum, 0};
     }
     return 1;
 }
@@ -108,6 +108,7 @@ static void peel(ct_peeling *peeling, size_t a)
         peeling->log_bound += ct_log_compositions((double)line->most, (double)line->open);
         peeling->cost += KEEP_COST + ct_compose_cost(line->most, line->open);
     }
+    line->cost = peeling->cost;
 }
 
 int ct_peel_another(ctables_context *context, ct_peeling *peeling, size_t fewest)
@@ -188,8 +189,8 @@ int ct_draw_peeled(const ct_peeling *peeling, ctables_context *context, const ct
     size_t done = 0;
     while (done < peeling->count && draw_line(peeling, peeling->order[done], context, draft))
         done++;
-    double share = (double)(done + 1) / (double)(peeling->count + 1);
-    return ct_spend(context, share * peeling->cost) && done == peeling->count;
+    double cost = done < peeling->count ? peeling->lines[peeling->order[done]].cost : peeling->cost;
+    return ct_spend(context, cost) && done == peeling->count;
 }
 
 /* ---- The method ---- */

@@ -17,6 +17,7 @@ typedef struct {
     size_t turn;         /* its place in the order, or CT_NOT_PEELED */
     size_t open;         /* its cells that are not structural zeros, nor in a line peeled before it */
     int64_t least, most; /* bounds on what the lines peeled before it leave of its sum */
+    double cost;         /* of an attempt, up to and including this line */
 } ct_peeled_line;
 
 typedef struct {
