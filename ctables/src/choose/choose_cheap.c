@@ -16,6 +16,7 @@
 #define SMALL_LINES 64    /* rows and columns, up to which peeling and a grid for the vector kernel may pay */
 #define DOUBT 1.5         /* the factor on a doubtful forecast */
 #define HOPE 0.5          /* and where it is worth a set-up to find out */
+#define LOW_LOSS 0.7      /* the usual share of its loss that a low-first plan has in all */
 #define LANE_ATTEMPTS 1e4 /* from here, such a grid is not enough */
 #define LANE_GAIN 3       /* the log of the most by which that kernel is quicker */
 #define LANE_STEPS 1000   /* that every line must span on it */
@@ -122,7 +123,7 @@ static double envelope_cost(const ct_problem *problem, const ct_envelope_plan *p
 {
     double squareness = (double)CT_MIN(problem->m, problem->n) / (double)CT_MAX(problem->m, problem->n);
     double attempts = (1 + (CT_TYPICAL_ATTEMPTS - 1) * squareness) * exp(plan->grid.loss);
-    return attempts * plan->grid.forecast.attempt;
+    return (plan->low.step ? exp(LOW_LOSS * plan->low.loss) : attempts) * plan->grid.forecast.attempt;
 }
 
 static double measured_cost(const ct_method *method)

@@ -18,7 +18,7 @@
 #define FIRST_BOLDNESS 0.5
 #define BOLDER 2.5
 #define MORE_TIMID 0.25
-#define LEAST_GAIN 0.03
+#define LEAST_GAIN 0.05
 #define LARGE_GAIN 1.0
 #define MOST_HOARDING 2.0
 #define SPARE_WORK 2e8  /* nominal nanoseconds that later rounds may take, unless the first went wrong */

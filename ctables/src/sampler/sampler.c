@@ -89,7 +89,7 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
         "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds)%s, which is more "
         "than %s",
         method->name, method->is_guess ? "roughly" : "about", digits, seconds,
-        method->is_for_weights ? " after a long set-up" : "",
+        method->is_for_weights && ct_table_cost(method) < CT_TABLE_LIMIT ? " after a long set-up" : "",
         max_attempts ? "max_attempts" : "the default allows");
 }
 
