@@ -231,7 +231,7 @@ double ct_fit_envelope(ct_model *model, double cost_of_draws)
         ct_choose_period(model, j);
     }
     ct_choose_windows(model);
-    int phased =
-        !model->leeway && cost_of_draws * expm1(loss) > PHASES_COST * (model->context->work - started);
+    int phased = !model->leeway && !model->ignores_holes &&
+                 cost_of_draws * expm1(loss) > PHASES_COST * (model->context->work - started);
     return search(model, plain, CT_MIN(SPARE_WORK, SPARE_SHARE * cost_of_draws), phased);
 }
