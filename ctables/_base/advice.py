@@ -5,7 +5,7 @@ import os
 from .errors import Remedy
 
 _USUAL_MEMORY = 2**34
-_LONGEST_WAIT = 86_400e9  # a day, in nanoseconds
+_LONGEST_WAIT = 4e12  # nanoseconds: about an hour, as in src/choose/predict.h
 
 
 def _machine_memory() -> int:
@@ -26,5 +26,5 @@ def more_memory(need: float) -> list[Remedy]:
 
 
 def more_attempts(attempts: float, nanoseconds: float) -> list[Remedy]:
-    """Nothing, unless one table would then come within a day."""
+    """Nothing, unless one table would then come within about an hour."""
     return [Remedy("raise", "max_attempts", _rounded_up(attempts))] if nanoseconds < _LONGEST_WAIT else []
