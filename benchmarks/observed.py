@@ -73,6 +73,14 @@ def _summary(kind: str, size: str, records: list[Record]) -> Record:
     }
 
 
+def _by_size(records: list[Record]) -> Iterator[tuple[str, list[Record]]]:
+    for (size, least), past in zip(_SIZES.items(), [*list(_SIZES.values())[1:], np.inf], strict=True):
+        if of_size := [row for row in records if least <= row["cells"] < past]:
+            yield size, of_size
+    if records:
+        yield "all", records
+
+
 def measure(cases: list[Case]) -> Iterator[Record]:
     """A record for each case, and then a summary by kind and size."""
     records = []
@@ -80,34 +88,46 @@ def measure(cases: list[Case]) -> Iterator[Record]:
         records.append(record(case))
         yield records[-1]
     for kind in ("binary", "integer"):
-        of_kind = [row for row in records if row["kind"] == kind]
-        for (size, least), past in zip(_SIZES.items(), [*list(_SIZES.values())[1:], np.inf], strict=True):
-            if of_size := [row for row in of_kind if least <= row["cells"] < past]:
-                yield _summary(kind, size, of_size)
-        if of_kind:
-            yield _summary(kind, "all", of_kind)
+        for size, group in _by_size([row for row in records if row["kind"] == kind]):
+            yield _summary(kind, size, group)
+
+
+def _chain_record(case: Case) -> Record:
+    ours = (in_new_process(SERVED_SECONDS / 2, _time_tables, case) or {}).get("µs a table")
+    costs = chain_costs(case.name, case.rows, case.cols, case.options.get("zero_diagonal", False))
+    best = min((cost for cost in costs.values() if cost.seconds), key=lambda cost: cost.seconds, default=None)
+    return {
+        "margins": case.name,
+        "shape": case.shape,
+        "cells": case.cells,
+        "filled": float(case.rows.sum() / case.cells),
+        "ctables µs": ours,
+        **{f"{name} µs": 1e6 * cost.seconds if cost.seconds else cost.note for name, cost in costs.items()},
+        "speed-up over the best": 1e6 * best.seconds / ours if best and ours else None,
+        "that is a floor": best.at_least if best else None,
+    }
+
+
+def _chain_summary(size: str, records: list[Record]) -> Record:
+    """Geometric means of the speed-up, each over the margins that its chain can take."""
+    summary: Record = {"cells": size, "margins compared": len(records)}
+    for key in (key for key in records[0] if key.endswith(" µs") and key != "ctables µs"):
+        ratios = [row[key] / row["ctables µs"] for row in records if isinstance(row[key], float)]
+        summary[f"over {key.removesuffix(' µs')}"] = float(stats.gmean(ratios)) if ratios else None
+    return summary | {"over the best": float(stats.gmean([row["speed-up over the best"] for row in records]))}
 
 
 def beside_chains(cases: list[Case]) -> Iterator[Record]:
-    """For binary tables: the time of each chain for an effectively independent table, and of ours."""
+    """For binary tables: each chain's time for an effectively independent table, ours, and a summary."""
+    records = []
     for case in filter(lambda case: case.binary, cases):
-        ours = (in_new_process(SERVED_SECONDS / 2, _time_tables, case) or {}).get("µs a table")
-        costs = chain_costs(case.name, case.rows, case.cols, case.options.get("zero_diagonal", False))
-        timed = {name: cost for name, cost in costs.items() if cost.seconds}
-        best = min(timed.values(), key=lambda cost: cost.seconds, default=None)
-        yield {
-            "margins": case.name,
-            "shape": case.shape,
-            "cells": case.cells,
-            "filled": float(case.rows.sum() / case.cells),
-            "ctables µs": ours,
-            **{
-                f"{name} µs": 1e6 * cost.seconds if cost.seconds else cost.note
-                for name, cost in costs.items()
-            },
-            "speed-up over the best": 1e6 * best.seconds / ours if best and ours else None,
-            "that is a floor": best.at_least if best else None,
-        }
+        records.append(_chain_record(case))
+        yield records[-1]
+    compared = [row for row in records if row["speed-up over the best"]]
+    for size, group in _by_size(compared):
+        yield _chain_summary(size, group)
+    if sparse := [row for row in compared if row["cells"] >= LARGE and row["filled"] < 0.1]:
+        yield _chain_summary("10^5 or more, under a tenth full", sparse)
 
 
 def plot(records: list[Record], path: Path) -> None:

@@ -22,7 +22,7 @@ from .._core import BitSource
 from .._counting.constraints import tables_of
 from .._counting.tables import Limits, describe_time, split
 from .._sampling.drawer import Drawer
-from .._sampling.methods.compiled import Compiled
+from .._sampling.methods.compiled import MOST_LOG_ATTEMPTS, Compiled, attempt_cost
 from .confidence import Interval, MeanTracker, Moments, is_within
 
 # Times are nominal nanoseconds on one core, so that no decision depends on the clock or on `workers`.
@@ -44,7 +44,6 @@ _MIN_EFFECTIVE_SIZE = 200
 _MIN_PILOT_SIZE = 8
 _LOOSEST_RTOL = 0.35  # that is worth advising
 _MOST_DIGITS = 10
-_MOST_LOG_ATTEMPTS = 200  # that the C library counts in the cost of a table
 _PILOT_STREAM = 2**62
 _GRID_SHARE = 0.01  # of rtol, that the grid may cost
 _GRID_STEPS = 2.0**60
@@ -145,7 +144,7 @@ def _trial_time(drawer: Drawer) -> float:
     """A trial of an envelope costs several attempts, since it does not stop early, and weighs the cells
     that it visits. On a sparse table those are few."""
     method, (m, n) = cast(Compiled, drawer.method), drawer.problem.shape
-    attempt = method.kernel.table_cost / math.exp(min(method.kernel.log_attempts, _MOST_LOG_ATTEMPTS))
+    attempt = attempt_cost(method.kernel)
     if method.name == "tilted":  # a trial makes eight attempts
         return 16 * attempt + 50 * m * n
     if method.name != "envelope":
@@ -165,7 +164,7 @@ def _choose_drawer(problem: Problem, budget: Budget, rtol: float, key: Key) -> D
     The pilot's weights are thrown away, so that the choice cannot bias the estimate.
     """
     drawer = Drawer(problem, "auto", budget)
-    failures = math.expm1(min(cast(Compiled, drawer.method).log_attempts, _MOST_LOG_ATTEMPTS))
+    failures = math.expm1(min(cast(Compiled, drawer.method).log_attempts, MOST_LOG_ATTEMPTS))
     if drawer.method.name == "tilted":  # it beat the envelope, and its weights vary little
         return drawer
     effort = failures * _trial_time(drawer)  # the relative variance of a trial, times its cost

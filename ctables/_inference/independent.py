@@ -15,7 +15,7 @@ from .._base.streams import Key
 from .._base.workers.parallel import ordered_map
 from .._core import BitSource
 from .._sampling.drawer import Drawer
-from .._sampling.methods.compiled import Compiled
+from .._sampling.methods.compiled import Compiled, attempt_cost
 from .observed import Observed
 from .stacks import TASK_ENTRIES, Run, Stack, as_sparse, interleave, take
 from .statistics import Statistic
@@ -64,6 +64,12 @@ class Independent:
     def cost(self) -> float:
         """Likewise for one resample."""
         return float(self.table_costs @ [len(strata) for strata in self.strata])
+
+    @property
+    def weighted_cost(self) -> float:
+        """Likewise for enough weighted resamples to be worth one, at an attempt each."""
+        costs = [attempt_cost(own.method) if isinstance(own.method, Compiled) else 0 for own in self.drawers]
+        return float(np.dot(costs, [len(strata) for strata in self.strata])) / _EVEN_ENOUGH
 
     def _spans(self, count: int, statistic: Statistic) -> Iterator[range]:
         most = max(1, TASK_ENTRIES // math.prod(statistic.shape))

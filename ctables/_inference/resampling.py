@@ -155,6 +155,7 @@ def resample(plan: Plan) -> Null:
     tables, weighted, budget = None, plan.method == "weighted", plan.budget
     may_fall_back = plan.method == "auto" and budget == Budget(plan.count)
     vast = may_fall_back and any(_is_vast(problem) for problem, _ in plan.observed.groups)
+    longest = max(_VAST_TABLE, _VAST_RUN / plan.count) if vast else math.inf
     if vast:
         budget = replace(budget, max_set_up=max(_VAST_SET_UP, plan.count * Chain(plan.observed).cost / 5))
     try:
@@ -162,7 +163,7 @@ def resample(plan: Plan) -> Null:
             tables = Independent(plan.observed, "auto" if weighted else plan.method, budget)
         if weighted:
             return _by_weights(plan, tally, tables)
-        if vast and max(_VAST_TABLE, _VAST_RUN / plan.count) < tables.cost <= TABLE_NANOSECONDS:
+        if longest < tables.cost <= TABLE_NANOSECONDS:
             raise BudgetError(f"one would take {_duration(tables.cost / 1e9)}")
         _warn_if_long(plan, tables)
         return _by_plain_tables(plan, tally, tables)
@@ -172,4 +173,4 @@ def resample(plan: Plan) -> Null:
             error.remedies = (*own, Remedy("pass", "method", "chain"))
             raise
         cause = error.cause
-    return _fall_back(plan, tally, tables, cause)
+    return _fall_back(plan, tally, tables if tables and tables.weighted_cost <= longest else None, cause)

@@ -147,4 +147,7 @@ def test_only_a_vast_table_gives_up_slow_exact_tables(monkeypatch):
     assert monte_carlo_test(SKEWED, n_resamples=40, rng=6).method == "exact"
     assert monte_carlo_test(HAIR_EYE * 10**5, n_resamples=9, rng=6).method == "exact"
     with pytest.warns(UserWarning, match="one would take about 1 second$"):
-        assert monte_carlo_test(HAIR_EYE * 10**5, n_resamples=40, rng=6).method != "exact"
+        assert monte_carlo_test(HAIR_EYE * 10**5, n_resamples=40, rng=6).method == "weighted"
+    monkeypatch.setattr(Independent, "weighted_cost", 1e9)
+    with pytest.warns(UserWarning, match="Markov chain"):
+        assert monte_carlo_test(HAIR_EYE * 10**5, n_resamples=40, rng=6).method == "chain"

@@ -1,5 +1,6 @@
 """The integer methods of the C library, which also chooses among them."""
 
+import math
 from functools import partial
 from threading import Lock
 
@@ -26,8 +27,14 @@ CellWeights = tuple[Array, Array, Array]
 for x < length[i, j], and is impossible beyond. -inf marks an impossible value. Cells with one law should
 share one start, so that their rows can share tables."""
 
+MOST_LOG_ATTEMPTS = 200  # that the C library counts in the cost of a table
 _BLOCK_NANOSECONDS = 1e6
 _DEFERRED_SET_UP = Lock()
+
+
+def attempt_cost(method: "Compiled | Kernel") -> float:
+    """Predicted, in nominal nanoseconds."""
+    return method.table_cost / math.exp(min(method.log_attempts, MOST_LOG_ATTEMPTS))
 
 
 class Compiled(Method):
