@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from common import Record, print_table, seconds
+from common import Record, seconds
 
 import ctables
 
@@ -47,7 +47,3 @@ def measure() -> Iterator[Record]:
                 record[f"size {size}: median ms"] = statistics.median(times)
                 record[f"size {size}: worst ms"] = max(times)
             yield record
-
-
-if __name__ == "__main__":
-    print_table(measure())

@@ -17,6 +17,11 @@
 #define CT_OF_SIGNED(uints) __builtin_convertvector((ct_ints)(uints), ct_floats)
 #define CT_MASK(condition) ((ct_uints)(condition))
 #define CT_FIRST_LANE(parts) ((parts)[0][0])
+/* Leaves the sum of the lanes in each of them. */
+#define CT_FOLD(sums)                                                                                        \
+    ((sums) += __builtin_shuffle(sums, (ct_uints){4, 5, 6, 7, 0, 1, 2, 3}),                                  \
+     (sums) += __builtin_shuffle(sums, (ct_uints){2, 3, 0, 1, 6, 7, 4, 5}),                                  \
+     (sums) += __builtin_shuffle(sums, (ct_uints){1, 0, 3, 2, 5, 4, 7, 6}))
 
 #else
 
@@ -44,9 +49,8 @@ static const uint32_t ct_lane_numbers[CT_FLOATS] = {0, 1, 2, 3, 4, 5, 6, 7};
 CT_INLINE float ct_add_parts(const ct_floats *parts)
 {
 #ifdef CT_HAS_VECTORS
-    ct_floats sums = *parts + __builtin_shuffle(*parts, (ct_uints){4, 5, 6, 7, 0, 1, 2, 3});
-    sums += __builtin_shuffle(sums, (ct_uints){2, 3, 0, 1, 6, 7, 4, 5});
-    sums += __builtin_shuffle(sums, (ct_uints){1, 0, 3, 2, 5, 4, 7, 6});
+    ct_floats sums = *parts;
+    CT_FOLD(sums);
     return sums[0];
 #else
     return ct_add_lanes(parts);
@@ -56,9 +60,8 @@ CT_INLINE float ct_add_parts(const ct_floats *parts)
 CT_INLINE uint32_t ct_add_whole_parts(const ct_uints *parts)
 {
 #ifdef CT_HAS_VECTORS
-    ct_uints sums = *parts + __builtin_shuffle(*parts, (ct_uints){4, 5, 6, 7, 0, 1, 2, 3});
-    sums += __builtin_shuffle(sums, (ct_uints){2, 3, 0, 1, 6, 7, 4, 5});
-    sums += __builtin_shuffle(sums, (ct_uints){1, 0, 3, 2, 5, 4, 7, 6});
+    ct_uints sums = *parts;
+    CT_FOLD(sums);
     return sums[0];
 #else
     return parts[0] + parts[1] + parts[2] + parts[3] + parts[4] + parts[5] + parts[6] + parts[7];

@@ -34,6 +34,5 @@ CT_INLINE ct_quad ct_quad_add_product(ct_quad sum, ct_quad a, ct_quad b)
 
 #define CT_QUAD_OF(x) CT_QUAD(x, x, x, x)
 #define CT_QUAD_AT(address) (*(ct_quad *)(address))
-#define CT_LANE(quad, l) (((const double *)&(quad))[l])
 
 #endif

@@ -20,7 +20,7 @@ typedef struct {
     int bound;            /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state */
     int closing;          /* its columns up to this sum are paired at the end; -1: none */
     int pooling;          /* 1: every row apart; 2: rows in one state together; 3: and no quick paths.
- Small sums are drawn unit by unit only with 4, which is otherwise 2 */
+                           * Small sums are drawn unit by unit only with 4, which is otherwise 2 */
 } ct_tuning;
 
 struct ctables_options {

@@ -10,7 +10,7 @@ CT_DISPATCH static void refill(ct_log_uniforms *logs)
     ct_fill_slots(&logs->streams, words, (CT_LOG_BATCH - kept) / CT_STREAMS);
     for (size_t k = 0; k < CT_LOG_BATCH - kept; k += CT_STREAMS)
         CT_LANES(l, CT_STREAMS)
-            logs->values[kept + k + l] = ct_log(2 - ct_from_bits(0x3ff0000000000000u | words[k + l] >> 12));
+            logs->values[kept + k + l] = ct_log(2 - ct_one_to_two(words[k + l]));
     logs->unused = CT_LOG_BATCH;
 }
 

@@ -19,6 +19,9 @@ CT_INLINE double ct_from_bits(uint64_t bits)
     return x;
 }
 
+/* In [1, 2), from the leading 52 bits. */
+CT_INLINE double ct_one_to_two(uint64_t word) { return ct_from_bits(0x3ff0000000000000u | word >> 12); }
+
 /* For positive normal x. */
 CT_INLINE double ct_log(double x)
 {

@@ -45,7 +45,7 @@ CT_INLINE void place_units(ct_streams *streams, const double *restrict running, 
     for (size_t k = 0; k < slots * CT_STREAMS; k += CT_STREAMS) {
         const double *at[CT_STREAMS];
         CT_LANES(l, CT_STREAMS)
-            place[k + l] = (ct_from_bits(0x3ff0000000000000u | words[k + l] >> 12) - 1) * running[groups];
+            place[k + l] = (ct_one_to_two(words[k + l]) - 1) * running[groups];
         for (int l = 0; l < CT_STREAMS; l++)
             at[l] = running;
         for (size_t span = groups; span > 1; span -= span / 2)

@@ -110,10 +110,10 @@ CT_INLINE int ct_compare_lanes(const ct_lanes *lanes, const uint32_t *bits, ct_u
 static inline uint32_t ct_settle_narrow(const ct_cell *cell, size_t s, int32_t bits, double rest)
 {
     double u = (CT_TAIL_RANGE / 2 - bits - rest) / CT_TAIL_RANGE, power = cell->norm[s];
-    double ratio = cell->weight ? 1 : cell->ratio;
+    double ratio = ct_power_ratio(cell);
     size_t value = 0;
     for (size_t x = 0, most = CT_MIN(s, cell->last); x <= most && u > 0; x++, power *= ratio) {
-        double mass = cell->later[s - x] * power * (cell->weight ? cell->weight[x] : 1);
+        double mass = ct_mass_by_power(cell, s, x, power);
         value = mass > 0 ? x : value;
         u -= mass;
     }

@@ -7,9 +7,7 @@
 
 #define MOST_WALKS 64
 #define WALKS_BYTES 8e6
-#define AHEAD                                                                                                \
-    0.7 /* the share of the attempts that the call is expected to need, that may be made at once             \
-         */
+#define AHEAD 0.7 /* the share of a call's expected attempts that may be made at once */
 
 /* An attempt, with its history. */
 typedef struct {

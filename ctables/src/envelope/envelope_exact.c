@@ -4,10 +4,7 @@
 
 #define LEFT_OUT 40 /* the masses of a cell with no weight are summed down to a tail of exp(-this) */
 
-/* Nominal nanoseconds. */
-#define REFINEMENT_COST 600.0
-#define REFINED_CELL_COST 20.0
-#define REFINED_VALUE_COST 6.0
+#define REFINED_CELL_COST 20.0 /* nominal nanoseconds */
 
 /* Complex numbers, one for each of CT_EXACT_WIDTH frequencies. */
 typedef struct {
@@ -46,21 +43,21 @@ CT_INLINE exact_chunk exact_phi(ctables_context *context, const ct_cell *cell, s
                                 const exact_chunk *unit)
 {
     size_t most = reach_of(cell, s);
-    double ratio = cell->weight ? 1 : cell->ratio;
+    double ratio = ct_power_ratio(cell);
     exact_chunk phi = {{0}, {0}}, by;
     CT_LANES(l, CT_EXACT_WIDTH) {
         by.re[l] = ratio * unit->re[l];
         by.im[l] = ratio * unit->im[l];
     }
     for (size_t x = most + 1; x-- > 0;) {
-        double mass = cell->later[s - x] * cell->norm[s] * (cell->weight ? cell->weight[x] : 1);
+        double mass = ct_mass_by_power(cell, s, x, cell->norm[s]);
         CT_LANES(l, CT_EXACT_WIDTH) {
             double re = phi.re[l], im = phi.im[l];
             phi.re[l] = re * by.re[l] - im * by.im[l] + mass;
             phi.im[l] = re * by.im[l] + im * by.re[l];
         }
     }
-    ct_spend(context, REFINED_CELL_COST + REFINED_VALUE_COST * (double)most);
+    ct_spend(context, REFINED_CELL_COST + CT_REFINED_VALUE_COST * (double)most);
     return phi;
 }
 
@@ -85,7 +82,7 @@ CT_DISPATCH static double exact_terms(const ct_step *step, const ct_walk *walk, 
     }
     for (size_t l = 0; l < CT_EXACT_WIDTH && first + l < step->edge[CT_BANDS]; l++)
         sum += first + l ? 2 * product.re[l] : product.re[l];
-    ct_spend(walk->context, REFINEMENT_COST);
+    ct_spend(walk->context, CT_REFINEMENT_COST);
     return sum;
 }
 
@@ -97,10 +94,9 @@ double ct_exact_terms(const ct_step *step, const ct_walk *walk, const uint32_t *
 
 void ct_mark_tails(const ct_cell *cell, size_t s, uint32_t *marks)
 {
-    double tail = CT_TAIL_RANGE, power = CT_TAIL_RANGE * cell->norm[s],
-           ratio = cell->weight ? 1 : cell->ratio;
+    double tail = CT_TAIL_RANGE, power = CT_TAIL_RANGE * cell->norm[s], ratio = ct_power_ratio(cell);
     for (size_t x = 0, most = CT_MIN(s, cell->last); x < CT_TAILS; x++, power *= ratio) {
-        tail = x < most ? tail - cell->later[s - x] * power * (cell->weight ? cell->weight[x] : 1) : 0;
+        tail = x < most ? tail - ct_mass_by_power(cell, s, x, power) : 0;
         marks[x] |= (uint32_t)(int32_t)CT_MAX(0, CT_MIN(tail, CT_TAIL_RANGE - 1)) ^ CT_TAIL_RANGE / 2;
     }
 }
@@ -123,10 +119,10 @@ void ct_compute_chunk(ctables_context *context, const ct_step *step, const ct_ce
 double ct_compute_record(ctables_context *context, const ct_step *step, const ct_cell *cell, size_t s,
                          ct_record *record)
 {
-    double ratio = cell->weight ? 1 : cell->ratio, power = cell->norm[s], variation = 0, before = 0;
+    double ratio = ct_power_ratio(cell), power = cell->norm[s], variation = 0, before = 0;
     double squares[CT_BANDS];
     for (size_t x = 0, most = reach_of(cell, s); x <= most; x++, power *= ratio) {
-        double mass = cell->later[s - x] * power * (cell->weight ? cell->weight[x] : 1);
+        double mass = ct_mass_by_power(cell, s, x, power);
         variation += fabs(mass - before);
         before = mass;
     }

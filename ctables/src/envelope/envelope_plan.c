@@ -5,15 +5,12 @@
 #include "envelope_model.h"
 
 /* Nominal nanoseconds. */
-#define FACTOR_COST 2.0       /* to add in one row's chunk */
-#define SETTLING_COST 18.0    /* to draw a narrow cell that its tails leave in doubt */
-#define LANES_COST 6.0        /* to start on the narrow cells of a try */
-#define POWER_COST 3.0        /* likewise for a state of the pool */
-#define SEARCH_COST 10.0      /* to draw a cell that has a weight */
-#define SEARCH_STEP_COST 1.0  /* more, for each standard deviation */
-#define PIVOT_COST 10.0       /* to try the pivot */
-#define REFINEMENT_COST 600.0 /* to compute more frequencies */
-#define REFINED_VALUE_COST 6.0
+#define FACTOR_COST 2.0      /* to add in one row's chunk */
+#define SETTLING_COST 18.0   /* to draw a narrow cell that its tails leave in doubt */
+#define LANES_COST 6.0       /* to start on the narrow cells of a try */
+#define POWER_COST 3.0       /* to add in a state of the pool */
+#define SEARCH_COST 10.0     /* to draw a cell that has a weight */
+#define SEARCH_STEP_COST 1.0 /* more, for each standard deviation */
 #define UNIT_STEP_COST 25.0
 #define UNIT_ROW_COST 1.0
 #define ROW_PLANNING_COST 15.0
@@ -114,7 +111,7 @@ static void add_pool(candidate *block, const ct_model *model, size_t j)
 /* Stores chunks for as long as they are cheaper than the refinements that they save. */
 static void choose_chunks(const ct_step *step, size_t most, candidate *block)
 {
-    double size = 1, refinement = REFINEMENT_COST + REFINED_VALUE_COST * block->span;
+    double size = 1, refinement = CT_REFINEMENT_COST + CT_REFINED_VALUE_COST * block->span;
     double undecided[CT_BANDS]; /* the cost that each frequency of a band causes */
     for (int k = 1; k < CT_CHUNK; k++)
         size += 2 * exp(block->typical[k]);
@@ -171,7 +168,7 @@ static double choose_blocks(const ct_model *model, size_t j, const ct_draft *con
             continue;
         blocks[count] = sum;
         blocks[count].cost = CT_MAX(1, sqrt(2 * CT_PI * sum.variance) / pivot_width) *
-                             (sum.draws + PIVOT_COST + LANES_COST * sum.has_narrow);
+                             (sum.draws + CT_PIVOT_COST + LANES_COST * sum.has_narrow);
         choose_chunks(step, most_chunks, blocks + count);
         choose_inner(model, blocks, count, CT_MAX_BLOCKS - (pool->rows ? 2 : 1));
         count++;

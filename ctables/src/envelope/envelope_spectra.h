@@ -9,9 +9,7 @@
 
 #define CT_CHUNK CT_FLOATS /* frequencies that are stored and added together */
 #define CT_MAX_CHUNKS 8
-#define CT_BANDS                                                                                             \
-    CT_FLOATS /* ranges of the frequencies past the first chunk, each with one bound on |phi|                \
-               */
+#define CT_BANDS CT_FLOATS /* ranges of the later frequencies, each with one bound on |phi| */
 #define CT_TERMS (CT_CHUNK + CT_BANDS)
 #define CT_TAILS CT_FLOATS
 #define CT_TAIL_RANGE 65536

@@ -11,8 +11,6 @@
 #define LEAST_STEP_WEIGHT 1e-30
 #define PROBE_WIDTH 1e-12 /* relative */
 
-#define PIVOT_COST 10.0 /* nominal nanoseconds */
-
 size_t ct_spectral_scratch(const ct_step *step)
 {
     column self;
@@ -151,7 +149,7 @@ CT_INLINE int draw_column(const column *self)
     for (size_t b = step->blocks; b-- > 0;) {
         const block_sum *inner = self->sums + (b ? b - 1 : 0);
         range rows = start_range(self, b ? step->block[b - 1].rows : 1, step->block[b].rows);
-        double cost = cost_of(step, rows) + (b ? CT_TEST_COST : PIVOT_COST), u;
+        double cost = cost_of(step, rows) + (b ? CT_TEST_COST : CT_PIVOT_COST), u;
         int64_t drawn;
         while (b && inner->error > WANTED_TAIL * inner->size && inner->chunks < step->block[b - 1].chunks)
             add_chunk(self, b - 1);

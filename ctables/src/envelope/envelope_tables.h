@@ -14,11 +14,14 @@
 #define CT_LEVEL_PAD 4
 
 /* Nominal nanoseconds. */
-#define CT_CELL_COST 5.0   /* to draw a cell */
-#define CT_NARROW_COST 0.5 /* if it is narrow */
-#define CT_TEST_COST 20.0  /* to test a sum against a block */
-#define CT_GATE_COST 0.8   /* to pass over a state of the pool */
-#define CT_HIT_COST 10.0   /* to find a pooled row whose cell goes up by 1 */
+#define CT_CELL_COST 5.0          /* to draw a cell */
+#define CT_NARROW_COST 0.5        /* if it is narrow */
+#define CT_TEST_COST 20.0         /* to test a sum against a block */
+#define CT_GATE_COST 0.8          /* to pass over a state of the pool */
+#define CT_HIT_COST 10.0          /* to find a pooled row whose cell goes up by 1 */
+#define CT_PIVOT_COST 10.0        /* to try the pivot */
+#define CT_REFINEMENT_COST 600.0  /* to compute more frequencies, */
+#define CT_REFINED_VALUE_COST 6.0 /* and for each value of a cell there */
 
 /* A state at a column that sums to 1. */
 typedef struct {
@@ -58,6 +61,14 @@ typedef struct {
     double scale;              /* g_j / (h u) */
     char padding[16];          /* to whole cache lines */
 } ct_cell;
+
+/* q(x | s), if `power` is norm[s] times the x-th power of ct_power_ratio. */
+CT_INLINE double ct_mass_by_power(const ct_cell *cell, size_t s, size_t x, double power)
+{
+    return cell->later[s - x] * power * (cell->weight ? cell->weight[x] : 1);
+}
+
+CT_INLINE double ct_power_ratio(const ct_cell *cell) { return cell->weight ? 1 : cell->ratio; }
 
 /* The first `rows` rows of a step's order. Each block is drawn given its sum, from the largest block down. */
 typedef struct {

@@ -32,8 +32,8 @@ ctables_status ct_sampler_run(const ctables_sampler *sampler, ctables_context *c
     ct_arena arena = {0};
     ct_sorter sorter;
     ct_context_clear(context);
-    if ((count && whole->base.is_deferred) ||
-        (count && !trials && *sampler->refusal && !(output.log_weights && sampler->has_weights)))
+    int is_refused = !trials && *sampler->refusal && !(output.log_weights && sampler->has_weights);
+    if (count && (whole->base.is_deferred || is_refused))
         ct_refuse(context, sampler->remedies, "%s", sampler->refusal);
     char *scratch = CT_NEW(context, &arena, char, whole->parts_scratch);
     const ct_view *spares = output.cells ? NULL : make_spares(context, &arena, &whole->reduction, trials);
