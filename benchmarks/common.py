@@ -89,7 +89,7 @@ def _out_of_time(*_: Any) -> None:
     raise TimeoutError
 
 
-def _limited(limit: float, function: Callable[..., Any], *arguments: Any) -> Any:
+def within(limit: float, function: Callable[..., Any], *arguments: Any) -> Any:
     signal.signal(signal.SIGALRM, _out_of_time)
     signal.setitimer(signal.ITIMER_REAL, limit)
     try:
@@ -105,7 +105,7 @@ def in_new_process(limit: float, function: Callable[..., Any], *arguments: Any) 
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["common", "scipy.sparse"])
     with context.Pool(1) as pool:
-        return pool.apply(_limited, (limit, function, *arguments))
+        return pool.apply(within, (limit, function, *arguments))
 
 
 def seconds(call: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> float:

@@ -21,6 +21,7 @@ SECTIONS = {  # name: module, function
     "chains": ("observed", "beside_chains"),
     "tests": ("inference", "measure"),
     "statistics": ("inference", "statistics"),
+    "everyday": ("everyday", "measure"),
     "small": ("small", "measure"),
     "flows": ("flows", "first_table"),
     "synthetic": ("sampling", "synthetic"),
