@@ -27,6 +27,8 @@ class Table:
         sparse file is held sparse, and makes this array when it is first asked for.
     row_labels, col_labels : tuple of str, or None
         None where the file has none.
+    mask : two-dimensional array of bool, or None
+        True where a cell is missing, and so 0 in `values`. None if no cell is.
     """
 
     __module__ = "ctables"
@@ -34,6 +36,7 @@ class Table:
     values: Array
     row_labels: Labels = None
     col_labels: Labels = None
+    mask: Array | None = None
 
     def __post_init__(self) -> None:
         if hasattr(self.values, "tocsr"):
@@ -80,9 +83,10 @@ class Table:
     def __repr__(self) -> str:
         if self.shape[0] * self.shape[1] > _MOST_CELLS_SHOWN:
             return f"<ctables.Table of {self.shape[0]}x{self.shape[1]} cells>"
-        widths = [max(len(str(cell)) for cell in column) for column in self.values.T.tolist()]
+        cells = self.values if self.mask is None else np.where(self.mask, "NA", self.values.astype(object))
+        widths = [max(len(str(cell)) for cell in column) for column in cells.T.tolist()]
         template = text_template(self.row_labels, self.col_labels, self.shape[0], widths, "s")
-        return (template % tuple(self.values.ravel().tolist())).rstrip("\n")
+        return (template % tuple(cells.ravel().tolist())).rstrip("\n")
 
 
 def compressed(entries: Any) -> Any:

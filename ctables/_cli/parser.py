@@ -1,6 +1,7 @@
 """The command line's options and help."""
 
 import argparse
+import csv
 import textwrap
 from collections.abc import Mapping
 from typing import Any, NoReturn
@@ -126,6 +127,11 @@ def _add_problem(parser: argparse.ArgumentParser, random: bool) -> None:
     add("--max-memory", type=values.size_in_bytes, metavar="SIZE", help="for the set-up; default: 2G")
 
 
+def _names(text: str) -> list[str]:
+    """Separated by commas. One that has a comma in it is in quotation marks."""
+    return [name for line in csv.reader(text.splitlines(), skipinitialspace=True) for name in line if name]
+
+
 def _add_files(parser: argparse.ArgumentParser, command: str) -> None:
     add, formats = parser.add_argument_group("output").add_argument, FORMATS[command]
     endings = ", ".join(".txt" if form == "text" else f".{form}" for form in formats)
@@ -147,7 +153,12 @@ def _add_files(parser: argparse.ArgumentParser, command: str) -> None:
     add(
         "--columns", type=values.names, metavar="ROW,COLUMN[,COUNT]", help="a list's fields: names or numbers"
     )
-    add("--blank", type=values.whole, choices=(0,), help="read empty cells as 0")
+    add(
+        "--blank",
+        type=lambda text: 0 if text == "0" else text,
+        choices=(0, "missing"),
+        help="read empty cells as 0; or leave them out, with NA, NaN and '.'",
+    )
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds labels")
     add("--row-labels", action=argparse.BooleanOptionalAction, help="whether the first column does")
     add("--totals", choices=TOTALS, help="which totals to drop")
@@ -158,9 +169,20 @@ def _add_files(parser: argparse.ArgumentParser, command: str) -> None:
     add("--skip-rows", type=values.whole, default=0, metavar="N", help="lines to ignore at the top")
 
 
+def _among(text: str) -> int | list[str]:
+    return int(text) if text.isdecimal() else _names(text)
+
+
 def _add_test(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--statistic", choices=NAMES, metavar="NAME", help="one of the statistics below; default: chi2")
+    add(
+        "--among",
+        type=_among,
+        metavar="ROWS",
+        help="the rows that pairs and cells report on: labels, or numbers from 1, with commas between; or "
+        "one number K, for the K rows with the largest sums",
+    )
     add("--fisher", action="store_true", help="Fisher's exact test of independence")
     side = parser.add_mutually_exclusive_group().add_argument
     side("--alternative", choices=ALTERNATIVES, help="default: greater, but two-sided with --fisher")

@@ -31,8 +31,10 @@ def _typed(values: Array) -> Array:
 
 def from_array(values: Array, options: Options, note: Note, totals: str | None) -> Table:
     """Takes over the array's memory."""
+    mask = np.isnan(values) if options.blank == "missing" and values.dtype.kind == "f" else None
+    values = values if mask is None else np.where(mask, 0, values)
     _check(values, (None, None), options)
-    return without_totals(_typed(values), (None, None), totals, note)
+    return without_totals(_typed(values), (None, None), totals, note, mask)
 
 
 def as_entries(counts: Array, rows: Array, cols: Array, shape: tuple[int, int]) -> Any:

@@ -14,7 +14,7 @@ from .grid import Grid, Rest, Row, cleaned, shown
 from .layout import wrong_length
 from .limits import check_cells
 from .lines import Lines, decode
-from .numbers import Number, read_numbers
+from .numbers import LEFT_OUT, Number, read_numbers
 from .options import Note, Options
 from .scanner import SPLIT_MARK, Scanner
 
@@ -225,6 +225,8 @@ def convert(grid: Grid, request: Request, heads: list[str] | None, options: Opti
     check_cells(values.size)
     labels = [_labelled(scanner, sorted(request.labels).index(column)) for column in request.labels]
     texts, _ = _texts(scanner, len(labels))
+    if options.blank == "missing":
+        texts = ["" if text.lower() in LEFT_OUT else text for text in texts]
 
     def place(index: int) -> str:
         i, j = divmod(index, len(request.numbers))

@@ -26,6 +26,7 @@ from .totals import without_totals
 _MOST_DENSE_CELLS = 10**6
 _NAMES_COMPARED = 10**5
 _MOST_UNUSED = 10**7
+_MISSING = -1  # in place of a count
 
 
 @dataclass
@@ -174,7 +175,10 @@ def _entries(grid: Grid, listing: Listing, options: Options, note: Note) -> tupl
             f"{fields.place(int(np.argmax(fields.blank)))}: the cell is empty; write 0 for no counts, or "
             f"pass {option('blank', 0)}"
         )
-    return fields.labels, fields.values[:, 0] if numbers else np.ones(len(fields.values), np.int64)
+    counts = fields.values[:, 0] if numbers else np.ones(len(fields.values), np.int64)
+    if fields.blank is not None and options.blank == "missing":
+        counts[fields.blank[:, 0]] = _MISSING
+    return fields.labels, counts
 
 
 def _tabulate(sides: list[Labelled], counts: Array, dense: bool) -> Any:
@@ -216,12 +220,18 @@ def read(grid: Grid, listing: Listing, options: Options, note: Note) -> Found:
     may_have_totals = listing.layout == "long" and not listing.ragged
     has_totals = may_have_totals and size <= MAX_CELLS and all(totals_among(side.names) for side in sides)
     dense = has_totals or (size <= _MOST_DENSE_CELLS and not listing.ragged and listing.layout != "edges")
+    mask = None
+    if options.blank == "missing" and (missing := counts == _MISSING).any():
+        check_cells(size)
+        mask = _tabulate(sides, missing, True)
+        mask = mask | mask.T if listing.symmetric and listing.layout == "edges" else mask
+        counts[mask[sides[0].codes, sides[1].codes]] = 0
     cells = _tabulate(sides, counts, dense)
     if listing.symmetric and listing.layout == "edges":
         cells = _mirrored(cells)
         note("the network is undirected, so each edge was entered in both directions")
     totals = options.totals or (None if may_have_totals and dense else "none")
-    table = without_totals(cells, labels, totals, note)
+    table = without_totals(cells, labels, totals, note, mask)
     rows, cols, *count = map(listing.name, listing.columns)
     counted = f", counts from {count[0]}" if count else ""
     return Found(

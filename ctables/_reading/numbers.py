@@ -17,6 +17,9 @@ _LONGEST = 400
 _MISSING = re.compile(
     r"(?i)|n[/.]?a\.?|<na>|[-+]?nan|null|[-\u2013\u2014.?*:]+|#[a-z/0]+[!?]?|[-+]?inf(inity)?"
 )
+LEFT_OUT = ("na", "n/a", "#n/a", "<na>", "nan", ".")
+"""What stands for a missing cell, in lower case."""
+
 _OTHER_MARK = {".": ",", ",": "."}
 
 

@@ -41,7 +41,7 @@ class Options:
     skip_rows: int = 0
     layout: str | None = None
     columns: Sequence[str | int] | None = None
-    blank: int | None = None
+    blank: int | str | None = None
     transpose: bool = False
     binary: bool = False
     bounds: bool = False
@@ -53,7 +53,7 @@ class Options:
             ("totals", TOTALS),
             ("decimal", (".", ",")),
             ("layout", tuple(LAYOUTS)),
-            ("blank", (0, None)),
+            ("blank", (0, "missing", None)),
         ):
             if (value := getattr(self, name)) is not None and value not in choices:
                 raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

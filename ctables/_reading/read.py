@@ -132,12 +132,13 @@ def _parse(stream: Stream, options: Options, note: Note) -> Found:
 def _reshaped(table: Table, options: Options) -> Table:
     if not (options.binary or options.transpose):
         return table
-    cells, rows, cols = table._cells, table.row_labels, table.col_labels
+    cells, rows, cols, mask = table._cells, table.row_labels, table.col_labels, table.mask
     if options.binary:
         cells = (cells != 0).astype(np.int64)
     if options.transpose:
         cells, rows, cols = cells.T.tocsr() if table._is_sparse else cells.T, cols, rows
-    return Table(cells, rows, cols)
+        mask = None if mask is None else mask.T
+    return Table(cells, rows, cols, mask)
 
 
 def read(source: Source, options: Options) -> tuple[Found, list[str]]:
@@ -166,7 +167,7 @@ def read_table(
     skip_rows: int = 0,
     layout: str | None = None,
     columns: Sequence[str | int] | None = None,
-    blank: int | None = None,
+    blank: int | str | None = None,
     transpose: bool = False,
     binary: bool = False,
 ) -> Table:
@@ -200,8 +201,8 @@ def read_table(
     columns : sequence of two or three str, optional
         A list's fields for the rows, the columns and the count: by name, or by number from 1. The lines of
         one cell are added up.
-    blank : 0, optional
-        Reads an empty cell as 0.
+    blank : 0 or "missing", optional
+        Reads an empty cell as 0; or leaves it out, as it does NA, NaN and ".", and marks it in `Table.mask`.
     transpose : bool
         Swaps rows and columns.
     binary : bool
@@ -210,8 +211,8 @@ def read_table(
     Returns
     -------
     Table
-        With `.values`, `.row_labels`, `.col_labels` and `.tocsr()`. `numpy.asarray` and every `table`
-        argument accept it.
+        With `.values`, `.row_labels`, `.col_labels`, `.mask` and `.tocsr()`. `numpy.asarray` and every
+        `table` argument accept it.
 
     Raises
     ------

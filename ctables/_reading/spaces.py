@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import takewhile
 
 from .labels import is_count_name
-from .numbers import is_missing, is_number, is_text
+from .numbers import LEFT_OUT, is_number, is_text
 
 Splitter = Callable[[str], list[str]]
 
@@ -24,9 +24,7 @@ def one_label(line: str) -> list[str]:
     cells = words(line)
     if line.lstrip().startswith('"') or not (cells and is_number(cells[-1])):
         return cells
-    first = next(
-        k for k, word in enumerate(cells) if is_number(word) or (k and word.isupper() and is_missing(word))
-    )
+    first = next(k for k, word in enumerate(cells) if is_number(word) or (k and word.lower() in LEFT_OUT))
     return [" ".join(cells[:first]), *cells[first:]] if first > 1 else cells
 
 

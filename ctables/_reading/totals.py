@@ -120,19 +120,22 @@ def unconfirmed(values: Array, blank: Array, rows: list[int], cols: list[int]) -
     return doubtful
 
 
-def drop(cells: Any, labels: tuple[Labels, Labels], rows: list[int], cols: list[int]) -> Table:
+def drop(
+    cells: Any, labels: tuple[Labels, Labels], rows: list[int], cols: list[int], mask: Array | None = None
+) -> Table:
     if not (rows or cols):
-        return Table(cells, *labels)
+        return Table(cells, *labels, mask if mask is not None and mask.any() else None)
     kept = [np.delete(np.arange(size), lines) for size, lines in zip(cells.shape, (rows, cols), strict=True)]
     if not all(map(len, kept)):
         raise ValueError(f"nothing is left without the totals; pass {option('totals', 'none')} to keep them")
-    names = (
+    row_names, col_names = (
         side and tuple(side[k] for k in lines.tolist()) for side, lines in zip(labels, kept, strict=True)
     )
-    return Table(
-        cells[np.ix_(*kept)] if isinstance(cells, np.ndarray) else cells.tocsr()[kept[0]][:, kept[1]], *names
-    )
+    cells = cells[np.ix_(*kept)] if isinstance(cells, np.ndarray) else cells.tocsr()[kept[0]][:, kept[1]]
+    return drop(cells, (row_names, col_names), [], [], None if mask is None else mask[np.ix_(*kept)])
 
 
-def without_totals(cells: Any, labels: tuple[Labels, Labels], choice: str | None, note: Note) -> Table:
-    return drop(cells, labels, *find_totals(cells, None, labels, choice, note))
+def without_totals(
+    cells: Any, labels: tuple[Labels, Labels], choice: str | None, note: Note, mask: Array | None = None
+) -> Table:
+    return drop(cells, labels, *find_totals(cells, mask, labels, choice, note), mask)

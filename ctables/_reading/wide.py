@@ -74,4 +74,5 @@ def read(grid: Grid, layout: Layout, options: Options, note: Note) -> Table:
             )
         if drop(fields.blank, (None, None), rows, cols).values.any():
             note("read the empty cells as 0, which the totals confirm")
-    return _unshifted(drop(fields.values, labels, rows, cols), layout, note)
+    mask = fields.blank if options.blank == "missing" else None
+    return _unshifted(drop(fields.values, labels, rows, cols, mask), layout, note)

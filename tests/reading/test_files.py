@@ -262,3 +262,25 @@ def test_a_table_prints_with_its_labels_and_reads_back():
     again, _ = read(str(table))
     assert np.array_equal(again, COUNTS)
     assert (again.row_labels, again.col_labels) == (ROWS, COLS)
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        ",x,y,z\na,1,,3\nb,NA,5,0\n",
+        "x y z\na 1 . 3\nb NaN 5 0\n",
+        ",x,y,z,Total\na,1,,3,4\nb,.,5,0,5\n",
+        "row,col,n\na,x,1\na,y,NA\na,y,7\na,z,3\nb,x,\nb,y,5\n",
+    ],
+)
+def test_missing_cells_are_masked(read, contents):
+    table, _ = read(contents, blank="missing")
+    assert table.values.tolist() == [[1, 0, 3], [0, 5, 0]]
+    assert table.mask.tolist() == [[False, True, False], [True, False, False]]
+    assert repr(table).split() == ["x", "y", "z", "a", "1", "NA", "3", "b", "NA", "5", "0"]
+    assert (read(contents, blank="missing", transpose=True, binary=True)[0].mask == table.mask.T).all()
+
+
+def test_there_is_no_mask_without_missing_cells(read):
+    assert read("1,2\n3,4\n", blank="missing")[0].mask is None
+    assert read(",x,y\na,1,\nb,3,4\n", blank=0)[0].mask is None
