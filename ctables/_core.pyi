@@ -40,6 +40,7 @@ class Kernel:
         log_means: Array | None = None,
         max_set_up: float = 0,
         defers_weights: bool = False,
+        symmetric: bool = False,
     ) -> None: ...
     @property
     def method(self) -> str: ...

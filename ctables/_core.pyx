@@ -172,6 +172,7 @@ cdef class Kernel:
         const double[:, ::1] log_means=None,
         double max_set_up=0,
         bint defers_weights=False,
+        bint symmetric=False,
     ):
         cdef ctables_context context
         cdef ctables_options options
@@ -187,6 +188,7 @@ cdef class Kernel:
         options.draws = 0 if draws is None else min(max(draws, 1), 2**62)
         options.max_attempts = max_attempts or 0
         options.max_memory = max_memory or 0
+        options.symmetric = symmetric
         options.unit = unit
         options.defers_weights = defers_weights
         if weights is not None:

@@ -47,7 +47,7 @@ cdef extern from "sampler/sampler.h" nogil:
         const int64_t *lower
         const int64_t *upper
         int64_t scalar_lower, scalar_upper
-        int has_scalar_upper, zero_diagonal
+        int has_scalar_upper, zero_diagonal, symmetric, inexact
         const char *method
         uint64_t draws, max_attempts, max_memory
         const double *log_weights

@@ -1,6 +1,6 @@
 """A validated request: margins, bounds, law and limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -29,9 +29,11 @@ class Problem:
     """One of NAMED_LAWS, or a `laws.Laws`."""
     bounds: Bounds
     real: bool
+    symmetric: bool = False
+    """If so, the margins are equal, the bounds symmetric, the cells integers and the law a named one."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.rows, self.cols, self.law, self.bounds, self.real)  # without what is cached
+        return Problem, tuple(getattr(self, field.name) for field in fields(self))  # without what is cached
 
     @cached_property
     def lower(self) -> Array | None:
@@ -69,6 +71,60 @@ def make_budget(draws: int | None, max_attempts: Any, max_memory: Any) -> Budget
     )
 
 
+def check_symmetric(name: str, cells: Any) -> None:
+    """Raise unless a table or a bound, dense or sparse, equals its transpose."""
+    if cells.shape[0] != cells.shape[1]:
+        raise ValueError(
+            "{} needs a square table, but this one is {}x{}".format(option("symmetric", True), *cells.shape)
+        )
+    rows, cols = (cells != cells.T).nonzero()
+    if len(rows):
+        i, j = rows[0], cols[0]
+        raise ValueError(
+            f"{option('symmetric', True)} needs {name} to equal its transpose, but "
+            f"{name}[{i}, {j}] is {cells[i, j]} and {name}[{j}, {i}] is {cells[j, i]}"
+        )
+
+
+def other_margin(rows: Any, cols: Any, symmetric: Any) -> Any:
+    """`cols`, which a symmetric table may leave out."""
+    if not inputs.as_flag("symmetric", symmetric):
+        if cols is None:
+            raise TypeError(f"cols is missing; it may be left out only with {option('symmetric', True)}")
+        return cols
+    if cols is None:
+        return rows
+    if np.isscalar(cols):
+        raise TypeError(
+            f"cols must be the column sums, not {cols!r}; where they are left out, pass size by name"
+        )
+    first, second = inputs.as_margin("rows", rows), inputs.as_margin("cols", cols)
+    if len(first) != len(second):
+        cause = f"rows has {len(first)} and cols {len(second)}"
+    elif len(differ := np.flatnonzero(first != second)):
+        cause = f"rows[{differ[0]}] is {first[differ[0]]} and cols[{differ[0]}] is {second[differ[0]]}"
+    else:
+        return cols
+    raise ValueError(f"{option('symmetric', True)} needs the same sums in rows and cols, but {cause}")
+
+
+def _check_symmetric_bounds(bounds: Bounds, labels: Labels) -> None:
+    rows, cols = labels
+    if (
+        rows
+        and cols
+        and list(map(str, rows)) != list(map(str, cols))
+        and {*map(str, rows)} == {*map(str, cols)}
+    ):
+        raise ValueError(
+            f"{option('symmetric', True)} needs the rows and the columns in the same order, but they have "
+            "the same labels in different orders"
+        )
+    for name, bound in ("lower", bounds.lower), ("upper", bounds.upper):
+        if bound is not None and bound.ndim:
+            check_symmetric(name, bound)
+
+
 def make_problem(
     rows: Any,
     cols: Any,
@@ -78,10 +134,18 @@ def make_problem(
     real: Any,
     zero_diagonal: Any = False,
     labels: Labels | None = None,
+    symmetric: Any = False,
 ) -> Problem:
     """`labels` are those of the observed table, if there is one; otherwise the margins may have some."""
+    cols = other_margin(rows, cols, symmetric)
     real, labels = inputs.as_flag("real", real), labels or margin_labels(rows, cols)
     named = isinstance(law, str)
+    if symmetric and (real or not named):
+        other = option("real", True) if real else "SciPy distributions"
+        raise ValueError(
+            f"{option('symmetric', True)} is for integer tables under the uniform or the hypergeometric law, "
+            f"and cannot be combined with {other}"
+        )
     if not named:
         real = real or is_continuous(law)
     elif law not in NAMED_LAWS:
@@ -101,4 +165,6 @@ def make_problem(
         if real and law.discrete:
             raise ValueError(f"{option('real', True)} needs a continuous law, but law has {law.describe(0)}")
     bounds = make_bounds(lower, upper, zero_diagonal, (len(rows), len(cols)), bool(real), labels)
-    return Problem(rows, cols, law, bounds, bool(real))
+    if symmetric:
+        _check_symmetric_bounds(bounds, labels)
+    return Problem(rows, cols, law, bounds, bool(real), bool(symmetric))

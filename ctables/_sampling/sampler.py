@@ -16,7 +16,7 @@ from .._base.errors import Remedy
 from .._base.inputs import Array
 from .._base.laws import is_continuous
 from .._base.memory import allocate
-from .._base.problem import make_budget, make_problem
+from .._base.problem import check_symmetric, make_budget, make_problem
 from .._base.progress import progress_bar
 from .._base.sparse import SparseStack
 from .._base.streams import Key, draw_key
@@ -51,6 +51,10 @@ class Sampler:
         Bounds with labels are matched to those of the table or of the margins.
     zero_diagonal : bool
         Structural zeros on the diagonal of a square table, on top of any bounds.
+    symmetric : bool
+        Tables that equal their transposes; `cols` may then be left out. A diagonal cell counts once in its
+        row's sum. With `upper=1` and `zero_diagonal`, they are simple undirected graphs. The hypergeometric
+        law is then that of a random pairing of the units, in which a pair within a line adds 2 to its cell.
     real : bool
         Draw real tables in place of integer ones. A continuous law implies it.
     method : str
@@ -74,18 +78,19 @@ class Sampler:
     def __init__(
         self,
         rows: Any,
-        cols: Any,
+        cols: Any = None,
         *,
         law: Any = "uniform",
         lower: Any = None,
         upper: Any = None,
         zero_diagonal: bool = False,
+        symmetric: bool = False,
         real: bool = False,
         method: str = "auto",
         max_attempts: int | None = None,
         max_memory: int | None = None,
     ) -> None:
-        problem = make_problem(rows, cols, law, lower, upper, real, zero_diagonal)
+        problem = make_problem(rows, cols, law, lower, upper, real, zero_diagonal, symmetric=symmetric)
         object.__setattr__(
             self, "_drawer", Drawer(problem, method, make_budget(None, max_attempts, max_memory))
         )
@@ -98,6 +103,8 @@ class Sampler:
             "table", table, real=real
         )
         warn_of_totals(table, cells)
+        if options.get("symmetric"):
+            check_symmetric("table", cells)
         return cls(*margins_of(cells, labels_of(table)), **options)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -266,13 +273,14 @@ def _around(drawer: Drawer, kind: type[Sampler] = Sampler) -> Sampler:
 
 def sample(
     rows: Any,
-    cols: Any,
+    cols: Any = None,
     size: Any = None,
     *,
     law: Any = "uniform",
     lower: Any = None,
     upper: Any = None,
     zero_diagonal: bool = False,
+    symmetric: bool = False,
     real: bool = False,
     method: str = "auto",
     sparse: bool = False,
@@ -290,7 +298,7 @@ def sample(
     >>> sample([3, 2], [1, 4], size=5, rng=0).shape
     (5, 2, 2)
     """
-    problem = make_problem(rows, cols, law, lower, upper, real, zero_diagonal)
+    problem = make_problem(rows, cols, law, lower, upper, real, zero_diagonal, symmetric=symmetric)
     budget = make_budget(math.prod(inputs.as_shape(size)), max_attempts, max_memory)
     return _around(Drawer(problem, method, budget)).sample(
         size, sparse=sparse, rng=rng, workers=workers, progress=progress

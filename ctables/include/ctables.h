@@ -89,6 +89,16 @@ void ctables_options_set_scalar_bounds(ctables_options *options, int64_t lower, 
 /* Structural zeros on the diagonal of a square table. They hold on top of any bounds. */
 void ctables_options_set_zero_diagonal(ctables_options *options, int zero_diagonal);
 
+/* Tables that equal their transposes. The two margins must be equal, and arrays of bounds symmetric. A
+ * diagonal cell counts once in its row's sum. With a cap of 1 and a zero diagonal, these are simple
+ * undirected graphs. The hypergeometric law is then that of a random pairing, in which a pair within a line
+ * adds 2 to its cell. */
+void ctables_options_set_symmetric(ctables_options *options, int symmetric);
+
+/* With 0, "auto" may take a method that is not exact where exact tables cost several times as much. The
+ * default is 1. */
+void ctables_options_set_exact(ctables_options *options, int exact);
+
 /* "auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric", "peeling" or
  * "tilted". All are exact. The string must live until ctables_sampler_new returns. */
 void ctables_options_set_method(ctables_options *options, const char *method);

@@ -35,6 +35,18 @@ void ctables_options_set_zero_diagonal(ctables_options *options, int zero_diagon
         options->zero_diagonal = zero_diagonal != 0;
 }
 
+void ctables_options_set_symmetric(ctables_options *options, int symmetric)
+{
+    if (options)
+        options->symmetric = symmetric != 0;
+}
+
+void ctables_options_set_exact(ctables_options *options, int exact)
+{
+    if (options)
+        options->inexact = !exact;
+}
+
 void ctables_options_set_method(ctables_options *options, const char *method)
 {
     if (options)

@@ -16,6 +16,8 @@ typedef struct {
     const size_t *hole; /* NULL; or the column of each row's structural zero, if any: at most one a column */
     const int64_t *upper;             /* NULL; or the bound on each cell, which is 0 for a forced one */
     const double *const *log_weights; /* NULL for the uniform law; else each cell's, for 0 .. upper */
+    int symmetric; /* whether cell (j, i) equals cell (i, j). Then cols is rows, and holes are on the diagonal
+                    */
 } ct_problem;
 
 CT_INLINE int ct_is_bounded(const ct_problem *problem)

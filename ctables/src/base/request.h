@@ -27,7 +27,7 @@ struct ctables_options {
     ctables_law law;
     const int64_t *lower, *upper;
     int64_t scalar_lower, scalar_upper;
-    int has_scalar_upper, zero_diagonal;
+    int has_scalar_upper, zero_diagonal, symmetric, inexact;
     const char *method;
     uint64_t draws, max_attempts, max_memory;
 

@@ -28,6 +28,22 @@ static int64_t checked_total(ctables_context *context, const char *name, const i
     return total;
 }
 
+static void check_symmetry(ctables_context *context, const ct_request *request)
+{
+    const ctables_options *options = &request->options;
+    size_t n = request->n;
+    if (request->m != n || memcmp(request->rows, request->cols, n * sizeof *request->rows))
+        ct_fail(context, CTABLES_INVALID, "a symmetric table needs the same sums in rows and cols");
+    for (size_t i = 0; (options->lower || options->upper) && i < n && ct_spend(context, (double)i); i++)
+        for (size_t j = 0; j < i; j++)
+            if (ct_request_lower(request, i, j) != ct_request_lower(request, j, i) ||
+                ct_request_upper(request, i, j) != ct_request_upper(request, j, i))
+                ct_fail(context, CTABLES_INVALID,
+                        "a symmetric table needs symmetric bounds, but those of cells (%zu, %zu) and (%zu, "
+                        "%zu) differ",
+                        j, i, i, j);
+}
+
 static int make_request(ctables_context *context, size_t m, const int64_t *rows, size_t n,
                         const int64_t *cols, const ctables_options *options, ct_request *request)
 {
@@ -52,6 +68,8 @@ static int make_request(ctables_context *context, size_t m, const int64_t *rows,
     if (request->options.scalar_lower < 0 || ct_scalar_upper(request) < 0)
         ct_fail(context, CTABLES_INVALID, "scalar bounds must be non-negative, but one is %lld",
                 (long long)CT_MIN(request->options.scalar_lower, ct_scalar_upper(request)));
+    if (request->options.symmetric && context->status == CTABLES_OK)
+        check_symmetry(context, request);
     return context->status == CTABLES_OK;
 }
 
@@ -127,6 +145,8 @@ ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int
                         options->max_attempts > 0, options->defers_weights, options->tuning};
     if (!result)
         ct_fail(context, CTABLES_INVALID, "the place for the sampler is NULL");
+    else if (options->symmetric)
+        ct_fail(context, CTABLES_INVALID, "method \"%.60s\" does not draw symmetric tables", options->method);
     else
         *result = build(context, &request, &budget);
     if (context->status == CTABLES_OK)
