@@ -1,8 +1,8 @@
 /* Eight lanes of 32 bits, for kernels that a compiler does not vectorise reliably by itself.
  *
- * The lanes lie in CT_PARTS values, which are one vector or else eight scalars. So code loops over the parts
- * and uses plain operators, and both forms give the same bits. Nothing here takes or returns a part by value,
- * since a function may not pass a vector that is wider than its target's. */
+ * The lanes lie in CT_PARTS values, which are vectors or else scalars. So code loops over the parts and uses
+ * plain operators, and every form gives the same bits. Nothing here takes or returns a part by value, since a
+ * function may not pass a vector that is wider than its target's. */
 #ifndef CT_LANES_H
 #define CT_LANES_H
 
@@ -10,23 +10,34 @@
 
 #ifdef CT_HAS_VECTORS
 
-#define CT_PARTS 1
-#define CT_VECTOR __attribute__((vector_size(32), aligned(4), may_alias))
 #define CT_BITS(floats) ((ct_uints)(floats))
 #define CT_OF_BITS(uints) ((ct_floats)(uints))
 #define CT_OF_SIGNED(uints) __builtin_convertvector((ct_ints)(uints), ct_floats)
 #define CT_MASK(condition) ((ct_uints)(condition))
 #define CT_FIRST_LANE(parts) ((parts)[0][0])
-/* Leaves the sum of the lanes in each of them. */
-#define CT_FOLD(sums)                                                                                        \
-    ((sums) += __builtin_shuffle(sums, (ct_uints){4, 5, 6, 7, 0, 1, 2, 3}),                                  \
-     (sums) += __builtin_shuffle(sums, (ct_uints){2, 3, 0, 1, 6, 7, 4, 5}),                                  \
-     (sums) += __builtin_shuffle(sums, (ct_uints){1, 0, 3, 2, 5, 4, 7, 6}))
+#ifdef __clang__
+#define CT_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define CT_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (ct_uints){__VA_ARGS__})
+#endif
+/* CT_WEAVE works on each half of the lanes by itself: 0 to 3 pick from a's half, and 4 to 7 from b's. */
+#if CT_PARTS == 1
+#define CT_PICK(i) ((i) + (i) / 4 * 4)
+#define CT_WEAVE(a, b, i, j, k, l)                                                                           \
+    CT_SHUFFLE(a, b, CT_PICK(i), CT_PICK(j), CT_PICK(k), CT_PICK(l), CT_PICK(i) + 4, CT_PICK(j) + 4,         \
+               CT_PICK(k) + 4, CT_PICK(l) + 4)
+#define CT_HIGH_HALF(parts) CT_SHUFFLE(*(parts), *(parts), 4, 5, 6, 7, 0, 1, 2, 3)
+#else
+#define CT_WEAVE CT_SHUFFLE
+#define CT_HIGH_HALF(parts) ((parts)[1])
+#endif
+/* Leaves the sum of the lanes in the first of `sums`. */
+#define CT_FOLD(sums, parts)                                                                                 \
+    ((sums) = *(parts) + CT_HIGH_HALF(parts), (sums) += CT_WEAVE(sums, sums, 2, 3, 0, 1),                    \
+     (sums) += CT_WEAVE(sums, sums, 1, 0, 3, 2))
 
 #else
 
-#define CT_PARTS CT_FLOATS
-#define CT_VECTOR
 #define CT_BITS(floats) ct_float_bits(floats)
 #define CT_OF_BITS(uints) ct_float_of_bits(uints)
 #define CT_OF_SIGNED(uints) ((float)(int32_t)(uints))
@@ -49,8 +60,8 @@ static const uint32_t ct_lane_numbers[CT_FLOATS] = {0, 1, 2, 3, 4, 5, 6, 7};
 CT_INLINE float ct_add_parts(const ct_floats *parts)
 {
 #ifdef CT_HAS_VECTORS
-    ct_floats sums = *parts;
-    CT_FOLD(sums);
+    ct_floats sums;
+    CT_FOLD(sums, parts);
     return sums[0];
 #else
     return ct_add_lanes(parts);
@@ -60,8 +71,8 @@ CT_INLINE float ct_add_parts(const ct_floats *parts)
 CT_INLINE uint32_t ct_add_whole_parts(const ct_uints *parts)
 {
 #ifdef CT_HAS_VECTORS
-    ct_uints sums = *parts;
-    CT_FOLD(sums);
+    ct_uints sums;
+    CT_FOLD(sums, parts);
     return sums[0];
 #else
     return parts[0] + parts[1] + parts[2] + parts[3] + parts[4] + parts[5] + parts[6] + parts[7];
@@ -82,20 +93,26 @@ CT_INLINE void ct_exp_part(ct_floats *x)
 CT_INLINE void ct_transpose(ct_uints (*restrict from)[CT_PARTS], uint32_t (*restrict to)[CT_FLOATS])
 {
 #ifdef CT_HAS_VECTORS
-    ct_uints pairs[8], fours[8];
-    for (int k = 0; k < 8; k += 2) {
-        pairs[k] = __builtin_shuffle(*from[k], *from[k + 1], (ct_uints){0, 8, 1, 9, 4, 12, 5, 13});
-        pairs[k + 1] = __builtin_shuffle(*from[k], *from[k + 1], (ct_uints){2, 10, 3, 11, 6, 14, 7, 15});
-    }
-    for (int k = 0; k < 8; k += 2) {
-        const ct_uints *pair = pairs + k / 4 * 4 + k % 4 / 2;
-        fours[k] = __builtin_shuffle(pair[0], pair[2], (ct_uints){0, 1, 8, 9, 4, 5, 12, 13});
-        fours[k + 1] = __builtin_shuffle(pair[0], pair[2], (ct_uints){2, 3, 10, 11, 6, 7, 14, 15});
-    }
-    for (int k = 0; k < 4; k++) {
-        *(ct_uints *)to[k] = __builtin_shuffle(fours[k], fours[k + 4], (ct_uints){0, 1, 2, 3, 8, 9, 10, 11});
-        *(ct_uints *)to[k + 4] =
-            __builtin_shuffle(fours[k], fours[k + 4], (ct_uints){4, 5, 6, 7, 12, 13, 14, 15});
+    CT_EACH_PART(p) {
+        ct_uints pairs[8], fours[8];
+        for (int k = 0; k < 8; k += 2) {
+            pairs[k] = CT_WEAVE(from[k][p], from[k + 1][p], 0, 4, 1, 5);
+            pairs[k + 1] = CT_WEAVE(from[k][p], from[k + 1][p], 2, 6, 3, 7);
+        }
+        for (int k = 0; k < 8; k += 2) {
+            const ct_uints *pair = pairs + k / 4 * 4 + k % 4 / 2;
+            fours[k] = CT_WEAVE(pair[0], pair[2], 0, 1, 4, 5);
+            fours[k + 1] = CT_WEAVE(pair[0], pair[2], 2, 3, 6, 7);
+        }
+        for (int k = 0; k < 4; k++) {
+#if CT_PARTS == 1
+            *(ct_uints *)to[k] = CT_SHUFFLE(fours[k], fours[k + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+            *(ct_uints *)to[k + 4] = CT_SHUFFLE(fours[k], fours[k + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+#else
+            CT_PART(ct_uints, to[k + 4 * p], 0) = fours[k];
+            CT_PART(ct_uints, to[k + 4 * p], 1) = fours[k + 4];
+#endif
+        }
     }
 #else
     for (int k = 0; k < CT_FLOATS * CT_FLOATS; k++)

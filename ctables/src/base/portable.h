@@ -2,38 +2,84 @@
 #ifndef CT_PORTABLE_H
 #define CT_PORTABLE_H
 
-#include <limits.h> /* defines __GLIBC__, if anything does */
+#include <limits.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h> /* defines __MINGW_PRINTF_FORMAT, if anything does */
 #include <string.h>
 
 #if defined(__GNUC__) && !defined(CTABLES_PORTABLE)
+#define CT_GNU
 #define CT_INLINE static inline __attribute__((always_inline))
 #define CT_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define CT_PREFETCH(address) __builtin_prefetch(address)
-#define CT_PRINTF(format_at) __attribute__((format(printf, format_at, format_at + 1)))
 #else
 #define CT_INLINE static inline
 #define CT_UNLIKELY(condition) (condition)
 #define CT_PREFETCH(address) ((void)(address))
-#define CT_PRINTF(format_at)
 #endif
 
-/* Compiles a static function for AVX2 as well, and picks a version when the library loads. */
-#if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__) && defined(__GLIBC__) &&                 \
-    !defined(__SANITIZE_THREAD__) && !defined(CTABLES_PORTABLE)
-#define CT_DISPATCH __attribute__((target_clones("avx2", "default")))
-#if __GNUC__ >= 9
-#define CT_HAS_VECTORS
+#ifndef CT_GNU
+#define CT_PRINTF(format_at)
+#elif defined(__MINGW_PRINTF_FORMAT)
+#define CT_PRINTF(format_at) __attribute__((format(__MINGW_PRINTF_FORMAT, format_at, format_at + 1)))
+#else
+#define CT_PRINTF(format_at) __attribute__((format(printf, format_at, format_at + 1)))
 #endif
+
+/* 256 bits lie in CT_PARTS values: one AVX2 vector, two NEON vectors, or eight scalars. See lanes.h. */
+#if defined(CT_GNU) && (__GNUC__ >= 9 || defined(__clang__)) &&                                              \
+    (defined(__x86_64__) || defined(__AARCH64EL__))
+#define CT_HAS_VECTORS
+#ifdef __x86_64__
+#define CT_PARTS 1
+#else
+#define CT_PARTS 2
+#endif
+#define CT_VECTOR __attribute__((vector_size(32 / CT_PARTS), aligned(4), may_alias))
+#else
+#define CT_PARTS 8
+#define CT_VECTOR
+#endif
+
+/* Heads a static function that is compiled for AVX2 as well; each call picks a version. What it calls must be
+ * CT_INLINE to share in that. For example: CT_KERNEL(void, scale, (double *x, size_t n), (x, n)) { ... } */
+#if CT_PARTS == 1 && !defined(__AVX2__)
+#define CT_KERNEL(type, name, parameters, arguments)                                                         \
+    CT_INLINE type name##_body parameters;                                                                   \
+    CT_CALLER(__attribute__((target("avx2"))) static type name##_avx2 parameters, name##_body arguments)     \
+    CT_CALLER(__attribute__((noinline)) static type name##_sse2 parameters, name##_body arguments)           \
+    CT_CALLER(static type name parameters,                                                                   \
+              __builtin_cpu_supports("avx2") ? name##_avx2 arguments : name##_sse2 arguments)                \
+    CT_INLINE type name##_body parameters
+#define CT_CALLER(head, call)                                                                                \
+    __extension__ head { return call; } /* which may be void */
+#else
+#define CT_KERNEL(type, name, parameters, arguments) static type name parameters
+#endif
+
+/* The older form of CT_KERNEL, which needs GCC and glibc. */
+#if CT_PARTS == 1 && defined(__GLIBC__) && !defined(__clang__)
+#define CT_DISPATCH __attribute__((target_clones("avx2", "default")))
 #else
 #define CT_DISPATCH
 #endif
 
-/* A short loop that should become vector instructions. GCC does that reliably only if it is not unrolled
+/* GCC on Windows spills AVX registers by aligned moves to a stack that it has not aligned: its bug 54412. */
+#if CT_PARTS == 1 && defined(_WIN64) && !defined(__clang__)
+#define CT_RENAME(from, to) ".macro " from " operands:vararg\n" to " \\operands\n.endm\n"
+__asm__(".ifndef .Lct_unaligned\n.set .Lct_unaligned, 1\n" CT_RENAME("vmovaps", "vmovups")
+            CT_RENAME("vmovapd", "vmovupd") CT_RENAME("vmovdqa", "vmovdqu") ".endif");
+#endif
+
+/* A short loop that should become vector instructions. Compilers do that reliably only if it is not unrolled
  * first. */
-#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__clang__) && !defined(CTABLES_PORTABLE)
+#if defined(CT_HAS_VECTORS) && !defined(__clang__)
 #define CT_LANES(l, count) _Pragma("GCC unroll 3") for (int l = 0; l < (count); l++)
+#elif defined(CT_HAS_VECTORS)
+#pragma clang diagnostic ignored "-Wpass-failed" /* a loop that stays scalar is still right */
+#define CT_LANES(l, count)                                                                                   \
+    _Pragma("clang loop vectorize(enable) unroll(disable)") for (int l = 0; l < (count); l++)
 #else
 #define CT_LANES(l, count) for (int l = 0; l < (count); l++)
 #endif
@@ -46,7 +92,7 @@
 /* The position of the lowest set bit of a non-zero word. */
 CT_INLINE int ct_trailing_zeros(uint64_t word)
 {
-#if defined(__GNUC__) && !defined(CTABLES_PORTABLE)
+#ifdef CT_GNU
     return __builtin_ctzll(word);
 #else
     int count = 0;

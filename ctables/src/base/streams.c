@@ -3,7 +3,7 @@
 #include "vector_math.h"
 
 /* Keeps what is unused, but for a few. */
-CT_DISPATCH static void refill(ct_log_uniforms *logs)
+CT_KERNEL(void, refill, (ct_log_uniforms * logs), (logs))
 {
     uint64_t words[CT_LOG_BATCH];
     size_t kept = logs->unused / CT_STREAMS * CT_STREAMS;

@@ -23,31 +23,30 @@ CT_INLINE void ct_streams_seed(ct_streams *streams, ct_random *source)
 /* Gives 256 bits to each of `count` slots. The caller counts the bits that it uses. */
 CT_INLINE void ct_fill_slots(ct_streams *streams, void *slots, size_t count)
 {
+    typedef uint64_t words CT_VECTOR;
+    enum { PARTS = 32 / sizeof(words) };
+    words *state = (words *)streams->state;
+    for (int p = 0; p < PARTS; p++, state++) {
+        words a = state[0], b = state[PARTS], c = state[2 * PARTS], d = state[3 * PARTS];
+        for (size_t k = 0; k < count; k++) {
+            words word = ((a + d) << 23 | (a + d) >> 41) + a, shifted = b << 17;
 #ifdef CT_HAS_VECTORS
-    typedef uint64_t words __attribute__((vector_size(32), aligned(4), may_alias));
-    words *state = (words *)streams->state, a = state[0], b = state[1], c = state[2], d = state[3];
-    for (size_t k = 0; k < count; k++) {
-        words shifted = b << 17;
-        ((words *)slots)[k] = ((a + d) << 23 | (a + d) >> 41) + a;
-        c ^= a;
-        d ^= b;
-        b ^= c;
-        a ^= d;
-        c ^= shifted;
-        d = d << 45 | d >> 19;
-    }
-    state[0] = a;
-    state[1] = b;
-    state[2] = c;
-    state[3] = d;
+            ((words *)slots)[k * PARTS + p] = word;
 #else
-    uint64_t(*state)[CT_STREAMS] = streams->state, words[CT_STREAMS];
-    for (size_t k = 0; k < count; k++) {
-        for (int l = 0; l < CT_STREAMS; l++)
-            words[l] = ct_advance(state[0] + l, state[1] + l, state[2] + l, state[3] + l);
-        memcpy((char *)slots + k * sizeof words, words, sizeof words);
-    }
+            memcpy((char *)slots + (k * PARTS + p) * sizeof word, &word, sizeof word);
 #endif
+            c ^= a;
+            d ^= b;
+            b ^= c;
+            a ^= d;
+            c ^= shifted;
+            d = d << 45 | d >> 19;
+        }
+        state[0] = a;
+        state[PARTS] = b;
+        state[2 * PARTS] = c;
+        state[3 * PARTS] = d;
+    }
 }
 
 /* Logs of uniform variables on (0, 1]. */
