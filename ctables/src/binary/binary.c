@@ -25,8 +25,10 @@ static void retire_owner(ct_binary_model *model, const ct_binary_step *step, dou
 }
 
 /* Scales a class's masses, given by their logs, to its size. Adds to the sum of s and to its variance. */
-CT_DISPATCH static void spread_class(const ct_row_class *class, double *restrict log_mass,
-                                     double *restrict mass, double *left, double *variance)
+CT_KERNEL(void, spread_class,
+          (const ct_row_class *class, double *restrict log_mass, double *restrict mass, double *left,
+           double *variance),
+          (class, log_mass, mass, left, variance))
 {
     size_t states = (size_t) class->top + 1;
     double high = log_mass[0], sum = 0, first = 0, second = 0;

@@ -44,9 +44,10 @@ void ct_await_owner(const ct_binary_model *model, const ct_binary_step *step, do
 }
 
 /* log_g[-1] may be read. */
-CT_DISPATCH static void step_back(size_t states, const uint32_t *restrict left, double tilt,
-                                  const double *restrict log_g, double *restrict log_h,
-                                  ct_odds *restrict odds)
+CT_KERNEL(void, step_back,
+          (size_t states, const uint32_t *restrict left, double tilt, const double *restrict log_g,
+           double *restrict log_h, ct_odds *restrict odds),
+          (states, left, tilt, log_g, log_h, odds))
 {
     for (size_t x = 0; x < states; x++) {
         double zero = log_g[x], below = (log_g - 1)[x] + tilt,
@@ -97,8 +98,9 @@ static void run_backward(const ct_binary_model *model, const solver *work)
 }
 
 /* Moves the expected rows through a step. `flow` gets the ones of each state; flow[states] must be 0. */
-CT_DISPATCH static void flow_down(size_t states, const ct_odds *restrict odds, double *restrict mass,
-                                  double *restrict flow)
+CT_KERNEL(void, flow_down,
+          (size_t states, const ct_odds *restrict odds, double *restrict mass, double *restrict flow),
+          (states, odds, mass, flow))
 {
     for (size_t x = 0; x < states; x++) {
         double rare = odds[x].rare;
@@ -154,9 +156,10 @@ static void run_forward(const ct_binary_model *model, const solver *work)
 CT_INLINE double log_add(double a, double b) { return CT_MAX(a, b) + ct_log(1 + ct_exp(-fabs(a - b))); }
 
 /* `ways` is the log of a state's mass over its h. `left` and `ways` may be read one past the end. */
-CT_DISPATCH static void pass_ways_down(size_t states, const uint32_t *restrict left, double tilt,
-                                       const double *restrict ways, double *restrict next,
-                                       ct_odds *restrict odds)
+CT_KERNEL(void, pass_ways_down,
+          (size_t states, const uint32_t *restrict left, double tilt, const double *restrict ways,
+           double *restrict next, ct_odds *restrict odds),
+          (states, left, tilt, ways, next, odds))
 {
     for (size_t x = 0; x < states; x++) {
         double above = ways[x + 1] + tilt;

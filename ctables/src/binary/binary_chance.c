@@ -37,7 +37,7 @@ void ct_fill_waves(ct_waves *waves, size_t period)
     }
 }
 
-CT_DISPATCH static double meet_step(ct_crowd *crowd, const ct_binary_step *step)
+CT_KERNEL(double, meet_step, (ct_crowd * crowd, const ct_binary_step *step), (crowd, step))
 {
     size_t groups = ct_whole_blocks(crowd->groups);
     const ct_odds *odds = step->odds;
@@ -80,7 +80,7 @@ CT_INLINE float rough_cos(float angle)
 }
 
 /* Returns an estimate of P, and a bound on its error. */
-CT_DISPATCH static float bracket(const ct_crowd *crowd, const ct_waves *waves, float *error)
+CT_KERNEL(float, bracket, (const ct_crowd *crowd, const ct_waves *waves, float *error), (crowd, waves, error))
 {
     size_t groups = ct_whole_blocks(crowd->groups);
     float means[CT_WAVES] = {0}, evens[CT_MOMENTS][CT_WAVES] = {{0}}, odds[CT_MOMENTS][CT_WAVES] = {{0}};
@@ -180,8 +180,8 @@ CT_INLINE void square(double *restrict re, double *restrict im)
 
 /* The sum of the real parts of phi(t) exp(-i t goal), at the next `count` frequencies or as many as fit. The
  * rotors are at t / 2 and at -t goal. */
-CT_DISPATCH static double add_frequencies(const ct_crowd *crowd, ct_rotor *half, ct_rotor *phase,
-                                          int64_t count)
+CT_KERNEL(double, add_frequencies, (const ct_crowd *crowd, ct_rotor *half, ct_rotor *phase, int64_t count),
+          (crowd, half, phase, count))
 {
     double fall[EXACT_LANES], sine[EXACT_LANES], re[EXACT_LANES], im[EXACT_LANES], sum = 0;
     for (int l = 0; l < EXACT_LANES; l++) {

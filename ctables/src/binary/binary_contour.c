@@ -78,8 +78,8 @@ void ct_lay_contour(ct_contour *contour, ct_holder *holder, double sum, double b
 
 /* log(1 + x) / 2 is the sum of f^r / r over odd r, with f = x / (2 + x). The rest of that series is left out
  * where it is negative, and else bounded by 1 / (1 - f^2) <= 1 + x / 4. */
-CT_DISPATCH static void take_logs(const ct_factors *restrict factors, size_t terms, float q,
-                                  float *restrict logs)
+CT_KERNEL(void, take_logs, (const ct_factors *restrict factors, size_t terms, float q, float *restrict logs),
+          (factors, terms, q, logs))
 {
     for (size_t k = 0; k < terms / CT_FLOATS * CT_FLOATS; k++) {
         float x = q * (factors->linear[k] + q * factors->square[k]), f = x / (2 + x);

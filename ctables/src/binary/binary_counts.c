@@ -102,7 +102,7 @@ CT_INLINE int fill_block(const float *restrict rounded, const uint32_t *restrict
         float q = fabsf(rounded[l]), all = (float)(int32_t)counts[l];
         int32_t is_heavy = all * q > heavy_mean;
         heavies |= is_heavy;
-        q = is_heavy | (q < 1e-18f) ? 0 : q;
+        q = (is_heavy | (q < 1e-18f)) ? 0 : q;
         float mean = all * q, f = q / (2 - q), g = q < 1e-4f ? 0 : f * f;
         float series =
             1 +
@@ -194,8 +194,9 @@ CT_INLINE uint16_t compare(const uint64_t *restrict words, const int16_t *restri
     return closest;
 }
 
-CT_DISPATCH static int draw_counts(const ct_binary *self, ctables_context *context, ct_counter *counter,
-                                   ct_crowd *crowd)
+CT_KERNEL(int, draw_counts,
+          (const ct_binary *self, ctables_context *context, ct_counter *counter, ct_crowd *crowd),
+          (self, context, counter, crowd))
 {
     size_t groups = ct_whole_blocks(crowd->groups), apart = ct_whole_blocks(self->apart);
     int16_t *drawn = counter->drawn, *sign = counter->sign;

@@ -135,8 +135,8 @@ CT_INLINE void fill_last_block(ct_crowd *crowd)
 }
 
 /* Lowers the single rows that took a 1, and lists them. Returns how many they are. */
-CT_DISPATCH static uint32_t lower_singles(const ct_binary *self, const workspace *work,
-                                          uint32_t *restrict listed)
+CT_KERNEL(uint32_t, lower_singles, (const ct_binary *self, const workspace *work, uint32_t *restrict listed),
+          (self, work, listed))
 {
     const uint32_t *restrict ones = work->crowd.ones, *restrict row = work->path.row;
     uint32_t *restrict state = work->crowd.state;

@@ -33,7 +33,7 @@ CT_INLINE uint32_t roll(dice *self, size_t *unused, uint32_t bound)
 {
     for (;;) {
         if (CT_UNLIKELY(*unused == 0)) {
-            ct_fill_slots(&self->streams, self->halves, sizeof self->halves / sizeof self->streams.state[0]);
+            ct_fill_slots(&self->streams, self->halves, sizeof self->halves / 32);
             *unused = HALVES;
         }
         uint64_t product = (uint64_t)self->halves[--*unused] * bound;
@@ -128,8 +128,10 @@ CT_INLINE void pick_pooled(const ct_binary *restrict self, const ct_picker *rest
     }
 }
 
-CT_DISPATCH static int pick_rows(const ct_binary *self, ctables_context *context, const ct_picker *picker,
-                                 const ct_crowd *crowd, const ct_path *path)
+CT_KERNEL(int, pick_rows,
+          (const ct_binary *self, ctables_context *context, const ct_picker *picker, const ct_crowd *crowd,
+           const ct_path *path),
+          (self, context, picker, crowd, path))
 {
     uint32_t *closing = path->ones;
     dice random;

@@ -57,8 +57,8 @@ CT_INLINE void place_units(ct_streams *streams, const double *restrict running, 
 }
 
 /* The rows of a group that are picked already stand first in its span. */
-CT_DISPATCH static int draw_units(ctables_context *context, ct_counter *counter, ct_crowd *crowd,
-                                  uint32_t sum)
+CT_KERNEL(int, draw_units, (ctables_context * context, ct_counter *counter, ct_crowd *crowd, uint32_t sum),
+          (context, counter, crowd, sum))
 {
     size_t groups = ct_whole_blocks(crowd->groups);
     const double *odds = counter->odds, *running = counter->running;

@@ -61,8 +61,10 @@ static size_t pick_points(const ct_model *model, size_t a, ct_draft *draft, ct_p
 }
 
 /* For given l, log u is convex in s. So a run of states is bounded at one of its ends. */
-CT_DISPATCH static void fill_factors(const ct_model *model, const ct_holder *holder, const ct_phases *phases,
-                                     size_t a, ct_draft *draft)
+CT_KERNEL(void, fill_factors,
+          (const ct_model *model, const ct_holder *holder, const ct_phases *phases, size_t a,
+           ct_draft *draft),
+          (model, holder, phases, a, draft))
 {
     for (size_t first = 0, last; first <= draft->cell->top; first = last + 1) {
         float logs[CT_PHASED_TERMS];

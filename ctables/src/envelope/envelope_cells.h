@@ -59,8 +59,8 @@ CT_INLINE void ct_fill_lanes(ct_marks *marks, ct_lanes *lanes)
     ct_uints pairs[CT_FLOATS][CT_PARTS];
     for (int l = 0; l < CT_FLOATS; l++)
         CT_EACH_PART(p)
-    pairs[l][p] = (CT_PART(ct_uints, marks[l], p) & 0xffff) | CT_PART(ct_uints, marks[l + CT_FLOATS], p)
-                                                                  << 16;
+            pairs[l][p] =
+                (CT_PART(ct_uints, marks[l], p) & 0xffff) | CT_PART(ct_uints, marks[l + CT_FLOATS], p) << 16;
     ct_transpose(pairs, lanes->above);
 }
 
@@ -78,15 +78,17 @@ CT_INLINE int ct_compare_lanes(const ct_lanes *lanes, const uint32_t *bits, ct_u
 #ifdef CT_HAS_VECTORS
     typedef int16_t halves CT_VECTOR;
     typedef uint64_t words CT_VECTOR;
-    const halves *above = (const halves *)lanes->above, random = *(const halves *)bits;
-    halves value = {0}, doubt = ~(random > above[CT_TAILS - 1]);
-    for (int x = 0; x < CT_TAILS - 1; x++) {
-        value -= above[x] > random;
-        doubt |= above[x] == random;
+    CT_EACH_PART(p) {
+        halves random = CT_PART(const halves, bits, p), value = {0};
+        halves doubt = ~(random > CT_PART(const halves, lanes->above[CT_TAILS - 1], p));
+        for (int x = 0; x < CT_TAILS - 1; x++) {
+            value -= CT_PART(const halves, lanes->above[x], p) > random;
+            doubt |= CT_PART(const halves, lanes->above[x], p) == random;
+        }
+        values[p] = (ct_uints)value;
+        CT_PART(halves, doubts, p) = doubt;
     }
-    *values = (ct_uints)value;
-    *(halves *)doubts = doubt;
-    words any = (words)doubt | __builtin_shuffle((words)doubt, (words){2, 3, 0, 1});
+    words any = (words)(*(ct_uints *)doubts | CT_HIGH_HALF((ct_uints *)doubts));
     return (any[0] | any[1]) != 0;
 #else
     uint32_t any = 0;

@@ -42,7 +42,8 @@ static void tilt_weights(ct_draft *draft)
 }
 
 /* to[k] += by * from[k]. */
-CT_DISPATCH static void add_scaled(double *restrict to, const double *restrict from, double by, size_t count)
+CT_KERNEL(void, add_scaled, (double *restrict to, const double *restrict from, double by, size_t count),
+          (to, from, by, count))
 {
     for (size_t k = 0; k < count; k++)
         to[k] += by * from[k];
@@ -128,7 +129,8 @@ void ct_fill_h(ct_model *model, size_t j)
     }
 }
 
-CT_DISPATCH static double largest_product(const double *restrict h, const double *restrict u, size_t count)
+CT_KERNEL(double, largest_product, (const double *restrict h, const double *restrict u, size_t count),
+          (h, u, count))
 {
     double high[4] = {0};
     size_t s = 0;

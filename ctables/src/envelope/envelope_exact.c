@@ -61,8 +61,9 @@ CT_INLINE exact_chunk exact_phi(ctables_context *context, const ct_cell *cell, s
     return phi;
 }
 
-CT_DISPATCH static double exact_terms(const ct_step *step, const ct_walk *walk, const uint32_t *state,
-                                      size_t b, size_t d, size_t first)
+CT_KERNEL(double, exact_terms,
+          (const ct_step *step, const ct_walk *walk, const uint32_t *state, size_t b, size_t d, size_t first),
+          (step, walk, state, b, d, first))
 {
     const ct_pool *pool = walk->pool;
     exact_chunk unit = exact_turns(step, first, 1),
@@ -101,8 +102,10 @@ void ct_mark_tails(const ct_cell *cell, size_t s, uint32_t *marks)
     }
 }
 
-CT_DISPATCH static void compute_chunk(ctables_context *context, const ct_step *step, const ct_cell *cell,
-                                      size_t s, size_t number, ct_chunk *chunk)
+CT_KERNEL(void, compute_chunk,
+          (ctables_context * context, const ct_step *step, const ct_cell *cell, size_t s, size_t number,
+           ct_chunk *chunk),
+          (context, step, cell, s, number, chunk))
 {
     exact_chunk unit = exact_turns(step, number * CT_CHUNK, 1);
     exact_chunk phi = exact_phi(context, cell, s, &unit);

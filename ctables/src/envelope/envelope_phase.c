@@ -36,8 +36,10 @@ typedef struct {
 } moments;
 
 /* Also sets the class's origin. */
-CT_DISPATCH static void centre_class(const ct_point *point, size_t count, const ct_sizes *const *sizes,
-                                     double rows, uint32_t *restrict origin, moments *restrict sums)
+CT_KERNEL(void, centre_class,
+          (const ct_point *point, size_t count, const ct_sizes *const *sizes, double rows,
+           uint32_t *restrict origin, moments *restrict sums),
+          (point, count, sizes, rows, origin, sums))
 {
     float mean[CT_CHUNK] = {0};
     double mean_left = 0;

@@ -34,7 +34,7 @@ CT_INLINE range start_range(const column *self, size_t first, size_t end)
     ct_marks *marks = self->marks;
     for (size_t k = 0; k < CT_NARROW_LANES - 1; k++) /* their cells are 0 */
         CT_EACH_PART(p)
-    CT_PART(ct_uints, marks[end + k], p) = (ct_uints){0} + CT_TAIL_RANGE / 2;
+            CT_PART(ct_uints, marks[end + k], p) = (ct_uints){0} + CT_TAIL_RANGE / 2;
     for (size_t k = rows.narrow; k < end; k += CT_NARROW_LANES)
         ct_fill_lanes(marks + k, lanes++);
     return rows;
@@ -70,8 +70,7 @@ CT_INLINE int64_t draw_narrow(const column *self, size_t first, size_t end)
     self->walk->random.bits += 16 * (end - first);
     for (size_t k = first; k < end; k += CT_NARROW_LANES, lanes++, bits += CT_FLOATS) {
         int doubtful = ct_compare_lanes(lanes, bits, values, doubts);
-        CT_EACH_PART(p)
-        {
+        CT_EACH_PART(p) {
             ct_uints low = values[p] & 0xffff, high = values[p] >> 16;
             CT_PART(ct_uints, next + k, p) = CT_PART(ct_uints, state + k, p) - low;
             CT_PART(ct_uints, next + k + CT_FLOATS, p) = CT_PART(ct_uints, state + k + CT_FLOATS, p) - high;
@@ -193,7 +192,7 @@ CT_INLINE outlook look(const column *self)
     return (outlook){(value - sum->error) * scale, CT_MIN(1, CT_MAX(weight, LEAST_STEP_WEIGHT))};
 }
 
-CT_DISPATCH static int take_step(const ct_step *step, ct_walk *walk, int64_t sum)
+CT_KERNEL(int, take_step, (const ct_step *step, ct_walk *walk, int64_t sum), (step, walk, sum))
 {
     column self;
     start_column(&self, step, walk, sum);

@@ -183,7 +183,8 @@ ct_cell *ct_closed_cell(ct_model *model, const ct_cell *open)
 
 /* ---- Spectral steps ---- */
 
-CT_DISPATCH static void take_logs(const double *restrict h, double tilt, int32_t top, double *restrict level)
+CT_KERNEL(void, take_logs, (const double *restrict h, double tilt, int32_t top, double *restrict level),
+          (h, tilt, top, level))
 {
     for (int32_t s = 0; s <= top; s++)
         level[s] = h[s] > 0 ? ct_log(h[s]) - tilt * s : NO_LEVEL;

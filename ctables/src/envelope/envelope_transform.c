@@ -369,8 +369,10 @@ CT_INLINE void note_phases(const ct_transform *transform, int is_first, turning 
     }
 }
 
-CT_DISPATCH static void bound_states(ct_model *model, const ct_transform *transform, const ct_step *step,
-                                     ct_draft *draft, ct_sizes *sizes)
+CT_KERNEL(void, bound_states,
+          (ct_model * model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
+           ct_sizes *sizes),
+          (model, transform, step, draft, sizes))
 {
     pass self = start_pass(transform, step, draft);
     double squares[CT_TERMS];
@@ -419,8 +421,10 @@ CT_INLINE ct_crest crest_of(const pass *self, size_t s)
     return (ct_crest){(float)(CT_FLOAT_UP * CT_MIN(peak, mean)), (float)(CT_FLOAT_UP * wrapped)};
 }
 
-CT_DISPATCH static void store_states(ct_model *model, const ct_transform *transform, const ct_step *step,
-                                     ct_draft *draft, size_t chunks)
+CT_KERNEL(void, store_states,
+          (ct_model * model, const ct_transform *transform, const ct_step *step, ct_draft *draft,
+           size_t chunks),
+          (model, transform, step, draft, chunks))
 {
     ct_cell *cell = draft->cell;
     pass self = start_pass(transform, step, draft);

@@ -111,7 +111,8 @@ CT_INLINE float soften(const float *restrict exponents, float high, size_t terms
     return ct_add_lanes(sums);
 }
 
-CT_DISPATCH static double log_factor(const ct_holder *holder, size_t class, double left, const float *logs)
+CT_KERNEL(double, log_factor, (const ct_holder *holder, size_t class, double left, const float *logs),
+          (holder, class, left, logs))
 {
     const workspace *work = holder->work;
     const float *slope = work->now.lines, *offset = offsets_of(holder, class);
@@ -146,7 +147,7 @@ static void scale_shares(const ct_holder *holder, double total)
 }
 
 /* Makes the choice a valid one for rows that have `total` left: scales the shares, and finds w + T. */
-CT_DISPATCH static void constrain(const ct_holder *holder, double total)
+CT_KERNEL(void, constrain, (const ct_holder *holder, double total), (holder, total))
 {
     workspace *work = holder->work;
     size_t terms = terms_of(holder);
@@ -162,7 +163,7 @@ CT_DISPATCH static void constrain(const ct_holder *holder, double total)
 }
 
 /* Returns the expected sum of the log u, and leaves the laws, their mean, and minus their entropies. */
-CT_DISPATCH static double assess(const ct_holder *holder)
+CT_KERNEL(double, assess, (const ct_holder *holder), (holder))
 {
     workspace *work = holder->work;
     size_t terms = terms_of(holder);
@@ -198,7 +199,7 @@ CT_DISPATCH static double assess(const ct_holder *holder)
 
 /* Turns the entropies into divergences from the mean law. Also adds to d the multiple of p, which changes no
  * u, that makes w + T the log of that law: then a state's divergence is the gain from raising its share. */
-CT_DISPATCH static void compare_with_mean(const ct_holder *holder)
+CT_KERNEL(void, compare_with_mean, (const ct_holder *holder), (holder))
 {
     workspace *work = holder->work;
     size_t terms = terms_of(holder);
@@ -221,7 +222,7 @@ CT_DISPATCH static void compare_with_mean(const ct_holder *holder)
 }
 
 /* For each term apart, a weighted regression on the class and on s. */
-CT_DISPATCH static void move_offsets(const ct_holder *holder)
+CT_KERNEL(void, move_offsets, (const ct_holder *holder), (holder))
 {
     workspace *work = holder->work;
     size_t terms = terms_of(holder);
@@ -353,7 +354,7 @@ static void start_shares(const ct_holder *holder, int by_state)
     support_empty_rows(holder);
 }
 
-CT_DISPATCH static double ideal_of(const ct_holder *holder)
+CT_KERNEL(double, ideal_of, (const ct_holder *holder), (holder))
 {
     size_t terms = terms_of(holder);
     float exponents[CT_MOST_TERMS], masses[CT_MOST_TERMS];

@@ -62,7 +62,7 @@ CT_INLINE double log_block_ratio(const ct_line_draw *draw, double sum)
     return ct_log_rising(sum, draw->cells - 1) - draw->log_ways - draw->decay * (sum - draw->mode);
 }
 
-CT_DISPATCH static void prepare_line(const ct_line *line, ct_line_draw *draw)
+CT_KERNEL(void, prepare_line, (const ct_line *line, ct_line_draw *draw), (line, draw))
 {
     double *restrict values = draw->values, best = -1, least = INFINITY, cells = 0;
     size_t narrowest = 0;
@@ -216,7 +216,8 @@ CT_INLINE double chance_by_contour(const double *means, size_t count, double sum
     return NAN;
 }
 
-CT_DISPATCH static double centre_line(ctables_context *context, const ct_line *line, ct_line_draw *draw)
+CT_KERNEL(double, centre_line, (ctables_context * context, const ct_line *line, ct_line_draw *draw),
+          (context, line, draw))
 {
     const double *means = draw->values;
     double sum = (double)draw->sum, product = 1;

@@ -173,8 +173,9 @@ CT_INLINE void check_bounds(const columnwise *self, lane_batch *restrict batch, 
 }
 
 /* Makes LANES attempts, and returns how many columns it drew before all had failed. */
-CT_DISPATCH static size_t attempt_lanes(const columnwise *self, lane_batch *restrict batch,
-                                        lanes *restrict cells, lanes *restrict left)
+CT_KERNEL(size_t, attempt_lanes,
+          (const columnwise *self, lane_batch *restrict batch, lanes *restrict cells, lanes *restrict left),
+          (self, batch, cells, left))
 {
     size_t m = self->m, n = self->n;
     memset(batch->bad, 0, sizeof batch->bad);

@@ -12,7 +12,8 @@ static size_t run_end(ct_series series, size_t from)
     return end;
 }
 
-CT_DISPATCH static void add_multiple(double *sums, const double *values, size_t count, double factor)
+CT_KERNEL(void, add_multiple, (double *sums, const double *values, size_t count, double factor),
+          (sums, values, count, factor))
 {
     for (size_t k = 0; k < count; k++)
         sums[k] += factor * values[k];

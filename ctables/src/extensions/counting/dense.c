@@ -16,7 +16,8 @@
 #define FREE_POINT_COST 4.0
 #define ENDS_POINT_COST 5.0
 
-CT_DISPATCH static void add_run(uint64_t *out, const uint64_t *in, size_t length, int negate, modulus p)
+CT_KERNEL(void, add_run, (uint64_t * out, const uint64_t *in, size_t length, int negate, modulus p),
+          (out, in, length, negate, p))
 {
     if (negate)
         for (size_t k = 0; k < length; k++)

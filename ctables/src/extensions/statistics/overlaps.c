@@ -96,8 +96,9 @@ static void set_bits(const ct_stack *stack, size_t t, int transposed, size_t wor
     }
 }
 
-CT_DISPATCH static int64_t squares_by_bits(ctables_context *context, size_t lines, size_t words,
-                                           const uint64_t *bits)
+CT_KERNEL(int64_t, squares_by_bits,
+          (ctables_context * context, size_t lines, size_t words, const uint64_t *bits),
+          (context, lines, words, bits))
 {
     int64_t total = 0;
     for (size_t a = 0; a < lines && ct_spend(context, (double)(a * words)); a++)
