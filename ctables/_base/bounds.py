@@ -62,7 +62,11 @@ def _is_named(labels: list[Any] | None) -> bool:
 
 
 def labels_of(item: Any) -> Labels:
-    """Of a DataFrame or a `Table`. A Series has only the first."""
+    """Of a DataFrame, a `Table`, or the last two dimensions of a DataArray. A Series has only the first."""
+    if hasattr(type(item), "dims"):
+        own = [list(item.indexes[name]) if name in item.indexes else None for name in item.dims[-2:]]
+        first, second, *_ = *own, None, None
+        return first, second
     if hasattr(item, "row_labels"):
         return item.row_labels and list(item.row_labels), item.col_labels and list(item.col_labels)
     if not hasattr(item, "iloc"):
@@ -153,13 +157,18 @@ def check_diagonal(zero_diagonal: Any, shape: tuple[int, int], labels: Labels = 
         raise ValueError(
             "{} needs a square table, but this one is {}x{}".format(option("zero_diagonal"), *shape)
         )
+    check_order(option("zero_diagonal"), labels)
+    return True
+
+
+def check_order(subject: str, labels: Labels) -> None:
+    """For a `subject` that pairs each row with the column in its place."""
     rows, cols = labels
     if rows and cols and _positions(rows, cols) not in (None, list(range(len(rows)))):
         raise ValueError(
-            f"{option('zero_diagonal')} needs the rows and the columns in the same order, but they have the "
-            "same labels in different orders"
+            f"{subject} needs the rows and the columns in the same order, but they have the same labels in "
+            "different orders"
         )
-    return True
 
 
 def make_bounds(

@@ -23,12 +23,22 @@ _SHORT = 1000
 """Items, below which `argmin` is several times quicker than `min`."""
 
 
+def _broken(name: str, rule: str, place: str, value: Any) -> ValueError:
+    message = f"{name} must be {rule}, but {place} is {value}"
+    if rule == "free of NaN" and name.startswith("table"):
+        message += (
+            "; to leave such cells out, pass numpy.ma.masked_invalid(table), or to count them as 0, "
+            "numpy.nan_to_num(table), with the table as a dense array of floats"
+        )
+    return ValueError(message)
+
+
 def _refuse(name: str, array: Array, bad: Array, rule: str) -> None:
     """Raise for the first entry of `array` that `bad` marks."""
     if bad.any():
         index = tuple(int(k) for k in np.argwhere(bad)[0]) if array.ndim else ()
         place = f"{name}[{', '.join(map(str, index))}]" if index else name
-        raise ValueError(f"{name} must be {rule}, but {place} is {array[index]}")
+        raise _broken(name, rule, place, array[index])
 
 
 def _from_pandas(name: str, frame: Any) -> Array:
@@ -46,14 +56,39 @@ def _from_pandas(name: str, frame: Any) -> Array:
     return np.stack(columns, axis=1)
 
 
+def is_masked(values: Any) -> bool:
+    """Whether it leaves cells out: a masked array, a `Table` with a mask, or lists that hold such."""
+    if isinstance(values, list | tuple):
+        return not set(map(type, values)) <= {int, float} and any(map(is_masked, values))
+    if hasattr(values, "row_labels"):
+        return values.mask is not None and bool(values.mask.any())
+    return isinstance(values, np.ma.MaskedArray) and bool(values.mask.any())
+
+
+def _filled(values: Any) -> tuple[Any, ...]:
+    if isinstance(values, list | tuple):
+        return tuple(zip(*map(_filled, values), strict=True)) if values else ((), ())
+    if hasattr(values, "row_labels") and values.mask is not None:
+        return values.values, values.mask
+    return 0 if values is np.ma.masked else np.ma.filled(values, 0), np.ma.getmaskarray(values)
+
+
+def split_mask(name: str, table: Any) -> tuple[Any, Array | None]:
+    """The table with 0 in the cells that it leaves out, whatever they hide, and which those are, or None."""
+    if not is_masked(table):
+        return table, None
+    cells, mask = _filled(table)
+    return as_numbers(name, cells), np.array(mask)
+
+
 def as_numbers(name: str, values: Any, *, infinite: bool = False) -> Array:
     """Non-negative numbers as an array. Its dtype is object where a machine type would lose digits."""
+    if is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill them first")
     if hasattr(values, "toarray"):
         values = values.toarray()
     if hasattr(values, "iloc"):
         values = _from_pandas(name, values)
-    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
-        raise ValueError(f"{name} has masked entries; fill them first")
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -172,6 +207,8 @@ def as_sparse_table(name: str, table: Any, *, real: bool = False) -> Any:
     cells = csr_array((data.astype(wide), (entries.row, entries.col)), shape=table.shape)
     cells.sum_duplicates()
     cells.eliminate_zeros()
+    if data.dtype.kind == "b":  # SciPy takes the OR of repeated entries
+        cells.data.fill(1)
     data = cells.data
     rules = {"free of NaN": data != data, "finite": data == math.inf, "non-negative": data < 0}
     if not real and wide is np.float64:
@@ -180,7 +217,7 @@ def as_sparse_table(name: str, table: Any, *, real: bool = False) -> Any:
         if bad.any():
             at = int(np.argmax(bad))
             row = int(np.searchsorted(cells.indptr, at, side="right")) - 1
-            raise ValueError(f"{name} must be {rule}, but {name}[{row}, {cells.indices[at]}] is {data[at]}")
+            raise _broken(name, rule, f"{name}[{row}, {cells.indices[at]}]", data[at])
     if data.size:
         cells.data = as_table(name, data[np.newaxis], real=real)[0]
     return cells.astype(np.float64 if real else np.int64, copy=False)

@@ -1,5 +1,6 @@
 """The labels that rows and columns of totals go by."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -32,6 +33,8 @@ _STEMS += ("计", "計", "합계")
 _MAYBE_TOTAL = re.compile(
     r"(?i)n|Σ|∑|計|.*\b(totals?|tot|sums?|all|overall|both|margin(al)?s?|ensemble|somm?[ae])\b.*"
 )
+_LOG_COINCIDENCE = math.log(1e5)
+"""A line adds up by chance about once in the product of its cells. Beyond this, its label is not asked."""
 
 
 def is_total(label: str) -> bool:
@@ -56,9 +59,12 @@ def warn_of_totals(table: Any, cells: Any) -> None:
     """pandas.crosstab(margins=True) adds a row and a column that are not data. `cells` may be sparse."""
     if not (hasattr(table, "columns") and hasattr(table, "index")):
         return
+    sums = {}
     for kind, label, lines in (("row", table.index[-1], cells), ("column", table.columns[-1], cells.T)):
         count = lines.shape[0]
-        if count > 2 and may_be_total(str(label)):
-            last = (np.arange(count) == count - 1).astype(np.float64)
-            if np.allclose(2 * last @ lines, np.ones(count) @ lines):
-                warn(f"the {kind} {label!r} seems to hold totals, and is tested as data")
+        last = (np.arange(count) == count - 1).astype(np.float64) @ lines
+        if count > 2 and last.any() and np.allclose(2 * last, np.ones(count) @ lines):
+            sums[kind] = label, last
+    for kind, (label, last) in sums.items():
+        if len(sums) == 2 or may_be_total(str(label)) or np.log1p(last).sum() > _LOG_COINCIDENCE:
+            warn(f"the {kind} {label!r} seems to hold totals, and is tested as data")
