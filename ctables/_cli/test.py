@@ -2,6 +2,8 @@
 
 import io
 import os
+import shutil
+import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._base.inputs import as_size
+from .._base.wording import spelled_by
 from .._inference.fisher import fisher_test
 from .._inference.monte_carlo import monte_carlo_test
 from .._inference.result import MonteCarloResult
@@ -21,22 +24,26 @@ from .records import byte_order_mark, record
 
 _NOT_FOR_FISHER = (
     "statistic",
+    "among",
     "volume",
     "lower",
     "upper",
+    "graph",
     "zero_diagonal",
+    "symmetric",
     "real",
     "plot",
     "max_attempts",
     "max_memory",
 )
+_OTHER_LINES, _FEWEST_LINES = 6, 10
 _NO_WEIGHTS = "an npy file of null values would lack their weights; write .json, .csv or .txt"
 
 
 def _check(arguments: Namespace, form: str) -> None:
     as_size("n_resamples", arguments.n_resamples, 1)
     if arguments.fisher:
-        extra = [as_flag(name) for name in _NOT_FOR_FISHER if getattr(arguments, name)]
+        extra = [as_flag(name) for name in _NOT_FOR_FISHER if getattr(arguments, name, None)]
         extra += ["--law uniform"] * (arguments.law == "uniform") + ["--method"] * (
             arguments.method != "auto"
         )
@@ -81,7 +88,10 @@ def _fisher(problem: inputs.Given, arguments: Namespace, form: str) -> Iterator[
         problem.table, rng=arguments.seed, workers=arguments.workers, progress=True, **settings
     )
     fields = {"pvalue": result.pvalue, "pvalue_interval": result.pvalue_interval, "exact": result.exact}
-    return iter([record(form, fields | settings | {"law": "hypergeometric"} | problem.size, str(result))])
+    fields |= settings | {"law": "hypergeometric"} | problem.size | {"log_pvalue": result.log_pvalue}
+    if result.odds_ratio_interval:
+        fields |= {"odds_ratio": result.odds_ratio, "odds_ratio_interval": result.odds_ratio_interval}
+    return iter([record(form, fields, str(result))])
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
@@ -91,6 +101,31 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
         "method": arguments.method,
         "n_resamples": arguments.n_resamples,
     }
+
+
+def _of_array(
+    result: MonteCarloResult, fields: dict[str, Any], arguments: Namespace, form: str
+) -> Iterator[str]:
+    """A terminal gets a screenful of the smallest p-values, and anything else all entries in order."""
+    with spelled_by(as_flag):
+        summary, places = result._in_words(with_leaders=False), result._places
+    if form == "text" and arguments.output in (None, "-") and sys.stdout.isatty():
+        width, height = shutil.get_terminal_size()
+        taken = sum(1 + len(line) // width for line in summary.splitlines()) + _OTHER_LINES
+        places = result._ranked(max(_FEWEST_LINES, height - taken))
+    yield from entries.pieces(form, result._entries(places), fields, summary)
+    if rest := len(result._places) - len(places):
+        yield f"... and {rest:,} more; --output FILE.csv writes them all\n"
+
+
+def _among(among: int | list[str] | None, problem: inputs.Given) -> int | list[str] | list[int] | None:
+    """A list has labels, or else the rows' numbers from 1."""
+    labels = (problem.table and problem.table.row_labels) or ()
+    if not isinstance(among, list) or {*among} <= {*labels} or not all(map(str.isdecimal, among)):
+        return among
+    if wrong := [item for item in among if not 1 <= int(item) <= len(problem.rows)]:
+        raise ValueError(f"--among has {wrong[0]}, but the rows are numbered from 1 to {len(problem.rows)}")
+    return [int(item) - 1 for item in among]
 
 
 def _pieces(
@@ -106,13 +141,9 @@ def _pieces(
 
     about = {"method_used": result.method} | problem.size
     if result.null_distribution is None:
-        table, lines = problem.table, str(result).splitlines()
+        table = problem.table
         yield byte_order_mark(form, arguments.output, *(table.row_labels, table.col_labels) if table else ())
-        summary = "\n".join(
-            line.removesuffix("; the smallest:") for line in lines if not line.startswith(" ")
-        )
-        fields = of_result("effective_sample_size") | settings | about
-        yield from entries.pieces(form, result._entries(), fields, summary)
+        yield from _of_array(result, of_result("effective_sample_size") | settings | about, arguments, form)
     elif form == "npy":
         if result.weights is not None:
             raise ValueError(f"the p-value is {result.pvalue:.4g}, but {_NO_WEIGHTS}, or pass --method chain")
@@ -126,12 +157,14 @@ def _pieces(
 def _monte_carlo(problem: inputs.Given, arguments: Namespace, form: str) -> Iterator[str | bytes]:
     """The plot is saved before anything is written, since the reader of a pipe may end the run."""
     options = {name: getattr(arguments, name) for name in ("real", "workers", "max_attempts", "max_memory")}
-    options |= _settings(arguments) | problem.bounds
+    options |= _settings(arguments) | problem.bounds | {"among": _among(arguments.among, problem)}
     with _plotting(arguments.plot) as draw, inputs.minding_presence(problem, arguments):
         statistic = arguments.statistic or "chi2"
         result = monte_carlo_test(problem.table, statistic, rng=arguments.seed, progress=True, **options)
         draw(result)
-    if arguments.law is None and not (arguments.volume or arguments.real):
+    if arguments.law is None and not (
+        arguments.volume or arguments.real or result._binary or "symmetric" in options
+    ):
         inputs.note("the null law is uniform; --law hypergeometric is the test of independence")
     return _pieces(result, problem, arguments, form)
 

@@ -17,7 +17,7 @@ from .._core import BitSource
 from .._sampling.drawer import Drawer
 from .._sampling.methods.compiled import Compiled, attempt_cost
 from .observed import Observed
-from .stacks import TASK_ENTRIES, Run, Stack, as_sparse, interleave, take
+from .stacks import TASK_ENTRIES, Run, Stack, as_sparse, interleave, resized, take
 from .statistics import Statistic
 from .weights import log_weight
 
@@ -111,7 +111,7 @@ class Independent:
         self, statistic: Statistic, key: Key, count: int, weighted: bool, span: range, stop: Event | None
     ) -> Run:
         tables, log_weights = self._draw(key, count, span, stop, weighted, statistic.sparse)
-        return statistic(tables), log_weights
+        return Run(statistic.in_task(tables, stop), log_weights)
 
     def runs(
         self, statistic: Statistic, count: int, key: Key, workers: Any, weighted: bool
@@ -125,7 +125,8 @@ class Independent:
         for drawer, strata in zip(self.drawers, self.strata, strict=True):
             if isinstance(drawer.method, Compiled):  # the others draw exact tables, which all have weight 1
                 for s in strata[observed.rows[strata].any(axis=1)]:
-                    total += log_weight(drawer.method, as_sparse(take(tables, np.array([s]))), source)
+                    own = resized(take(tables, np.array([s])), drawer.problem.shape)
+                    total += log_weight(drawer.method, as_sparse(own), source)
         return total
 
     def has_even_weights(self, observed: Observed) -> bool:

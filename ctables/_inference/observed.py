@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._base import inputs
-from .._base.bounds import Labels, labels_of
+from .._base.bounds import Labels
+from .._base.given import Frame, arranged_like
 from .._base.inputs import Array
 from .._base.laws import is_continuous
 from .._base.problem import Budget, Problem, make_problem
 from .._base.sparse import SparseStack
-from .._base.totals import warn_of_totals
+from .._base.wording import option
 from .._sampling.methods.cells import afford_cells
-from .stacks import as_dense, as_sparse, entry_rows, take
+from .stacks import as_dense, as_sparse, diagonals, entry_rows, resized, take
+from .strata import by_stratum, read_strata
 
 
 class BoundError(ValueError):
@@ -31,7 +33,10 @@ def most_entries(rows: Array, cols: Array) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """A table of k strata, or of one if it is not `stratified`. `rows` is k by m, and `cols` k by n."""
+    """A table of k strata, or of one if it is not `stratified`. `rows` is k by m, and `cols` k by n.
+
+    Smaller strata are filled up with empty lines, but their problems have their own shapes.
+    """
 
     tables: SparseStack
     rows: Array
@@ -39,14 +44,39 @@ class Observed:
     groups: list[tuple[Problem, Array]]
     """Each distinct problem, with the strata that pose it."""
     stratified: bool
-    labels: Labels
-    given_shape: tuple[int, int]
-    """With the empty lines, which `tables` may have lost."""
+    frames: list[Frame]
+    """Of each stratum as it was given: with the empty lines, which `tables` may have lost."""
 
     @property
     def problem(self) -> Problem:
-        """The first. All have the same shape, law and type."""
+        """The first. All have the same law, type and symmetry."""
         return self.groups[0][0]
+
+    @cached_property
+    def shapes(self) -> list[tuple[int, int]]:
+        """The distinct ones that were given, in order."""
+        return sorted({frame.shape for frame in self.frames})
+
+    @property
+    def labels(self) -> Labels:
+        """Those that all strata share."""
+        rows, cols = (None if self.unlike(axis) else self.frames[0].labels[axis] for axis in (0, 1))
+        return rows, cols
+
+    def unlike(self, axis: int) -> int:
+        """The first stratum whose rows or columns are not those of stratum 0, or else 0."""
+        lines = [(frame.shape[axis], frame.labels[axis]) for frame in self.frames]
+        return next((s for s, own in enumerate(lines) if own != lines[0]), 0)
+
+    @property
+    def is_pairing(self) -> bool:
+        """Whether the law is that of a random pairing, whose table holds every pair twice."""
+        return self.problem.symmetric and self.problem.law == "hypergeometric"
+
+    @property
+    def is_graph(self) -> bool:
+        """Whether the null tables are simple graphs, directed or not."""
+        return self.problem.bounds.zero_diagonal and self.is_binary
 
     @cached_property
     def entries(self) -> int:
@@ -70,71 +100,44 @@ class Observed:
         return True
 
     def cell_name(self, stratum: int, i: int, j: int) -> str:
-        place = [repr(side[k]) if side else str(k) for side, k in zip(self.labels, (i, j), strict=True)]
+        sides = zip(self.frames[stratum].labels, (i, j), strict=True)
+        place = [repr(side[k]) if side else str(k) for side, k in sides]
         return f"table[{', '.join([str(stratum)] * self.stratified + place)}]"
+
+    def _is_bounded(self, binary: bool) -> bool:
+        """Beyond being `binary`, and beyond the cells that are left out."""
+        for problem, strata in self.groups:
+            upper, mask = problem.bounds.upper, self.frames[strata[0]].mask
+            free = 1 if binary else np.inf if problem.real else inputs.NO_BOUND
+            if upper is not None and np.any(
+                upper < free, where=True if mask is None or not upper.ndim else ~mask
+            ):
+                return True
+        return any(problem.bounds.lower is not None for problem, _ in self.groups)
 
     def law_in_words(self) -> str:
         problem = self.problem
         every = [own.bounds for own, _ in self.groups]
         binary = not problem.real and all(b.upper is not None and b.upper.max() <= 1 for b in every)
-        bounded = any(
-            b.lower is not None or (b.upper is not None and not (binary and b.upper.all())) for b in every
-        )
-        terms = ["the observed margins"] + ["the given bounds"] * bounded
+        left_out = sum(int(frame.mask.sum()) for frame in self.frames if frame.mask is not None)
+        terms = ["the observed margins"] + ["the given bounds"] * self._is_bounded(binary)
         terms += ["a zero diagonal"] * problem.bounds.zero_diagonal
-        kind = "real" if problem.real else "binary" if binary else "integer"
+        terms += [f"{left_out:,} cell{'s' * (left_out > 1)} left out"] * (left_out > 0)
+        kind = "symmetric " * problem.symmetric + (
+            "real" if problem.real else "binary" if binary else "integer"
+        )
         tables = f"{kind} tables with {' and '.join(terms)}"
-        if len(self.rows) > 1:
-            tables += f", in each of {len(self.rows):,} strata"
+        if self.stratified:
+            ends = dict.fromkeys("{}x{}".format(*self.shapes[end]) for end in (0, -1))
+            count = f"each of {len(self.rows):,} strata" if len(self.rows) > 1 else "1 stratum"
+            tables += f", in {count} of shape {' to '.join(ends)}"
+        if self.is_pairing:
+            return f"hypergeometric (a random pairing of the units), on {tables}"
         if not isinstance(problem.law, str):
             return f"custom (independent cells with the given laws), on {tables}"
         if problem.law == "uniform":
             return f"uniform (every table equally likely), on {tables}"
         return f"hypergeometric (independent rows and columns, as in Fisher's test), on {tables}"
-
-
-def _is_table(item: Any) -> bool:
-    """Whether it is an object that has labels or is sparse, and not a row of a nested list."""
-    return any(hasattr(item, name) for name in ("tocsr", "iloc", "row_labels")) and len(item.shape) == 2
-
-
-def _one_table(name: str, table: Any, real: bool) -> SparseStack:
-    if inputs.is_sparse(table):
-        return SparseStack.of_csr(inputs.as_sparse_table(name, table, real=real))
-    cells = inputs.as_table(name, table, real=real)
-    warn_of_totals(table, cells)
-    return as_sparse(cells[np.newaxis])
-
-
-def _listed_strata(strata: Any, real: bool) -> tuple[SparseStack, Labels]:
-    stacks = [_one_table(f"table[{s}]", own, real) for s, own in enumerate(strata)]
-    labels = [labels_of(own) for own in strata]
-    for s, stack in enumerate(stacks):
-        if stack.shape != stacks[0].shape or labels[s] != labels[0]:
-            cause = "labels, in the same order" if stack.shape == stacks[0].shape else "shape"
-            raise ValueError(f"all strata must have the same {cause}, but table[{s}] differs from table[0]")
-    return SparseStack.join(stacks), labels[0]
-
-
-def _read(table: Any, real: bool) -> tuple[SparseStack, bool, Labels]:
-    """The cells, whether they came as strata, and their labels."""
-    if inputs.is_sparse(table) and len(table.shape) == 3:
-        rows, (k, m, _) = table.reshape(-1, table.shape[2]).tocsr(), table.shape
-        table = [rows[s * m : (s + 1) * m] for s in range(k)]
-    if _is_table(table):
-        return _one_table("table", table, real), False, labels_of(table)
-    if isinstance(table, list | tuple) and any(map(_is_table, table)):
-        tables, labels = _listed_strata(table, real)
-        return tables, True, labels
-    cells = inputs.as_numbers("table", table)
-    if cells.ndim not in (2, 3) or not cells.size:
-        raise ValueError(
-            f"table must be two-dimensional, or three-dimensional for strata, and not empty, but has shape "
-            f"{cells.shape}"
-        )
-    whole = cells if real else inputs.as_whole("table", cells)  # so that an error gives the cell's own index
-    lines = inputs.as_table("table", whole.reshape(-1, cells.shape[-1]), real=real)
-    return as_sparse(lines.reshape(-1, *cells.shape[-2:])), cells.ndim == 3, labels_of(table)
 
 
 def margins_of(tables: SparseStack) -> tuple[Array, Array]:
@@ -146,26 +149,47 @@ def margins_of(tables: SparseStack) -> tuple[Array, Array]:
     return rows.reshape(k, m), cols.reshape(k, n)
 
 
-def _by_stratum(name: str, bound: Any, shape: tuple[int, int, int]) -> list[Any] | None:
-    """A bound for each stratum, or None if they share it."""
-    if isinstance(bound, list | tuple) and any(map(_is_table, bound)):
-        own = list(bound)
-    elif (
-        bound is None
-        or _is_table(bound)
-        or (array := inputs.as_numbers(name, bound, infinite=True)).ndim != 3
-    ):
-        return None
-    else:
-        own = list(array)
-    if len(own) not in (1, shape[0]):
-        raise ValueError(f"{name} has bounds for {len(own)} strata, but table has {shape[0]}")
-    return own * (shape[0] // len(own))
+def first_asymmetry(tables: SparseStack) -> tuple[int, int, int, Any, Any] | None:
+    """The stratum, row and column of a cell that differs from its mirror image, and the two values."""
+    from scipy.sparse import csr_array
+
+    k, m, _ = tables.shape
+    columns = entry_rows(tables) // m * m + tables.columns
+    cells = csr_array((tables.values, columns, tables.starts), shape=(k * m, k * m))
+    for i, j in zip(*(cells != cells.T).nonzero(), strict=True):
+        return i // m, i % m, j % m, cells[i, j], cells[j, i]
+    return None
+
+
+def _check_symmetry(observed: Observed, law: Any) -> None:
+    for m, n in observed.shapes:
+        if m != n:
+            raise ValueError(f"{option('symmetric', True)} needs a square table, but this one is {m}x{n}")
+    if found := first_asymmetry(observed.tables):
+        s, i, j, x, mirrored = found
+        raise ValueError(
+            f"{option('symmetric', True)} needs a table that equals its transpose, but "
+            f"{observed.cell_name(s, i, j)} is {x} and {observed.cell_name(s, j, i)} is {mirrored}"
+        )
+    for s, frame in enumerate(observed.frames):
+        for i, j in () if frame.mask is None else np.argwhere(frame.mask > frame.mask.T)[:1]:
+            raise ValueError(
+                f"{option('symmetric', True)} needs a table that equals its transpose, but "
+                f"{observed.cell_name(s, i, j)} is left out and {observed.cell_name(s, j, i)} is not"
+            )
+    if isinstance(law, str) and law == "hypergeometric":
+        diagonal = diagonals(observed.tables)
+        for s, i in np.argwhere(diagonal % 2)[:1]:
+            raise ValueError(
+                f"{observed.cell_name(s, i, i)} is {diagonal[s, i]}, but in a random pairing a pair within "
+                "one line, such as a homozygote or a loop, adds 2 to its cell; double the diagonal"
+            )
 
 
 def _check_cells(observed: Observed, problem: Problem, strata: Array, budget: Budget) -> None:
     """The null law must allow the observed table."""
-    tables = observed.tables if len(observed.groups) == 1 else as_sparse(take(observed.tables, strata))
+    tables = observed.tables if len(observed.groups) == 1 else take(observed.tables, strata)
+    tables = as_sparse(resized(tables, problem.shape))
     bounds, (m, n) = problem.bounds, problem.shape
 
     def refuse(side: str, t: int, i: int, j: int, x: Any, bound: Any) -> None:
@@ -192,38 +216,46 @@ def _check_cells(observed: Observed, problem: Problem, strata: Array, budget: Bu
         afford_cells(problem, budget)
         cells = as_dense(tables)
         for t, i, j in np.argwhere(laws.rules_out(laws.kinds, cells))[:1]:
+            mask = observed.frames[strata[t]].mask
+            value = "left out, and so 0" if mask is not None and mask[i, j] else cells[t, i, j]
             raise ValueError(
-                f"{observed.cell_name(strata[t], i, j)} is {cells[t, i, j]}, which its law, "
+                f"{observed.cell_name(strata[t], i, j)} is {value}, which its law, "
                 f"{laws.describe(laws.kinds[i, j])}, rules out"
             )
 
 
 def observe(
-    table: Any, law: Any, lower: Any, upper: Any, zero_diagonal: Any, real: Any, budget: Budget
+    table: Any,
+    law: Any,
+    lower: Any,
+    upper: Any,
+    zero_diagonal: Any,
+    real: Any,
+    budget: Budget,
+    symmetric: Any = False,
 ) -> Observed:
-    real = inputs.as_flag("real", real)
-    tables, stratified, labels = _read(table, real or (not isinstance(law, str) and is_continuous(law)))
+    real, symmetric = inputs.as_flag("real", real), inputs.as_flag("symmetric", symmetric)
+    tables, frames, stratified = read_strata(table, real or (not isinstance(law, str) and is_continuous(law)))
     rows, cols = margins_of(tables)
-    k, m, n = tables.shape
-
-    def pose(s: int, lower: Any, upper: Any) -> Problem:
-        return make_problem(rows[s], cols[s], law, lower, upper, real, zero_diagonal, labels)
-
-    lowers = _by_stratum("lower", lower, tables.shape) if stratified else None
-    uppers = _by_stratum("upper", upper, tables.shape) if stratified else None
-    if lowers or uppers:
-        pairs = zip(lowers or [lower] * k, uppers or [upper] * k, strict=True)
-        groups = [(pose(s, *pair), np.array([s])) for s, pair in enumerate(pairs)]
-    else:
-        first, alike = pose(0, lower, upper), dict[bytes, list[int]]()
-        for s in range(k):
-            alike.setdefault(rows[s].tobytes() + cols[s].tobytes(), []).append(s)
-        groups = [
-            (replace(first, rows=rows[own[0]], cols=cols[own[0]]), np.array(own)) for own in alike.values()
-        ]
-    observed = Observed(tables, rows, cols, groups, stratified, labels, (m, n))
-    for problem, strata in groups:
-        _check_cells(observed, problem, strata, budget)
+    lowers, uppers = (
+        by_stratum(name, bound, len(frames)) if stratified else [bound]
+        for name, bound in (("lower", arranged_like(table, lower)), ("upper", arranged_like(table, upper)))
+    )
+    observed = Observed(tables, rows, cols, [], stratified, frames)
+    if symmetric:
+        _check_symmetry(observed, law)
+    alike, posed = dict[Any, list[int]](), dict[Any, Problem]()
+    for s, given in enumerate(zip(frames, lowers, uppers, strict=True)):
+        alike.setdefault((tuple(map(id, given)), rows[s].tobytes(), cols[s].tobytes()), []).append(s)
+    for (kind, *_), strata in alike.items():
+        s, frame = strata[0], frames[strata[0]]
+        sums = rows[s, : frame.shape[0]], cols[s, : frame.shape[1]]
+        if kind not in posed:
+            bounds = frame.bounds(lowers[s], uppers[s])
+            posed[kind] = make_problem(*sums, law, *bounds, real, zero_diagonal, frame.labels, symmetric)
+        observed.groups.append((replace(posed[kind], rows=sums[0], cols=sums[1]), np.array(strata)))
+    for problem, own in observed.groups:
+        _check_cells(observed, problem, own, budget)
     return observed
 
 
@@ -233,7 +265,12 @@ def without_empty_lines(observed: Observed) -> Observed:
     rows, cols = observed.rows.any(axis=0), observed.cols.any(axis=0)
     if problem.bounds.zero_diagonal:
         rows = cols = rows | cols
-    if not isinstance(problem.law, str) or not rows.any() or (rows.all() and cols.all()):
+    if (
+        not isinstance(problem.law, str)
+        or len(observed.shapes) > 1
+        or not rows.any()
+        or (rows.all() and cols.all())
+    ):
         return observed
 
     def cut(bound: Array | None) -> Array | None:
@@ -247,4 +284,4 @@ def without_empty_lines(observed: Observed) -> Observed:
     columns = (np.cumsum(cols, dtype=np.int32) - 1)[tables.columns]
     tables = SparseStack((len(tables), *groups[0][0].shape), starts, columns, tables.values)
     rows, cols = observed.rows.compress(rows, axis=1), observed.cols.compress(cols, axis=1)
-    return replace(observed, tables=tables, rows=rows, cols=cols, groups=groups, labels=(None, None))
+    return replace(observed, tables=tables, rows=rows, cols=cols, groups=groups)

@@ -21,8 +21,9 @@ def _clopper_pearson(hits: Array, size: float) -> tuple[Array, Array]:
     return low[places].reshape(hits.shape), high[places].reshape(hits.shape)
 
 
-def pvalue_and_interval(null: Null, alternative: str) -> tuple[Any, Any, Any]:
+def pvalue_and_interval(null: Null, count: int, alternative: str) -> tuple[Any, Any, Any]:
     """The observed table counts as one more resample, with its own weight. That makes the p-value valid.
+    Where that weight is tiny, `count` resamples still support no less than they would unweighted.
 
     The interval is for the share of extreme tables, from the effective sample size.
     """
@@ -30,7 +31,7 @@ def pvalue_and_interval(null: Null, alternative: str) -> tuple[Any, Any, Any]:
     upper = summary.at_least <= summary.at_most if sides == 2 else alternative == "greater"
     extreme = np.minimum(np.where(upper, summary.at_least, summary.at_most), summary.total)
     size = min(null.effective_size, summary.tail_sizes[not np.all(upper)])
-    pvalue = (extreme + null.own_weight) / (summary.total + null.own_weight)
+    pvalue = np.maximum((extreme + null.own_weight) / (summary.total + null.own_weight), 1 / (count + 1))
     low, high = _clopper_pearson(np.asarray(extreme * (size / summary.total)), size)
     return (
         np.minimum(sides * pvalue, 1),
@@ -39,9 +40,8 @@ def pvalue_and_interval(null: Null, alternative: str) -> tuple[Any, Any, Any]:
     )
 
 
-def benjamini_hochberg(pvalues: Array) -> Array:
-    order = np.argsort(pvalues, kind="stable")
-    scaled = pvalues[order] * len(pvalues) / np.arange(1, len(pvalues) + 1)
-    adjusted = np.empty(len(pvalues))
-    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
-    return adjusted
+def benjamini_hochberg(pvalues: Array, family: Array) -> Array:
+    """For each p-value, the least false discovery rate at which it is within the threshold for `family`."""
+    distinct, counts = np.unique(family, return_counts=True)
+    scaled = np.append(distinct * len(family) / np.cumsum(counts), 1)
+    return np.minimum.accumulate(scaled[::-1])[::-1][np.searchsorted(distinct, pvalues)]

@@ -1,6 +1,7 @@
 """Chooses how a test gets its null tables, and runs it."""
 
 import math
+import time
 from collections.abc import Generator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -29,7 +30,7 @@ TEST_METHODS = {
     "chain": "an exchangeable Markov chain, which needs no set-up and serves every table",
 }
 
-_LONG_SECONDS = 60
+_LONG_SECONDS, _TIMED_SECONDS = 60, 3
 _LARGEST_LOG = 600
 
 _VAST_STATES = 5e7
@@ -50,6 +51,8 @@ class Plan:
     key: Key
     workers: Any
     progress: bool
+    of_graph: bool
+    """Whether it is a test of a graph, for which level weights are the usual way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,19 +63,22 @@ class Null:
     effective_size: float
     own_weight: float = 1.0
     """Of the observed table, in the summary's units."""
+    has_left: bool = True
+    """Whether any null table is free of the observed one."""
 
 
 def _collect(plan: Plan, tally: Tally, runs: Generator[Run, None, None]) -> Summary:
     tally.clear()
     with closing(runs), progress_bar(plan.count, plan.progress) as advance:
-        for values, log_weights in runs:
-            tally.add(values, log_weights)
-            advance(len(values))
+        for run in runs:
+            tally.add(run)
+            advance(len(run.values))
     return tally.summary()
 
 
 def _by_plain_tables(plan: Plan, tally: Tally, tables: Independent) -> Null:
-    summary = _collect(plan, tally, tables.runs(plan.statistic, plan.count, plan.key, plan.workers, False))
+    runs = tables.runs(plan.statistic, plan.count, plan.key, plan.workers, False)
+    summary = _collect(plan, tally, _minding_time(plan, tables, runs) if tables.exact else runs)
     kind = "exact" if tables.exact else "approximate (biased)"
     how = f"{plan.count:,} independent {kind} tables, drawn by the {tables.name} method"
     return Null(summary, kind.split()[0], how, summary.size)
@@ -97,7 +103,7 @@ def _by_chain(plan: Plan, tally: Tally) -> Null:
     summary = _collect(plan, tally, chain.runs(plan.statistic, plan.count, plan.key, plan.workers))
     size = chain.effective_size
     how = f"exchangeable Markov chain, {plan.count:,} tables with an effective sample size of {size:,.0f}"
-    return Null(summary, "chain", how, size)
+    return Null(summary, "chain", how, size, has_left=chain.has_left)
 
 
 def _duration(seconds: float) -> str:
@@ -107,16 +113,33 @@ def _duration(seconds: float) -> str:
     return f"about {number:,g} {unit[:-1] if number == 1 else unit}"
 
 
-def _warn_if_long(plan: Plan, tables: Independent) -> None:
-    seconds = plan.count * 1e-9 / min(thread_count(plan.workers) or core_count(), core_count())
+def _minding_time(
+    plan: Plan, tables: Independent, runs: Generator[Run, None, None]
+) -> Generator[Run, None, None]:
+    """Warns once of a long wait: by the forecast, or else by the clock, which decides nothing but that."""
+    threads = min(thread_count(plan.workers) or core_count(), core_count())
+    scale, start, done = plan.count * 1e-9 / threads, time.monotonic(), 0
+
+    def warned(seconds: float) -> bool:
+        if seconds <= _LONG_SECONDS:
+            return False
+        if (chain := scale * Chain(plan.observed).cost) < scale * tables.cost:
+            advice = f"{option('method', 'chain')} is as valid, and its tables would take {_duration(chain)}"
+        else:
+            advice = (
+                f"no other method is quicker, so lower {option('n_resamples')} or raise {option('workers')}"
+            )
+        warn(f"{plan.count:,} exact tables will take {_duration(seconds)}; {advice}")
+        return True
+
     refused = tables.table_costs.max() > TABLE_NANOSECONDS and plan.budget.max_attempts is None
-    if seconds * tables.cost <= _LONG_SECONDS or refused or not tables.exact:
-        return
-    if (chain_cost := Chain(plan.observed).cost) < tables.cost:
-        advice = f"{option('method', 'chain')} is as valid, and would take {_duration(seconds * chain_cost)}"
-    else:
-        advice = f"no other method is quicker, so lower {option('n_resamples')} or raise {option('workers')}"
-    warn(f"{plan.count:,} exact tables will take {_duration(seconds * tables.cost)}; {advice}")
+    told = refused or warned(scale * tables.cost)
+    with closing(runs):
+        for run in runs:
+            done, spent = done + len(run.values), time.monotonic() - start
+            if not told and spent > _TIMED_SECONDS and 2 * done < plan.count:
+                told = warned(spent * plan.count / (done + (threads - 1) * len(run.values)))
+            yield run
 
 
 def _fall_back(plan: Plan, tally: Tally, tables: Independent | None, cause: str) -> Null:
@@ -128,7 +151,8 @@ def _fall_back(plan: Plan, tally: Tally, tables: Independent | None, cause: str)
 
     with suppress(BudgetError):
         if tables and tables.has_even_weights(plan.observed):
-            announce("weighted", "importance sampling")
+            if not plan.of_graph:
+                announce("weighted", "importance sampling")
             return _by_weights(plan, tally, tables)
     announce("chain", "a Markov chain")
     return _by_chain(plan, tally)
@@ -165,7 +189,6 @@ def resample(plan: Plan) -> Null:
             return _by_weights(plan, tally, tables)
         if longest < tables.cost <= TABLE_NANOSECONDS:
             raise BudgetError(f"one would take {_duration(tables.cost / 1e9)}")
-        _warn_if_long(plan, tables)
         return _by_plain_tables(plan, tally, tables)
     except BudgetError as error:
         if not may_fall_back:

@@ -5,6 +5,8 @@ from libc.stdint cimport int32_t, int64_t
 from .._calls cimport begin_call, ctables_context, end_call
 from .._core cimport BitSource
 
+from contextvars import ContextVar
+
 import numpy as np
 
 
@@ -28,15 +30,26 @@ cdef extern from "extensions/statistics/statistics.h" nogil:
                            const double *totals, double *out)
     void ct_sum_terms(const ct_stack *stack, const double *terms, double *out)
     void ct_sum_bilinear(const ct_stack *stack, ct_line_numbers factors, double *out)
+    void ct_sum_likeness(const ct_stack *stack, const ct_stack *others, double *out)
     void ct_squared_overlaps(ctables_context *context, const ct_stack *stack, int transposed, int by_bits,
                              double *out)
     void ct_nested_overlaps(ctables_context *context, const ct_stack *stack, size_t strata,
                             const int64_t *orders, double *out)
-    double ct_add_to_tails(const ct_stack *stack, const double *weights, double total, ct_tails *tails)
+    void ct_triangles(ctables_context *context, const ct_stack *stack, const int32_t *ranks, int symmetric,
+                      double *out)
+    void ct_reciprocity(ctables_context *context, const ct_stack *stack, double *out)
+    double ct_add_to_tails(const ct_stack *stack, const double *weights, double total, int moments,
+                           ct_tails *tails)
 
 
 PEARSON, DEVIANCE, FACTORIAL = CT_PEARSON, CT_DEVIANCE, CT_FACTORIAL
 TAILS = np.dtype([(name, float) for name in "centre low high seen sum squares at_least at_most".split()])
+STOP = ContextVar("stop", default=None)  # the event of the task that is being run, as in `ordered_map`
+
+
+def source():
+    """Its `check` raises once the task's result is no longer wanted."""
+    return BitSource((0, 0, 0, 0), 0, STOP.get())
 
 
 cdef ct_stack stack_of(tables) except *:
@@ -98,11 +111,19 @@ def bilinear(tables, rows, cols):
     return out.base
 
 
+def likeness(tables, others):
+    cdef ct_stack stack = stack_of(tables), second = stack_of(others)
+    cdef double[::1] out = np.empty(stack.count)
+    with nogil:
+        ct_sum_likeness(&stack, &second, &out[0])
+    return out.base
+
+
 def squared_overlaps(tables, bint transposed, bint by_bits):
     cdef ctables_context context
     cdef ct_stack stack = stack_of(tables)
     cdef double[::1] out = np.empty(stack.count)
-    call = begin_call(&context, BitSource((0, 0, 0, 0), 0))
+    call = begin_call(&context, source())
     with nogil:
         ct_squared_overlaps(&context, &stack, transposed, by_bits, &out[0])
     end_call(&context, call)
@@ -113,17 +134,39 @@ def nested_overlaps(tables, const int64_t[:, ::1] orders):
     cdef ctables_context context
     cdef ct_stack stack = stack_of(tables)
     cdef double[::1] out = np.empty(stack.count)
-    call = begin_call(&context, BitSource((0, 0, 0, 0), 0))
+    call = begin_call(&context, source())
     with nogil:
         ct_nested_overlaps(&context, &stack, orders.shape[0], &orders[0, 0], &out[0])
     end_call(&context, call)
     return out.base
 
 
-def add_to_tails(arrays, const double[::1] weights, double total, ct_tails[::1] tails):
+def triangles(tables, const int32_t[::1] ranks, bint symmetric):
+    cdef ctables_context context
+    cdef ct_stack stack = stack_of(tables)
+    cdef double[::1] out = np.empty(stack.count)
+    call = begin_call(&context, source())
+    with nogil:
+        ct_triangles(&context, &stack, &ranks[0], symmetric, &out[0])
+    end_call(&context, call)
+    return out.base
+
+
+def reciprocity(tables):
+    cdef ctables_context context
+    cdef ct_stack stack = stack_of(tables)
+    cdef double[::1] out = np.empty(stack.count)
+    call = begin_call(&context, source())
+    with nogil:
+        ct_reciprocity(&context, &stack, &out[0])
+    end_call(&context, call)
+    return out.base
+
+
+def add_to_tails(arrays, const double[::1] weights, double total, bint moments, ct_tails[::1] tails):
     cdef ct_stack stack = stack_of(arrays)
     if <size_t>weights.shape[0] != stack.count or <size_t>tails.shape[0] != stack.m * stack.n:
         raise ValueError("expected a weight for each array, and tails for each entry")
     with nogil:
-        total = ct_add_to_tails(&stack, &weights[0], total, &tails[0])
+        total = ct_add_to_tails(&stack, &weights[0], total, moments, &tails[0])
     return total

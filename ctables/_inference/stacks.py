@@ -4,6 +4,8 @@ With k strata, a stack has the k tables of one resample together, and then those
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +16,15 @@ from .._base.sparse import SparseStack
 
 Stack = Array | SparseStack
 
-Run = tuple[Stack, Array | None]
-"""The statistic of some resamples, and their log weights if they have any."""
+
+class Run(NamedTuple):
+    """The statistic of some resamples."""
+
+    values: Stack
+    log_weights: Array | None = None
+    near: bool = False
+    """Whether they are from a chain that has not yet left the observed table behind."""
+
 
 TASK_ENTRIES = 2**20
 """About how many cells, or entries of an array statistic, one task may hold."""
@@ -24,6 +33,16 @@ TASK_ENTRIES = 2**20
 def entry_rows(tables: SparseStack) -> Array:
     """The row of each entry, numbered through the whole stack."""
     return np.repeat(np.arange(len(tables.starts) - 1), np.diff(tables.starts))
+
+
+def diagonals(tables: Stack) -> Array:
+    """Of square tables."""
+    if not isinstance(tables, SparseStack):
+        return tables.diagonal(axis1=1, axis2=2)
+    lines, out = entry_rows(tables), np.zeros(tables.shape[:2], tables.values.dtype)
+    on = lines % tables.shape[1] == tables.columns
+    out.put(lines[on], tables.values[on])
+    return out
 
 
 def as_sparse(tables: Stack) -> SparseStack:
@@ -52,6 +71,27 @@ def take(tables: Stack, numbers: Array) -> Stack:
     return SparseStack((len(numbers), m, n), starts, tables.columns[entries], tables.values[entries])
 
 
+def take_rows(tables: Stack, rows: Array) -> Stack:
+    """A copy of these rows of each table."""
+    if not isinstance(tables, SparseStack):
+        return tables.take(rows, axis=1)
+    count, m, n = tables.shape
+    places = (m * np.arange(count)[:, np.newaxis] + rows).ravel()
+    lines = take(replace(tables, shape=(count * m, 1, n)), places)
+    return replace(as_sparse(lines), shape=(count, len(rows), n))
+
+
+def resized(tables: Stack, shape: tuple[int, int]) -> Stack:
+    """With empty lines added after the last, or taken from there."""
+    (count, m, _), rows = tables.shape, shape[0]
+    if tables.shape[1:] == shape:
+        return tables
+    sparse = as_sparse(tables)
+    places = m * np.arange(count)[:, np.newaxis] + np.minimum(np.arange(rows), m)
+    sparse = replace(sparse, shape=(count, *shape), starts=sparse.starts[np.append(places, -1)])
+    return sparse if isinstance(tables, SparseStack) else sparse.toarray()
+
+
 def interleave(parts: Sequence[Stack], strata: Sequence[Array]) -> Stack:
     """One stack of all the strata, where each part is a stack of the same resamples for some of them."""
     if len(parts) == 1:
@@ -60,6 +100,8 @@ def interleave(parts: Sequence[Stack], strata: Sequence[Array]) -> Stack:
     places = np.concatenate([(k * np.arange(count)[:, np.newaxis] + own).ravel() for own in strata])
     order = np.empty_like(places)
     order[places] = np.arange(len(places))
+    shape = max(part.shape[1] for part in parts), max(part.shape[2] for part in parts)
+    parts = [resized(part, shape) for part in parts]
     if isinstance(parts[0], SparseStack):
         return take(SparseStack.join([as_sparse(part) for part in parts]), order)
     return np.concatenate([as_dense(part) for part in parts])[order]

@@ -114,9 +114,9 @@ def test_wide_tables_wherever_the_search_takes_over(rows, cols):
         for table in ctables.sample(rows, cols, 8, law=law, rng=rng):
             assert_exact(table, expected[factorials(table)])
             for items in (100, 300, 600, 1000, 3000):
-                pvalue = fisher_kernel.network(np.ascontiguousarray(table), 2e7, items)
-                answers[pvalue is None] += 1
-                assert pvalue is None or pvalue == pytest.approx(
+                pvalue = math.exp(fisher_kernel.network(np.ascontiguousarray(table), 2e7, items, False))
+                answers[math.isnan(pvalue)] += 1
+                assert math.isnan(pvalue) or pvalue == pytest.approx(
                     expected[factorials(table)], rel=1e-11, abs=0
                 )
     assert answers[True] and answers[False]
@@ -143,7 +143,6 @@ def test_tiny_pvalues():
         assert_exact(count * np.eye(side, dtype=int), float(diagonal), 1e-10)
     for table in ([[5000, 1], [2, 5000]], [[900, 1, 0], [2, 900, 900]]):
         assert_exact(table, 0)
-        assert "below 1e-300" in str(fisher_test(table))
 
 
 def two_row_pvalue(table):
@@ -246,7 +245,9 @@ def test_ctrl_c_stops_the_sum():
     timer = threading.Timer(0.05, _thread.interrupt_main)  # it can fire only if the GIL is free
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        fisher_kernel.network(30_000 + 1500 * np.eye(3, dtype=np.int64), 1e15, 2**23)  # it would take hours
+        fisher_kernel.network(
+            30_000 + 1500 * np.eye(3, dtype=np.int64), 1e15, 2**23, False
+        )  # it would take hours
     timer.join()
 
 

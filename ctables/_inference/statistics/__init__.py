@@ -4,15 +4,22 @@ from .arrays import Cells, Pairs
 from .base import BuiltIn, Statistic
 from .binary import Cooccurrence, CScore, Nodf
 from .cmh import MantelHaenszel
+from .correlations import Trend
 from .custom import Custom
 from .divergences import Fisher, LikelihoodRatio, Pearson
+from .networks import Assortativity, Reciprocity, Triangles
+from .quasi import Quasi
 
 BUILT_IN: dict[str, type[BuiltIn]] = {
     kind.name: kind
-    for kind in (Pearson, LikelihoodRatio, Fisher, MantelHaenszel, CScore, Cooccurrence, Nodf, Cells, Pairs)
+    for kinds in (
+        (Pearson, LikelihoodRatio, Fisher, MantelHaenszel, Trend, Quasi),
+        (CScore, Cooccurrence, Nodf, Triangles, Assortativity, Reciprocity, Cells, Pairs),
+    )
+    for kind in kinds
 }
 NAMES = tuple(BUILT_IN)
-ARRAYS = (Cells.name, Pairs.name)
+ARRAYS = {kind.name: kind for kind in (Cells, Pairs)}
 DESCRIPTIONS = {name: kind.description for name, kind in BUILT_IN.items()}
 
-__all__ = ["ARRAYS", "BUILT_IN", "DESCRIPTIONS", "NAMES", "Custom", "Statistic"]
+__all__ = ["ARRAYS", "BUILT_IN", "DESCRIPTIONS", "NAMES", "BuiltIn", "Custom", "Statistic"]

@@ -1,13 +1,16 @@
 """The one shape that every statistic has."""
 
 from abc import ABC, abstractmethod
+from threading import Event
 from typing import Any
 
 import numpy as np
 
-from ..._base.bounds import Labels
 from ..._base.errors import Remedy
 from ..._base.inputs import Array
+from ..._base.wording import option
+from .. import scores
+from ..entries import Layout
 from ..observed import Observed
 from ..stacks import Stack, as_dense, take
 
@@ -24,16 +27,23 @@ class Statistic(ABC):
     """Which kind of stack it takes."""
     shape: tuple[int, ...] = ()
     """Of one value."""
-    labels: Labels = (None, None)
-    """Of the two axes of an array."""
-    of_pairs = False
-    """Whether it is a symmetric array, whose entries above the diagonal are the ones of interest."""
+    layout = Layout()
+    scratch = 0
+    """The bytes that it works in, beyond its tables and its values."""
     remedies: tuple[Remedy, ...] = ()
     """For a table that is too large to be made dense."""
 
     @abstractmethod
     def __call__(self, tables: Stack) -> Any:
         """A value for each resample, as an array. Values that are arrays come as a stack of matrices."""
+
+    def in_task(self, tables: Stack, stop: Event | None) -> Any:
+        """The same, but long loops end once `stop` is set."""
+        token = scores.STOP.set(stop)
+        try:
+            return self(tables)
+        finally:
+            scores.STOP.reset(token)
 
     def of(self, observed: Observed) -> Array:
         """The observed value."""
@@ -53,8 +63,19 @@ class BuiltIn(Statistic):
 
     name: str
     description: str
+    shared_axes: tuple[int, ...] = ()
+    """On which all strata must have the same lines."""
+    needs_empty_lines = False
+    """Whether the places of the lines matter."""
 
     def __init__(self, observed: Observed) -> None:
+        self.named = option("statistic", self.name)
+        for axis in self.shared_axes:
+            if s := observed.unlike(axis):
+                raise ValueError(
+                    f"{self.named} needs the same {('rows', 'columns')[axis]} in all strata, with the same "
+                    f"labels in the same order, but table[{s}] differs from table[0]; add empty ones to match"
+                )
         self.strata, m, n = observed.tables.shape
         self.rows, self.cols = observed.rows.astype(np.float64), observed.cols.astype(np.float64)
         self.totals = self.rows.sum(axis=1)

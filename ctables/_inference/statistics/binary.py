@@ -19,7 +19,7 @@ _LIST_COST = 3
 class _OfBinary(BuiltIn):
     def __init__(self, observed: Observed) -> None:
         super().__init__(observed)
-        named, largest = option("statistic", self.name), observed.tables.values.max(initial=0)
+        named, largest = self.named, observed.tables.values.max(initial=0)
         if observed.problem.real or largest > 1:
             raise ValueError(f"{named} is for binary integer tables, but table has a cell of {largest}")
         if not observed.is_binary:
@@ -36,26 +36,28 @@ class Cooccurrence(_OfBinary):
 
     def __init__(self, observed: Observed) -> None:
         super().__init__(observed)
-        self.pairs = math.comb(observed.given_shape[0], 2)
-        if not self.pairs:
-            raise ValueError(
-                f"{option('statistic', self.name)} compares pairs of rows, but table has one row"
-            )
-        self.diagonal = (self.rows**2).sum()
+        self.pairs = np.array([max(1, math.comb(frame.shape[0], 2)) for frame in observed.frames], np.float64)
+        if observed.shapes[-1][0] == 1:
+            raise ValueError(f"{self.named} compares pairs of rows, but table has one row")
+        self.diagonal = (self.rows**2).sum(axis=1)
         k, m, n = observed.tables.shape
         costs = {  # by (transposed, by_bits)
             (False, True): k * m * m * (1 + n // 64),
             (True, True): k * n * n * (1 + m // 64),
             (False, False): _LIST_COST * ((self.cols**2).sum() + 8 * self.total),
-            (True, False): _LIST_COST * (self.diagonal + 8 * self.total),
+            (True, False): _LIST_COST * (self.diagonal.sum() + 8 * self.total),
         }
         self.way = min(costs, key=costs.__getitem__)
 
     def _sums(self, tables: Stack) -> Array:
-        return (self.summed(scores.squared_overlaps(tables, *self.way)) - self.diagonal) / 2
+        """For each resample and stratum."""
+        return (scores.squared_overlaps(tables, *self.way).reshape(-1, self.strata) - self.diagonal) / 2
 
     def __call__(self, tables: Stack) -> Array:
-        return self._sums(tables) / self.pairs
+        return (self._sums(tables) / self.pairs).sum(axis=1)
+
+    def tolerance(self, observed: Array, null: Stack) -> Any:
+        return 2 * (self.strata - 1) * EPSILON * observed
 
 
 class CScore(Cooccurrence):
@@ -67,10 +69,8 @@ class CScore(Cooccurrence):
     )
 
     def _sums(self, tables: Stack) -> Array:
-        products = ((self.totals**2).sum() - self.diagonal) / 2
-        return (
-            products - self.summed(scores.bilinear(tables, self.rows, self.cols - 1)) + super()._sums(tables)
-        )
+        crossed = scores.bilinear(tables, self.rows, self.cols - 1).reshape(-1, self.strata)
+        return (self.totals**2 - self.diagonal) / 2 - crossed + super()._sums(tables)
 
 
 class Nodf(_OfBinary):
@@ -79,11 +79,15 @@ class Nodf(_OfBinary):
 
     def __init__(self, observed: Observed) -> None:
         super().__init__(observed)
-        self.pairs = max(1, sum(math.comb(side, 2) for side in observed.given_shape))
+        self.pairs = np.array(
+            [max(1, sum(math.comb(side, 2) for side in frame.shape)) for frame in observed.frames], np.float64
+        )
         self.orders = np.hstack([np.argsort(-sums, kind="stable") for sums in (self.rows, self.cols)])
 
     def __call__(self, tables: Stack) -> Array:
-        return 100 * self.summed(scores.nested_overlaps(tables, self.orders)) / self.pairs
+        return (100 * scores.nested_overlaps(tables, self.orders).reshape(-1, self.strata) / self.pairs).sum(
+            axis=1
+        )
 
     def tolerance(self, observed: Array, null: Stack) -> Any:
         return 8 * EPSILON * math.sqrt(self.orders.size) * observed

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.inputs import Array
+from ..._base.wording import option
 from ..observed import Observed
 from ..stacks import Stack, as_dense
 from .base import EPSILON
@@ -29,10 +30,15 @@ class MantelHaenszel(Pearson):
 
     name, title = "cmh", "Cochran-Mantel-Haenszel statistic"
     description = "the Cochran-Mantel-Haenszel statistic; large where the strata share an association"
+    shared_axes = (0, 1)
 
     def __init__(self, observed: Observed) -> None:
         check_whole(self.name, observed)
         super().__init__(observed)
+        if observed.problem.symmetric:
+            raise ValueError(
+                f"{self.named} is not for symmetric tables; {option('statistic', 'chi2')} sums over strata"
+            )
         if self.strata == 1:
             return
         self.sparse = False

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._base.errors import Remedy
 from ..._base.inputs import Array
 from ..._base.sparse import SparseStack
 from ..._base.wording import option
+from ..entries import Layout
 from ..observed import Observed
 from ..stacks import Stack, as_dense
 from .base import EPSILON, Statistic
@@ -35,17 +37,20 @@ class Custom(Statistic):
     def __init__(
         self, function: Callable[..., Any], vectorized: bool | None, sparse: bool, observed: Observed
     ) -> None:
-        if vectorized and sparse:
+        self.ragged = [frame.shape for frame in observed.frames] if len(observed.shapes) > 1 else []
+        if vectorized and (sparse or self.ragged):
+            cause = option("sparse", True) if sparse else "a list of strata of different shapes"
             raise ValueError(
-                f"{option('sparse', True)} passes one table at a time, so it does not go with "
-                f"{option('vectorized', True)}"
+                f"{cause} passes one table at a time, so it does not go with {option('vectorized', True)}"
             )
         try:
             self.takes_axis = "axis" in inspect.signature(function).parameters
         except (TypeError, ValueError):
             self.takes_axis = False
         self.function, self.sparse = function, sparse
-        self.vectorized = self.takes_axis and not sparse if vectorized is None else vectorized
+        self.vectorized = (
+            self.takes_axis and not (sparse or self.ragged) if vectorized is None else vectorized
+        )
         self.table_shape = observed.tables.shape[not observed.stratified :]
         name = getattr(function, "__name__", "<unnamed>")
         self.title = "custom statistic" if name.startswith("<") else name
@@ -54,16 +59,18 @@ class Custom(Statistic):
     def of(self, observed: Observed) -> Array:
         value = super().of(observed)
         rows, cols = observed.labels
-        if self.shape == observed.given_shape and (self.shape[0] != self.shape[1] or rows == cols):
-            self.labels = rows, cols  # a square array could as well be of pairs of rows
+        if [self.shape] == observed.shapes and (self.shape[0] != self.shape[1] or rows == cols):
+            self.layout = Layout((rows, cols))  # a square array could as well be of pairs of rows
         return value
 
     def _arguments(self, tables: Stack) -> Any:
-        if not isinstance(tables, SparseStack):
-            return tables.reshape(-1, *self.table_shape)
-        listed = tables.tolist()
+        if not (self.ragged or isinstance(tables, SparseStack)):
+            return as_dense(tables).reshape(-1, *self.table_shape)
+        listed = tables.tolist() if isinstance(tables, SparseStack) else list(tables)
         if len(self.table_shape) == 2:
             return listed
+        if self.ragged:
+            listed = [table[:m, :n] for table, (m, n) in zip(listed, cycle(self.ragged))]
         k = self.table_shape[0]
         return [listed[first : first + k] for first in range(0, len(listed), k)]
 
@@ -103,7 +110,9 @@ class Custom(Statistic):
         if np.isnan(values).any():
             number, *entry = np.argwhere(np.isnan(values))[0].tolist()
             shown = (
-                repr(arguments[number]) if self.sparse else np.array2string(arguments[number], threshold=50)
+                repr(arguments[number])
+                if self.sparse or self.ragged
+                else np.array2string(arguments[number], threshold=50)
             )
             raise ValueError(f"statistic gave NaN{f' at {entry}' if entry else ''} for the table {shown}")
         return values.reshape(len(values), 1, -1) if self.shape else values

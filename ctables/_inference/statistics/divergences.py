@@ -9,7 +9,7 @@ from ..._base.inputs import Array
 from ..._base.wording import option
 from .. import scores
 from ..observed import Observed
-from ..stacks import Stack
+from ..stacks import Stack, diagonals
 from .base import EPSILON, BuiltIn
 
 _LOOKUP_CELL, _LOOKUP_TOTAL = 2**16, 2**20
@@ -27,8 +27,13 @@ class _Divergence(BuiltIn):
         super().__init__(observed)
         self.spread = math.sqrt(observed.entries + self.rows.size)
         """How rounding errors add up over the terms."""
+        self.share = 0.5 if observed.is_pairing else 1.0
+        """The table of a pairing has each pair twice, and so twice the distance of its genotypes."""
 
     def __call__(self, tables: Stack) -> Array:
+        return self.share * self._sums(tables)
+
+    def _sums(self, tables: Stack) -> Array:
         return self.summed(scores.divergence(tables, self.kind, self.rows, self.cols, self.totals))
 
     def tolerance(self, observed: Array, null: Stack) -> Any:
@@ -63,9 +68,9 @@ class _Likelihood(_Divergence):
             return np.array([math.lgamma(value + 1) for value in x.tolist()])
         return x * np.log(np.maximum(x, 1))
 
-    def __call__(self, tables: Stack) -> Array:
+    def _sums(self, tables: Stack) -> Array:
         if self.terms is None:
-            sums = super().__call__(tables)
+            sums = super()._sums(tables)
         else:
             sums = self.summed(scores.sum_terms(tables, self.terms))
         return self.factor * np.maximum(sums + self.offset, 0)
@@ -88,3 +93,18 @@ class Fisher(_Likelihood):
     def __init__(self, observed: Observed) -> None:
         check_whole(self.name, observed)
         super().__init__(observed)
+
+    def __call__(self, tables: Stack) -> Array:
+        values = super().__call__(tables)
+        if self.share == 1:
+            return values
+        loops = self.summed(_halving(diagonals(tables)).sum(axis=1))
+        return np.maximum(values + loops - _halving(self.totals).sum(), 0)
+
+
+def _halving(counts: Array) -> Array:
+    """log(2^h h!) - log(x!) / 2, for even counts x = 2 h: what the probability of a pairing has for a
+    diagonal cell or the total, beyond the root of that of its table under independence."""
+    distinct, places = np.unique(counts.ravel(), return_inverse=True)
+    terms = [scores.stirling_rest(x / 2) - scores.stirling_rest(x) / 2 for x in distinct.tolist()]
+    return np.take(terms, places).reshape(counts.shape)

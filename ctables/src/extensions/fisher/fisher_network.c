@@ -21,6 +21,8 @@
 #define HEAD_START 0.05
 #define PACE 2
 
+#define ACCURATE 1e7 /* times the least mass: a smaller sum may lack terms that underflowed */
+
 typedef struct {
     fisher_bounds bounds;
     uint32_t first, count; /* its pasts */
@@ -28,7 +30,8 @@ typedef struct {
 } node;
 
 typedef struct {
-    double cost, probability;
+    double cost;
+    fisher_mass probability;
     uint32_t first, count; /* the pasts that it carries */
     uint32_t previous;     /* the edge before it to the same node */
 } edge;
@@ -92,7 +95,7 @@ static node *find_node(network *net, int k, const int64_t *state)
     return nodes + record[words - 1] - 1;
 }
 
-static double add_edge(fisher_search *search, int k, const int64_t *state, fisher_paths paths)
+static fisher_mass add_edge(fisher_search *search, int k, const int64_t *state, fisher_paths paths)
 {
     network *net = (network *)search;
     node *target = find_node(net, k, state);
@@ -136,7 +139,7 @@ static void merge_runs(network *net, size_t left, size_t right)
 }
 
 /* Gives a node of the next layer the pasts that its edges carry. */
-static double gather(network *net, size_t number)
+static fisher_mass gather(network *net, size_t number)
 {
     node *target = (node *)net->next.nodes.items + number;
     list *l = &net->next.pasts;
@@ -173,7 +176,7 @@ static double gather(network *net, size_t number)
     return 0;
 }
 
-static double leave(network *net, size_t number)
+static fisher_mass leave(network *net, size_t number)
 {
     const node *source = (const node *)net->now.nodes.items + number;
     if (!source->count)
@@ -184,12 +187,12 @@ static double leave(network *net, size_t number)
 }
 
 /* The sum of `visit` over the nodes of a layer, or -1 if that takes more than `work` or passes a limit. */
-static double pass(network *net, const layer *over, double (*visit)(network *, size_t), double work)
+static fisher_mass pass(network *net, const layer *over, fisher_mass (*visit)(network *, size_t), double work)
 {
     fisher_search *search = &net->search;
     const double start = search->context->work, allowed = CT_MIN(work, net->limits.work - start);
     const size_t count = over->nodes.size;
-    double sum = 0;
+    fisher_mass sum = 0;
     search->stopped = 0;
     for (size_t done = 0; done < count; done++) {
         net->share = CT_MIN(1, HEAD_START + PACE * (double)(done + 1) / (double)count);
@@ -202,7 +205,7 @@ static double pass(network *net, const layer *over, double (*visit)(network *, s
 }
 
 /* The probability of the extreme tables through the open pasts, or -1. */
-static double finish(network *net, double work)
+static fisher_mass finish(network *net, double work)
 {
     const fisher_costs *costs = &net->search.costs;
     if ((costs->n - 1 - net->k) * costs->m > FISHER_MAX_DEPTH)
@@ -239,12 +242,12 @@ static int start(network *net)
     return 1;
 }
 
-static double sum_layers(network *net)
+static fisher_mass sum_layers(network *net)
 {
-    double settled = 0, rest = -1;
+    fisher_mass settled = 0, rest = -1;
     for (; net->k < net->search.costs.n - 2 && clear_next(net); net->k++) {
         net->search.arrive = add_edge;
-        const double extreme = pass(net, &net->now, leave, INFINITY);
+        const fisher_mass extreme = pass(net, &net->now, leave, INFINITY);
         if (extreme < 0)
             break;
         if (!net->edges.size)
@@ -276,7 +279,7 @@ double fisher_network(ctables_context *context, int m, int n, const int64_t *tab
                    .next = empty,
                    .share = 1};
     ct_arena arena = {0};
-    double pvalue = -1;
+    fisher_mass pvalue = -1;
     if (m <= FISHER_MAX_DEPTH &&
         fisher_tabulate(context, &arena, &net.search.costs, m, n, table, limits.items) &&
         fisher_search_init(&net.search, &arena) && start(&net))
@@ -287,5 +290,7 @@ double fisher_network(ctables_context *context, int m, int n, const int64_t *tab
     ct_arena_free(&arena);
     if (context->status == CTABLES_NO_MEMORY)
         ct_context_clear(context);
-    return CT_MIN(pvalue, 1);
+    if (pvalue < 0)
+        return NAN;
+    return pvalue < ACCURATE * FISHER_LEAST_MASS ? -INFINITY : fmin(0, (double)logl(pvalue));
 }

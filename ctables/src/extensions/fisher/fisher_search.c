@@ -4,8 +4,8 @@
 #include "fisher_search.h"
 
 #define MODE_WEIGHT 1e100
-#define LEAST_WEIGHT 1e-230 /* a probability below the least double */
-#define NEGLIGIBLE 1e-15    /* a term's share of its tail */
+#define LEAST_WEIGHT (1e78 * FISHER_LEAST_MASS) /* a probability that underflows */
+#define NEGLIGIBLE 1e-15                        /* a term's share of its tail */
 
 /* Rows with equal remainders are a group, which takes its cells in descending order only. That rules out
  * summing tails, and so pays only if the cells have at most this many values for each row of the group. */
@@ -24,8 +24,8 @@ typedef struct fisher_slot {
     int64_t row, below;             /* the remainder of its row, and the sum of the later ones */
     int place, group;               /* its place in its group, from 1, and the size of that */
     int64_t x;
-    int repeats;     /* how many cells of the group so far equal x */
-    double *weights; /* by x - cell->least: proportional to the probability */
+    int repeats;          /* how many cells of the group so far equal x */
+    fisher_mass *weights; /* by x - cell->least: proportional to the probability */
 } slot;
 
 typedef struct {
@@ -42,7 +42,8 @@ typedef struct {
 /* A column that is filled up to some cell. */
 typedef struct {
     int64_t left;
-    double cost, probability;
+    double cost;
+    fisher_mass probability;
     double slack; /* the threshold, less the floor on the cost of a table with the cheapest past */
 } partial;
 
@@ -55,7 +56,7 @@ int fisher_search_init(fisher_search *search, ct_arena *arena)
         values += (size_t)(costs->cells[c].most - costs->cells[c].least + 1);
     search->slots = CT_NEW(search->context, arena, slot, count);
     search->states = CT_NEW(search->context, arena, int64_t, count);
-    double *weights = CT_NEW(search->context, arena, double, values);
+    fisher_mass *weights = CT_NEW(search->context, arena, fisher_mass, values);
     if (!weights)
         return 0;
     for (int c = 0; c < count; c++) {
@@ -139,11 +140,11 @@ static range descending_values(const slot *s, int64_t left, range all)
 
 /* Sets the weights of the `wanted` values, and drops those whose weight underflows. Returns the total
  * weight, and in *outside that of the other values. */
-static double weigh(fisher_search *search, slot *s, int64_t left, int64_t mode, range *wanted,
-                    double *outside)
+static fisher_mass weigh(fisher_search *search, slot *s, int64_t left, int64_t mode, range *wanted,
+                         fisher_mass *outside)
 {
     const int64_t least = s->cell->least;
-    double inside = 0, tails = 0;
+    fisher_mass inside = 0, tails = 0;
     range reached = {mode, mode};
     for (int step = -1; step <= 1; step += 2) {
         /* The cell, the rest of its row and of its column, and all else: a step raises two and lowers two. */
@@ -152,7 +153,7 @@ static double weigh(fisher_search *search, slot *s, int64_t left, int64_t mode, 
         double falling[2] = {step > 0 ? row : x, step > 0 ? col : other};
         double rising[2] = {step > 0 ? x : row, step > 0 ? other : col};
         const int64_t last_wanted = step > 0 ? wanted->high : wanted->low;
-        double weight = MODE_WEIGHT;
+        fisher_mass weight = MODE_WEIGHT;
         int64_t value = mode;
         for (;; value += step) {
             if (value != mode || step > 0) {
@@ -180,12 +181,12 @@ static double weigh(fisher_search *search, slot *s, int64_t left, int64_t mode, 
 }
 
 /* With two columns left, the last free cell completes the table, and the floor is its cost. */
-static double complete_tables(const column *c, const slot *s, const partial *p, range open)
+static fisher_mass complete_tables(const column *c, const slot *s, const partial *p, range open)
 {
     const fisher_paths *paths = &c->paths;
     if (paths->end - paths->first == 1 && paths->end->mass == 0)
         return 0;
-    double sum = 0;
+    fisher_mass sum = 0;
     for (int64_t x = open.low; x <= open.high; x++) {
         const double needed = paths->first->cost + p->slack - rise(s, x) - rise(c->last, p->left - x);
         sum += s->weights[x - s->cell->least] * first_from(paths, needed)->mass;
@@ -194,7 +195,7 @@ static double complete_tables(const column *c, const slot *s, const partial *p, 
     return sum;
 }
 
-static double complete_column(const column *c, const partial *p)
+static fisher_mass complete_column(const column *c, const partial *p)
 {
     fisher_search *search = c->search;
     const int m = search->costs.m;
@@ -232,7 +233,7 @@ CT_INLINE range all_values(const slot *s, int64_t left)
     return (range){CT_MAX(0, left - s->below), CT_MIN(s->row, left)};
 }
 
-static double fill_from(const column *c, slot *s, partial p)
+static fisher_mass fill_from(const column *c, slot *s, partial p)
 {
     range all = all_values(s, p.left);
     for (; all.low == all.high; all = all_values(++s, p.left)) {
@@ -249,9 +250,9 @@ static double fill_from(const column *c, slot *s, partial p)
     range values = alone ? open_values(c, s, &p, all, mode) : descending_values(s, p.left, all);
     if (values.low > values.high)
         return p.probability * c->paths.first->mass;
-    double outside;
-    const double total = weigh(c->search, s, p.left, mode, &values, &outside);
-    double sum = alone ? p.probability * (outside / total) * c->paths.first->mass : 0;
+    fisher_mass outside;
+    const fisher_mass total = weigh(c->search, s, p.left, mode, &values, &outside);
+    fisher_mass sum = alone ? p.probability * (outside / total) * c->paths.first->mass : 0;
     if (alone && s + 1 == c->last && c->k == c->search->costs.n - 2)
         return sum + p.probability * (complete_tables(c, s, &p, values) / total);
     for (int64_t x = values.low; x <= values.high && !c->search->stopped; x++) {
@@ -263,7 +264,7 @@ static double fill_from(const column *c, slot *s, partial p)
     return sum;
 }
 
-double fisher_fill(fisher_search *search, int k, const int64_t *state, fisher_paths paths)
+fisher_mass fisher_fill(fisher_search *search, int k, const int64_t *state, fisher_paths paths)
 {
     const int m = search->costs.m;
     slot *slots = search->slots + k * m;
@@ -291,7 +292,7 @@ double fisher_fill(fisher_search *search, int k, const int64_t *state, fisher_pa
     return fill_from(&c, slots, p);
 }
 
-double fisher_descend(fisher_search *search, int k, const int64_t *state, fisher_paths paths)
+fisher_mass fisher_descend(fisher_search *search, int k, const int64_t *state, fisher_paths paths)
 {
     paths = fisher_narrow(search, paths, fisher_bound(search->context, &search->costs, k, state));
     if (paths.first == paths.end)

@@ -9,10 +9,12 @@
 #include "fisher.h"
 
 #define NEGLIGIBLE 1e-17 /* a term's share of its sum */
-#define UNDERFLOW 800    /* beyond this -log P, a whole tail is below the least double */
 #define WIDE 1e4         /* from this standard deviation on, a tail is an integral */
+#define STEEP 0.995      /* but not where each term is less than this share of the last */
 #define PANEL 0.1        /* the most that log P changes over one panel of that integral */
 #define TIE (64 * DBL_EPSILON)
+#define TERM_COST 5 /* nominal nanoseconds */
+#define TABLE_COST 1e3
 
 static const int SIGN[4] = {1, -1, -1, 1};
 
@@ -110,22 +112,20 @@ static double wide_tail(const family *f, int64_t t, double at_t)
     return sum;
 }
 
-/* P(t) + P(t + 1) + ..., for a t that is not far below the mode. */
-static double upper_tail(const family *f, int64_t t)
+/* The log of P(t) + P(t + 1) + ..., for a t that is not far below the mode. */
+static double log_tail(ctables_context *context, const family *f, int64_t t)
 {
     if (t > CT_MIN(f->cells[1], f->cells[2]))
-        return 0;
+        return -INFINITY;
     const double at_t = surprise(f, t, 0);
-    if (at_t > UNDERFLOW)
-        return 0;
-    if (f->deviation >= WIDE)
-        return exp(log(wide_tail(f, t, at_t)) - at_t);
+    if (f->deviation >= WIDE && step_ratio(f, t) > STEEP)
+        return log(wide_tail(f, t, at_t)) - at_t;
     double sum = 0;
-    for (double term = 1; term > NEGLIGIBLE * sum; t++) {
+    for (double term = 1; term > NEGLIGIBLE * sum && ct_spend(context, TERM_COST); t++) {
         sum += term;
         term *= step_ratio(f, t);
     }
-    return exp(log(sum) - at_t);
+    return log(sum) - at_t;
 }
 
 /* The first t > 0 that is no more probable than 0, or one past the last table. P is unimodal. */
@@ -144,18 +144,25 @@ static int64_t far_side(const family *f)
     return beyond;
 }
 
-double fisher_two_by_two(const int64_t cells[4], int side)
+double fisher_log_pvalue(ctables_context *context, const int64_t cells[4], int side)
 {
+    const int fixed = !(cells[0] && cells[3]) && !(cells[1] && cells[2]); /* a line is empty */
+    if (!ct_spend(context, TABLE_COST) || fixed)
+        return 0;
     const family given = family_of(cells[0], cells[1], cells[2], cells[3]);
     const family mirrored = family_of(cells[1], cells[0], cells[3], cells[2]);
     /* In `outward` a rising t leads away from the mean, and in `inward` it leads there first. */
     const int away = given.excess >= 0 ? 1 : -1;
     const family *outward = away > 0 ? &given : &mirrored, *inward = away > 0 ? &mirrored : &given;
     if (side == -away)
-        return 1 - upper_tail(outward, 1);
+        return log1p(-exp(log_tail(context, outward, 1)));
+    const double near = log_tail(context, outward, 0);
     if (side == away)
-        return fmin(1, upper_tail(outward, 0));
+        return fmin(0, near);
     /* The mode is within 1 of the mean, so no table further out is likelier than the observed one. */
     const int64_t t = far_side(inward);
-    return t == 1 ? 1 : fmin(1, upper_tail(outward, 0) + upper_tail(inward, t));
+    if (t == 1)
+        return 0;
+    const double far = log_tail(context, inward, t);
+    return fmin(0, fmax(near, far) + log1p(exp(-fabs(near - far))));
 }

@@ -1,7 +1,6 @@
 /* Statistics of binary tables that count the ones that two lines share. */
 #include "statistics.h"
 
-#define WORD_BITS 64
 #define ENTRY_COST 5.0 /* nominal nanoseconds */
 
 /* One side of a table: line a has its ones in the lines across[start[a] .. start[a + 1]), in rising order. */
@@ -10,14 +9,6 @@ typedef struct {
     size_t *start;
     uint32_t *across;
 } side;
-
-static size_t most_entries(const ct_stack *stack)
-{
-    size_t most = 0;
-    for (size_t t = 0; t < stack->count; t++)
-        most = CT_MAX(most, ct_row_start(stack, (t + 1) * stack->m) - ct_row_start(stack, t * stack->m));
-    return most;
-}
 
 static side new_side(ctables_context *context, ct_arena *arena, size_t count, size_t entries)
 {
@@ -76,13 +67,6 @@ static int64_t squares_by_lists(side lines, side others, int64_t *shared)
     return total;
 }
 
-CT_INLINE int64_t count_bits(uint64_t word)
-{
-    word -= (word >> 1) & 0x5555555555555555u;
-    word = (word & 0x3333333333333333u) + ((word >> 2) & 0x3333333333333333u);
-    return (int64_t)((((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fu) * 0x0101010101010101u) >> 56);
-}
-
 static void set_bits(const ct_stack *stack, size_t t, int transposed, size_t words, uint64_t *bits)
 {
     memset(bits, 0, (transposed ? stack->n : stack->m) * words * sizeof *bits);
@@ -91,7 +75,7 @@ static void set_bits(const ct_stack *stack, size_t t, int transposed, size_t wor
         for (size_t entry = start; entry < end; entry++) {
             size_t j = ct_entry_column(stack, start, entry);
             size_t line = transposed ? j : i, bit = transposed ? i : j;
-            bits[line * words + bit / WORD_BITS] |= (uint64_t)stack->whole[entry] << bit % WORD_BITS;
+            bits[line * words + bit / CT_WORD_BITS] |= (uint64_t)stack->whole[entry] << bit % CT_WORD_BITS;
         }
     }
 }
@@ -105,7 +89,7 @@ CT_KERNEL(int64_t, squares_by_bits,
         for (size_t b = 0; b <= a; b++) {
             int64_t shared = 0;
             for (size_t w = 0; w < words; w++)
-                shared += count_bits(bits[a * words + w] & bits[b * words + w]);
+                shared += ct_count_bits(bits[a * words + w] & bits[b * words + w]);
             total += (b < a ? 2 : 1) * shared * shared;
         }
     return total;
@@ -115,9 +99,9 @@ void ct_squared_overlaps(ctables_context *context, const ct_stack *stack, int tr
                          double *out)
 {
     ct_arena arena = {0};
-    size_t lines = transposed ? stack->n : stack->m, entries = most_entries(stack);
+    size_t lines = transposed ? stack->n : stack->m, entries = ct_most_entries(stack);
     if (by_bits) {
-        size_t words = ((transposed ? stack->m : stack->n) + WORD_BITS - 1) / WORD_BITS;
+        size_t words = ((transposed ? stack->m : stack->n) + CT_WORD_BITS - 1) / CT_WORD_BITS;
         uint64_t *bits = CT_NEW(context, &arena, uint64_t, lines * words);
         for (size_t t = 0; t < stack->count && context->status == CTABLES_OK; t++) {
             set_bits(stack, t, transposed, words, bits);
@@ -164,7 +148,7 @@ void ct_nested_overlaps(ctables_context *context, const ct_stack *stack, size_t 
                         double *out)
 {
     ct_arena arena = {0};
-    size_t m = stack->m, n = stack->n, entries = most_entries(stack);
+    size_t m = stack->m, n = stack->n, entries = ct_most_entries(stack);
     side rows = new_side(context, &arena, m, entries), cols = new_side(context, &arena, n, entries);
     uint32_t *larger = CT_NEW(context, &arena, uint32_t, CT_MAX(m, n));
     for (size_t t = 0; t < stack->count && ct_spend(context, ENTRY_COST * (double)entries); t++) {

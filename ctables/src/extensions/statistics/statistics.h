@@ -30,6 +30,35 @@ CT_INLINE double ct_entry_value(const ct_stack *stack, size_t entry)
     return stack->whole ? (double)stack->whole[entry] : stack->real[entry];
 }
 
+/* The cell of a row in `column`. *entry is one of the row's that is not past it, and moves up to it. */
+CT_INLINE double ct_seek(const ct_stack *stack, size_t row, size_t *entry, size_t column)
+{
+    if (!stack->starts)
+        return ct_entry_value(stack, row * stack->n + column);
+    for (; *entry < ct_row_start(stack, row + 1) && (size_t)stack->columns[*entry] <= column; ++*entry)
+        if ((size_t)stack->columns[*entry] == column)
+            return ct_entry_value(stack, *entry);
+    return 0;
+}
+
+/* Of one table. */
+CT_INLINE size_t ct_most_entries(const ct_stack *stack)
+{
+    size_t most = 0;
+    for (size_t t = 0; t < stack->count; t++)
+        most = CT_MAX(most, ct_row_start(stack, (t + 1) * stack->m) - ct_row_start(stack, t * stack->m));
+    return most;
+}
+
+#define CT_WORD_BITS 64
+
+CT_INLINE int64_t ct_count_bits(uint64_t word)
+{
+    word -= (word >> 1) & 0x5555555555555555u;
+    word = (word & 0x3333333333333333u) + ((word >> 2) & 0x3333333333333333u);
+    return (int64_t)((((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fu) * 0x0101010101010101u) >> 56);
+}
+
 /* Numbers for the lines of each stratum: strata by m, and strata by n. Table t is of stratum t % strata. */
 typedef struct {
     size_t strata;
@@ -58,6 +87,9 @@ void ct_sum_terms(const ct_stack *stack, const double *terms, double *out);
 /* The sum of x_ij times the factors of row i and column j. */
 void ct_sum_bilinear(const ct_stack *stack, ct_line_numbers factors, double *out);
 
+/* The sum of sqrt(x_ij y_ij), where y is table t % others->count of `others`. */
+void ct_sum_likeness(const ct_stack *stack, const ct_stack *others, double *out);
+
 /* ---- overlaps.c: likewise, for binary tables A ---- */
 
 /* The sum of the squares of the entries of A A^T, which is also that of A^T A. It is found from the pairs of
@@ -71,6 +103,16 @@ void ct_squared_overlaps(ctables_context *context, const ct_stack *stack, int tr
 void ct_nested_overlaps(ctables_context *context, const ct_stack *stack, size_t strata, const int64_t *orders,
                         double *out);
 
+/* ---- networks.c: likewise, for square tables ---- */
+
+/* The triples of lines in which each pair has a cell that is not zero, in either direction. `ranks` numbers
+ * the lines from 0; any order is right, and falling sums are quick. */
+void ct_triangles(ctables_context *context, const ct_stack *stack, const int32_t *ranks, int symmetric,
+                  double *out);
+
+/* The sum of min(x_ij, x_ji) over that of x_ij, off the diagonal; 0 if there is nothing there. */
+void ct_reciprocity(ctables_context *context, const ct_stack *stack, double *out);
+
 /* ---- tails.c ---- */
 
 /* Weighted sums over the null values x of one entry of an array statistic. The zeros that a sparse stack
@@ -79,11 +121,12 @@ typedef struct {
     double centre, low, high; /* given: values from low to high tie with the observed one */
     double seen;              /* of 1 */
     double sum, squares;      /* of x - centre, and of its square */
-    double at_least, at_most; /* of x >= low, and of x <= high */
+    double at_least, at_most; /* of x >= low, and of x <= high, less what a zero would add */
 } ct_tails;
 
-/* Adds each array of the stack to the m by n `tails`. Returns `total` plus the weights, added in the order
- * in which `seen` adds them. */
-double ct_add_to_tails(const ct_stack *stack, const double *weights, double total, ct_tails *tails);
+/* Adds each array of the stack to the m by n `tails`, and to their first three sums only if `moments`.
+ * Returns `total` plus the weights, added in the order in which `seen` adds them. */
+double ct_add_to_tails(const ct_stack *stack, const double *weights, double total, int moments,
+                       ct_tails *tails);
 
 #endif
