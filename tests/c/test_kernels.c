@@ -1,7 +1,7 @@
 /* The kernels whose laws Python cannot probe, against their definitions and with no sampling. */
 #include <math.h>
 
-#include "../../ctables/src/envelope/envelope_spectra.h"
+#include "../../ctables/src/steps/steps_spectra.h"
 #include "../../ctables/src/grid/light_line.h"
 #include "../../ctables/src/grid/light_table.h"
 #include "../../ctables/src/methods/tilted_model.h"

@@ -1,7 +1,7 @@
 /* Lowers the bound U: first the tilts are fitted with u = 1, and then the factors u in rounds of bolder or
  * more timid slopes, of which the best is kept. */
+#include "../fit/mean_field.h"
 #include "envelope_model.h"
-#include "mean_field.h"
 
 #define TILT_ROUNDS 6
 #define LEAST_TILT_GAIN 0.02 /* gains and losses are in log U */

@@ -5,8 +5,9 @@
 
 #include <math.h>
 
-#include "envelope_tables.h"
-#include "holder.h"
+#include "../fit/holder.h"
+#include "../steps/steps.h"
+#include "envelope.h"
 
 #define CT_UNDERFLOW 1e-140 /* weights and potentials below this, relative to their largest, count as 0 */
 #define CT_LEAST_MASS 1e-13 /* what a computed phi may leave out; CT_ROUNDING covers it */

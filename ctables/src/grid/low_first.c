@@ -4,7 +4,7 @@
  * lines. */
 #include <math.h>
 
-#include "../envelope/mean_field.h"
+#include "../fit/mean_field.h"
 #include "low_first_model.h"
 
 #define CORRECTIONS 2

@@ -1,7 +1,7 @@
 /* Chooses the low-first method's step, its light lines and its orientation. */
 #include <math.h>
 
-#include "../envelope/mean_field.h"
+#include "../fit/mean_field.h"
 #include "low_first_model.h"
 
 #define LEAST_WIDEST_CELL 8 /* below this mean of the largest cell, no grid helps */

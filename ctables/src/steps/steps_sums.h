@@ -1,11 +1,11 @@
-/* The part of envelope_spectral.c that finds the probabilities of sums. They come from a few stored
+/* The part of steps_spectral.c that finds the probabilities of sums. They come from a few stored
  * frequencies, with a bound on the error, and are refined only when a uniform draw falls inside that bound.
  */
-#ifndef CT_ENVELOPE_SUMS_H
-#define CT_ENVELOPE_SUMS_H
+#ifndef CT_STEPS_SUMS_H
+#define CT_STEPS_SUMS_H
 
 #include "../base/carve.h"
-#include "envelope_cells.h"
+#include "steps_cells.h"
 
 #define ADDITION_ERROR 1.2e-7f /* relative, of adding one row's log */
 #define FUNCTION_ERROR 2e-5f   /* of the exponentials, the cosines and their sum */
@@ -208,6 +208,17 @@ CT_INLINE void start_blocks(column *self)
         start_sum(step, &total, k + (states ? walk->pool->rows : 0), self->sums + b);
     }
     self->inverse_bound = inverse_bound_of(&total, unstored);
+}
+
+CT_INLINE void start_column(column *self, const ct_step *step, ct_walk *walk, int64_t sum)
+{
+    self->step = step;
+    self->walk = walk;
+    self->sum = sum;
+    lay_out(step, walk->scratch, self);
+    if (step->cold)
+        fetch_states(self);
+    start_blocks(self);
 }
 
 /* L P(the block sums to d modulo L), within sum->error. */

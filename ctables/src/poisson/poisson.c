@@ -3,6 +3,7 @@
 #include "poisson.h"
 
 #include "../base/special.h"
+#include "poisson_steps.h"
 
 #define SCALING_TOLERANCE 0.02 /* in standard deviations of a column */
 #define MOST_SCALINGS 5000

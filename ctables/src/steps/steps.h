@@ -1,12 +1,13 @@
 /* The envelope's tables. Names follow docs/envelope.md: a row has s left to place at step j, its cell has the
  * law q(x | s) = w(x) g_{j+1}(s - x) / h_j(s), and g_j = h_j u_j up to a constant. Tilts are folded into w.
  */
-#ifndef CT_ENVELOPE_TABLES_H
-#define CT_ENVELOPE_TABLES_H
+#ifndef CT_STEPS_H
+#define CT_STEPS_H
 
 #include "../base/streams.h"
-#include "envelope.h"
-#include "envelope_spectra.h"
+#include "../fit/chance.h"
+#include "steps_open.h"
+#include "steps_spectra.h"
 
 #define CT_MAX_BLOCKS 6
 #define CT_FINE_POWERS 32
@@ -158,17 +159,13 @@ typedef struct {
     ct_log_uniforms logs;
 } ct_walk;
 
-/* ---- envelope_draw.c ---- */
+/* ---- steps_draw.c ---- */
 
 int ct_envelope_draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
                      uint64_t limit);
 size_t ct_envelope_scratch(const ct_envelope *envelope);
 
-/* An acceptance probability above this is a bug, not rounding. */
-#define CT_MOST_CHANCE (1 + 1e-9)
-int ct_envelope_broken(ctables_context *context, double chance);
-
-/* ---- envelope_unit.c and envelope_spectral.c ---- */
+/* ---- steps_unit.c and steps_spectral.c ---- */
 
 /* Both kinds of step decide whether the attempt goes on, and if so lower `left` and set the moves. */
 int ct_unit_step(const ct_step *step, ct_walk *walk);
@@ -180,16 +177,13 @@ size_t ct_spectral_scratch(const ct_step *step);
 double ct_unit_weight(const ct_step *step, const ct_walk *walk);
 double ct_spectral_weight(const ct_step *step, ct_walk *walk, int64_t sum);
 
-#define CT_PROBE_BISECTIONS 70
-
-/* The chance that the step would go on, and the laws of its single rows, `width` apart. A unit step also
- * gives the odds of a row in each state of the pool. */
-double ct_unit_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws, double *pool_odds);
-double ct_spectral_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws);
+/* Who takes the unit, for u in (0, 1], after ct_unit_weight: a place in the order, or after those a state of
+ * the pool. */
+size_t ct_unit_taker(const ct_step *step, const ct_walk *walk, double u);
 
 ct_unit ct_unit_of(const ct_cell *cell, size_t s);
 
-/* ---- envelope_exact.c: what is not stored ---- */
+/* ---- steps_exact.c: what is not stored ---- */
 
 #define CT_EXACT_WIDTH 16 /* frequencies that are computed together */
 
@@ -219,7 +213,7 @@ CT_INLINE uint32_t ct_search_levels(const ct_cell *cell, size_t low, size_t high
     return (uint32_t)low;
 }
 
-/* ---- envelope_pool.c ---- */
+/* ---- steps_pool.c ---- */
 
 /* Draws the pooled cells freely into the moves, and returns their sum. */
 int64_t ct_draw_pool(const ct_step *step, ct_walk *walk);
@@ -238,7 +232,20 @@ void ct_name_movers(const ct_pool *pool, ct_roster roster, const ct_pool_move *m
 /* Writes what each row has left. */
 void ct_empty_roster(const ct_pool *pool, ct_roster roster, ct_view view, size_t column);
 
-/* ---- envelope_probe.c ---- */
+/* ---- steps_weigh.c ---- */
+
+/* A walk along a given table. */
+typedef struct {
+    const ct_envelope *envelope;
+    ct_walk walk;
+    uint32_t *taken; /* by each row so far */
+    ct_arena arena;
+} ct_replay;
+
+int ct_start_replay(ct_replay *self, const ct_envelope *envelope, ctables_context *context);
+
+/* Brings the walk up to date with `taken`. */
+void ct_stand(ct_replay *self, const int64_t *rows);
 
 double ct_envelope_weigh(const ct_method *method, ctables_context *context, void *scratch,
                          const ct_list *table);

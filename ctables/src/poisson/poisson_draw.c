@@ -2,10 +2,10 @@
 #include <math.h>
 
 #include "../base/carve.h"
+#include "../fit/chance.h"
 #include "../methods/binomial.h"
 #include "../methods/hypergeometric.h"
-#include "envelope_tables.h"
-#include "poisson.h"
+#include "poisson_steps.h"
 
 /* From this variance V on, P is within NORMAL_ERROR / V of the normal density. */
 #define NEARLY_NORMAL 30
@@ -252,43 +252,8 @@ double ct_poisson_weigh(const ct_method *method, ctables_context *context, void 
     return log_weight;
 }
 
-static double chance_by_bisection(ctables_context *context, const ct_poisson_step *step, size_t m,
-                                  const int64_t *left)
+int ct_poisson_goes_on(ctables_context *context, const ct_poisson_step *step, size_t m, const int64_t *left,
+                       double u)
 {
-    outlook look = look_ahead(context, step, m, left);
-    double low = 0, high = 2;
-    for (int round = 0; round < CT_PROBE_BISECTIONS; round++) {
-        double middle = (low + high) / 2;
-        if (goes_on(context, step, m, left, look, middle))
-            low = middle;
-        else
-            high = middle;
-    }
-    return low;
-}
-
-size_t ct_poisson_probe(const ct_method *method, ctables_context *context, ct_view view, size_t width,
-                        double *chances, int64_t *periods, int64_t *values, double *laws)
-{
-    const ct_poisson *self = (const ct_poisson *)method;
-    ct_arena arena = {0};
-    size_t m = self->m;
-    int64_t *left = CT_NEW(context, &arena, int64_t, m);
-    view = ct_view_transposed(view, self->transposed);
-    if (left)
-        memcpy(left, self->rows, m * sizeof *left);
-    for (size_t j = 0; left && j + 1 < self->n; j++) {
-        const ct_poisson_step *step = self->steps + j;
-        periods[j] = 0;
-        chances[j] = chance_by_bisection(context, step, m, left);
-        for (size_t i = 0; i < m; i++) {
-            double *law = laws + (j * m + i) * width;
-            for (size_t x = 0; x < width && (int64_t)x <= left[i]; x++)
-                law[x] = exp(ct_binomial_log_mass((double)left[i], step->cells[i].chance, (double)x));
-            values[j * m + i] = view.cells[view.row[i] + view.col[step->column]];
-            left[i] -= values[j * m + i];
-        }
-    }
-    ct_arena_free(&arena);
-    return m;
+    return goes_on(context, step, m, left, look_ahead(context, step, m, left), u);
 }

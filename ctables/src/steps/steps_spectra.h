@@ -1,6 +1,6 @@
 /* How a state's law is stored: phi in logs, so that rows add up, and its first tail probabilities. */
-#ifndef CT_ENVELOPE_SPECTRA_H
-#define CT_ENVELOPE_SPECTRA_H
+#ifndef CT_STEPS_SPECTRA_H
+#define CT_STEPS_SPECTRA_H
 
 #include <math.h>
 

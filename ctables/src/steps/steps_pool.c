@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "../methods/binomial.h"
-#include "envelope_tables.h"
+#include "steps.h"
 
 #define MANY_HITS 6.0 /* from which one binomial variate is quicker than finding each */
 

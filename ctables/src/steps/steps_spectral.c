@@ -4,12 +4,11 @@
  * to the chance that the block makes up the rest. The smallest block leaves the rest to its first row, the
  * pivot. All sums are taken modulo the period, and a column that is right only modulo the period fails the
  * attempt. */
-#include "envelope_sums.h"
+#include "steps_sums.h"
 
 #define LEAST_WEIGHT 0.02 /* of a block's peak; a weighted attempt plays roulette below it */
 #define WANTED_TAIL 0.1
 #define LEAST_STEP_WEIGHT 1e-30
-#define PROBE_WIDTH 1e-12 /* relative */
 
 size_t ct_spectral_scratch(const ct_step *step)
 {
@@ -167,17 +166,6 @@ CT_INLINE int draw_column(const column *self)
     return value == rest;
 }
 
-CT_INLINE void start_column(column *self, const ct_step *step, ct_walk *walk, int64_t sum)
-{
-    self->step = step;
-    self->walk = walk;
-    self->sum = sum;
-    lay_out(step, walk->scratch, self);
-    if (step->cold)
-        fetch_states(self);
-    start_blocks(self);
-}
-
 /* Bounds on P / prod u from the stored frequencies, and the weight of a weighted attempt. */
 typedef struct {
     double least, weight;
@@ -214,62 +202,4 @@ double ct_spectral_weight(const ct_step *step, ct_walk *walk, int64_t sum)
     column self;
     start_column(&self, step, walk, sum);
     return self.inverse_bound > 0 ? look(&self).weight : 0;
-}
-
-/* ---- For tests ---- */
-
-/* The cell that row k takes if its uniform variable is u, in (0, 1]. */
-static size_t value_at(const column *self, size_t k, double u)
-{
-    const ct_cell *cell = self->step->cell[k];
-    size_t s = self->state[k];
-    if (!cell->narrow)
-        return s - ct_draw_wide(cell, s, log(u));
-    double scaled = CT_MIN(u * CT_TAIL_RANGE, CT_TAIL_RANGE * (1 - 0x1p-53)), whole = floor(scaled);
-    uint32_t bits[CT_FLOATS] = {0}, doubts[CT_FLOATS], values[CT_FLOATS];
-    size_t lane = k % CT_NARROW_LANES;
-    bits[lane % CT_FLOATS] = ((uint32_t)whole ^ CT_TAIL_RANGE / 2) << lane / CT_FLOATS * 16;
-    ct_compare_lanes(self->lanes, bits, (ct_uints *)values, doubts);
-    if (ct_half_at(doubts, lane))
-        return s - ct_settle_narrow(cell, s, ct_half_at(bits, lane), scaled - whole);
-    return (size_t)ct_half_at(values, lane);
-}
-
-/* Adds to law[x] the length of the part of (low, high] on which row k takes x. It takes `at_low` and
- * `at_high` at the ends. */
-static void measure_cell(const column *self, size_t k, double low, double high, size_t at_low, size_t at_high,
-                         size_t width, double *law)
-{
-    double middle = (low + high) / 2;
-    if (high - low < 1e-15 || at_low == at_high) {
-        law[CT_MIN(at_high, width - 1)] += high - low;
-        return;
-    }
-    size_t at_middle = value_at(self, k, middle);
-    measure_cell(self, k, low, middle, at_low, at_middle, width, law);
-    measure_cell(self, k, middle, high, at_middle, at_high, width, law);
-}
-
-/* The bisection first tries just below and just above the chance that it should find. */
-double ct_spectral_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws)
-{
-    column self;
-    start_column(&self, step, walk, step->sum);
-    double guess =
-        exact_value(&self, step->blocks - 1, step->sum, NAN) * self.inverse_bound / (double)step->period;
-    double low = 0, high = 2;
-    for (int round = 0; round < CT_PROBE_BISECTIONS && high - low > 3 * PROBE_WIDTH * low; round++) {
-        double middle =
-            round < 2 && guess > 0 ? guess * (1 + (2 * round - 1) * PROBE_WIDTH) : (low + high) / 2;
-        start_column(&self, step, walk, step->sum);
-        if (goes_on(&self, middle))
-            low = middle;
-        else
-            high = CT_MIN(high, middle);
-    }
-    for (size_t k = 0; k < step->rows; k++) {
-        ct_fill_lanes(self.marks + (k - k % CT_NARROW_LANES), self.lanes);
-        measure_cell(&self, k, 0, 1, SIZE_MAX, value_at(&self, k, 1), width, laws + step->order[k] * width);
-    }
-    return low;
 }

@@ -2,10 +2,10 @@
  *
  * A wide cell is found by inversion. Narrow ones are drawn many at a time, by comparing 16 random bits with
  * their rounded tails. Where that is too close to call, or goes past the last tail, more bits decide. */
-#ifndef CT_ENVELOPE_CELLS_H
-#define CT_ENVELOPE_CELLS_H
+#ifndef CT_STEPS_CELLS_H
+#define CT_STEPS_CELLS_H
 
-#include "envelope_tables.h"
+#include "steps.h"
 
 /* ---- Wide cells ---- */
 

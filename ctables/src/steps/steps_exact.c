@@ -1,6 +1,6 @@
 /* What a spectral step computes from the cells' masses, in double precision: for states outside their
  * windows, and for decisions that the stored frequencies leave in doubt. */
-#include "envelope_tables.h"
+#include "steps.h"
 
 #define LEFT_OUT 40 /* the masses of a cell with no weight are summed down to a tail of exp(-this) */
 

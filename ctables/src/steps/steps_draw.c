@@ -3,7 +3,7 @@
  * Several attempts take each step in turn, while its tables are in the cache. Each has a random stream of its
  * own and they are used in order, so their number changes no table. */
 #include "../base/carve.h"
-#include "envelope_tables.h"
+#include "steps.h"
 
 #define MOST_WALKS 64
 #define WALKS_BYTES 8e6
@@ -75,13 +75,6 @@ static workspace *open_workspace(const ct_envelope *self, ctables_context *conte
     for (work->room = 1; carver.memory && work->room < room; work->room++)
         work->attempts[work->room] = carve_attempt(self, &carver);
     return work;
-}
-
-int ct_envelope_broken(ctables_context *context, double chance)
-{
-    return ct_fail(context, CTABLES_INTERNAL,
-                   "the envelope method met an acceptance probability of %.12g; please report these margins",
-                   chance);
 }
 
 static void start(const ct_envelope *self, ctables_context *context, workspace *work, const int64_t *rows,

@@ -1,6 +1,6 @@
 /* A step for a column that sums to 1. The chance of going on is the product of the rows' q(0) / u, times the
  * sum of their odds, and the row that takes the unit is drawn by its odds. */
-#include "envelope_tables.h"
+#include "steps.h"
 
 #define LEAST_ZERO 1e-100  /* stands for a q(0) / u of 0 */
 #define LEAST_CHANCE 1e-60 /* counts as 0, and is far above what two such rows give */
@@ -39,8 +39,7 @@ double ct_unit_weight(const ct_step *step, const ct_walk *walk)
     return chance < LEAST_CHANCE ? 0 : chance;
 }
 
-/* Who takes the unit, for u in (0, 1]. */
-static size_t taker(const ct_step *step, const ct_walk *walk, double u)
+size_t ct_unit_taker(const ct_step *step, const ct_walk *walk, double u)
 {
     const double *running = walk->scratch;
     size_t count = step->rows + walk->pool->states, at = 0;
@@ -58,30 +57,10 @@ int ct_unit_step(const ct_step *step, ct_walk *walk)
         return 0;
     if (walk->context->weighted)
         walk->log_weight += log(CT_MIN(chance, 1));
-    size_t at = taker(step, walk, 1 - ct_uniform(&walk->random));
+    size_t at = ct_unit_taker(step, walk, 1 - ct_uniform(&walk->random));
     if (at < step->rows)
         walk->left[step->order[at]]--;
     else
         walk->moves[walk->move_count++] = (ct_pool_move){(uint32_t)(at - step->rows), 1, 1};
     return 1;
-}
-
-/* A row's law is given by its odds, which are in proportion to the part of (0, 1] on which it takes the unit.
- */
-double ct_unit_probe(const ct_step *step, ct_walk *walk, size_t width, double *laws, double *pool_odds)
-{
-    double chance = ct_unit_weight(step, walk), before = 0;
-    for (size_t at = 0; at < step->rows + walk->pool->states; at++) {
-        double low = before, high = 1;
-        for (int round = 0; round < CT_PROBE_BISECTIONS; round++)
-            *(taker(step, walk, (low + high) / 2) <= at ? &low : &high) = (low + high) / 2;
-        if (at < step->rows) {
-            laws[step->order[at] * width] = 1;
-            laws[step->order[at] * width + 1] = low - before;
-        } else {
-            pool_odds[at - step->rows] = (low - before) / CT_MAX(walk->counts[at - step->rows], 1);
-        }
-        before = low;
-    }
-    return chance;
 }
