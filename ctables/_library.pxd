@@ -120,7 +120,7 @@ cdef extern from "sampler/sampler.h" nogil:
     )
 
 
-cdef extern from "envelope/envelope.h" nogil:
+cdef extern from "extensions/probes/probes.h" nogil:
     size_t ct_envelope_probe(
         const ct_method *method,
         ctables_context *context,

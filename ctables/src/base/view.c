@@ -49,6 +49,19 @@ void ct_spare_copy(ct_view spare, size_t m, size_t n, ct_view view)
             ct_put(view, i, j, spare.cells[i * n + j]);
 }
 
+ct_view ct_dense_view(ctables_context *context, ct_arena *arena, size_t m, size_t n, int transposed,
+                      const ct_list *table)
+{
+    size_t height = transposed ? n : m, width = transposed ? m : n;
+    void *memory = CT_NEW(context, arena, char, ct_spare_size(height, width, 0));
+    if (!memory)
+        return (ct_view){0};
+    ct_view view = ct_spare_view(memory, height, width, 0);
+    for (size_t k = 0; k < table->count; k++)
+        view.cells[table->entries[k].at] = table->entries[k].value;
+    return ct_view_transposed(view, transposed);
+}
+
 size_t ct_tally_slots(size_t entries)
 {
     size_t slots = 2;

@@ -60,6 +60,11 @@ ct_view ct_spare_view(void *memory, size_t m, size_t n, size_t entries);
 void ct_spare_clear(ct_view spare, size_t m, size_t n);
 void ct_spare_copy(ct_view spare, size_t m, size_t n, ct_view view);
 
+/* An m by n view of a table that is given as to a method's `weigh`, or as its transpose. No cells if memory
+ * runs out. */
+ct_view ct_dense_view(ctables_context *context, ct_arena *arena, size_t m, size_t n, int transposed,
+                      const ct_list *table);
+
 /* The sums of the cells of a list, by hashing. `slots` is a power of two, and at least twice the entries. */
 typedef struct {
     ct_entry *cells;

@@ -2,7 +2,7 @@
 #ifndef CT_BINARY_MODEL_H
 #define CT_BINARY_MODEL_H
 
-#include "../envelope/holder.h"
+#include "../fit/holder.h"
 #include "binary_tables.h"
 
 #define CT_BENT_LOSS                                                                                         \

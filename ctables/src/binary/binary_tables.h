@@ -6,7 +6,10 @@
 #include <math.h>
 
 #include "../base/carve.h"
-#include "../envelope/envelope_tables.h"
+#include "../base/method.h"
+#include "../base/streams.h"
+#include "../base/vector_math.h"
+#include "../fit/chance.h"
 #include "binary.h"
 
 #define CT_BLOCK 16 /* groups that are drawn together */

@@ -1,11 +1,11 @@
 #include "choose.h"
 
-#include "../envelope/poisson.h"
 #include "../methods/columnwise.h"
 #include "../methods/cycles.h"
 #include "../methods/hypergeometric.h"
 #include "../methods/peeling.h"
 #include "../methods/two_row.h"
+#include "../poisson/poisson.h"
 #include "choose_envelope.h"
 #include "choose_tilted.h"
 

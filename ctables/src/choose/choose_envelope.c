@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "../envelope/mean_field.h"
+#include "../fit/mean_field.h"
 #include "choose.h"
 #include "choose_grid.h"
 #include "pilot.h"
