@@ -1,6 +1,8 @@
 /* Lays out the envelope's tables, and sets it up. */
 #include "envelope_model.h"
 
+#define CELL_COST 200.0 /* nominal nanoseconds to lay out one step of one class */
+
 /* One number for each state of each step. */
 static double *new_table(ct_model *model, ct_arena *arena)
 {
@@ -51,7 +53,7 @@ static void lay_out_cells(ct_model *model, const ct_problem *problem, int transp
     model->sizes = CT_NEW(context, model->arena, ct_sizes, states);
     model->tilts = CT_NEW(context, model->arena, double, model->classes + n);
     model->envelope->base.memory = (double)(n * (states * sizeof *g + model->classes * sizeof *cells));
-    for (size_t a = 0; a < model->classes && context->status == CTABLES_OK; a++) {
+    for (size_t a = 0; a < model->classes && ct_spend(context, CELL_COST * (double)n); a++) {
         const ct_class *class = model->class + a;
         nothing_left[class->start] = 1;
         for (size_t j = 0; j < n; j++) {

@@ -99,7 +99,9 @@ static double unit_mass(const ct_draft *draft, size_t s, size_t x)
 static void bound_single_unit(ct_model *model, ct_draft *drafts)
 {
     double odds = 1; /* 1 / y */
-    for (int round = 0; round < UNIT_ROUNDS; round++) {
+    for (int round = 0;
+         round < UNIT_ROUNDS && ct_spend(model->context, SHARED_FACTOR_COST * (double)model->states);
+         round++) {
         double sum = 0;
         for (size_t a = 0; a < model->classes; a++)
             for (size_t s = drafts[a].likely_low; s <= drafts[a].likely_high; s++) {

@@ -244,7 +244,10 @@ ct_cumulants ct_measure_column(ct_model *model, size_t j)
         column.mean += count * cell.mean;
         column.variance += count * draft->variance;
         column.third += count * cell.third;
-        ct_spend(model->context, FORWARD_COST * (double)(draft->likely_high - draft->likely_low));
+        double values = draft->cell->weight ? (double)(draft->cell->last - draft->cell->first) : 0;
+        if (!ct_spend(model->context, FORWARD_COST * (double)(draft->likely_high - draft->likely_low) +
+                                          SAMPLED_STATES * values))
+            break;
     }
     return column;
 }

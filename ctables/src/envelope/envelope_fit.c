@@ -223,13 +223,15 @@ double ct_fit_envelope(ct_model *model, double cost_of_draws)
     double plain = fit_tilts(model);
     if (plain == INFINITY)
         return INFINITY;
-    for (size_t j = 0; j + 1 < model->n; j++) {
+    for (size_t j = 0; j + 1 < model->n && model->context->status == CTABLES_OK; j++) {
         ct_cumulants sum = ct_measure_column(model, j);
         loss += model->envelope->steps[j].is_unit
                     ? 0
                     : CT_LOSS_PER_SKEW * sum.third * sum.third / pow(sum.variance, 3);
         ct_choose_period(model, j);
     }
+    if (model->context->status)
+        return INFINITY;
     ct_choose_windows(model);
     int phased = !model->leeway && !model->ignores_holes &&
                  cost_of_draws * expm1(loss) > PHASES_COST * (model->context->work - started);

@@ -9,6 +9,7 @@
 #define WINDOW_SET_UP 150.0 /* more for a state in a window */
 #define VALUE_SET_UP 6.0    /* more for each likely value of a cell that has a weight */
 #define FREQUENCY_SET_UP 0.6
+#define FORECAST_COST 25.0 /* to forecast all that for one cell */
 
 /* And of an attempt. */
 #define SPECTRAL_STEP 150.0
@@ -134,7 +135,8 @@ ct_forecast ct_forecast_classes(const ct_model *model, const ct_problem *problem
     passed before = {0, 0}, all = {1, 0};
     for (size_t j = 0; j < n; j++)
         all.squares += ((double)cols[j] / total) * ((double)cols[j] / total);
-    for (size_t first = 0; first < n; first += stride)
+    for (size_t first = 0; first < n && ct_spend(model->context, FORECAST_COST * (double)model->classes);
+         first += stride)
         for (size_t j = first, count = CT_MIN(stride, n - first); j < first + count; j++) {
             double share = (double)cols[j] / total;
             if (j == first + count / 2)

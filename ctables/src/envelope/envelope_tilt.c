@@ -141,7 +141,7 @@ static double common_tilt(ct_model *model, double *gradient)
 {
     size_t size = model->classes + model->n;
     double low = -INFINITY, high = INFINITY, tilt = 0;
-    for (int round = 0; round < BISECTIONS && high - low > 1; round++) {
+    for (int round = 0; round < BISECTIONS && high - low > 1 && !model->context->status; round++) {
         double excess = 0;
         for (size_t k = 0; k < size; k++)
             model->tilts[k] = tilt / 2;

@@ -7,6 +7,11 @@
 #include "../fit/mean_field.h"
 #include "low_first_model.h"
 
+/* Exactness needs these. */
+#define TOTAL_ERROR 1e-11 /* at least the error in a light line's log total, over 1 plus its size */
+#define ROUNDING 1e-14    /* likewise, of a few operations on doubles */
+
+/* These only tune. */
 #define CORRECTIONS 2
 #define CHORD_SIGMAS 0.02 /* half the span of the chord that gives a light line's slope */
 
@@ -275,6 +280,7 @@ static void bound_heavy_row(builder *build, size_t i, int64_t typical)
         double gap = ct_envelope_row_factor(inner, i, left) - slope * (double)left;
         top = CT_MAX(top, gap);
     }
+    top += ROUNDING * (fabs(top) + fabs(slope) * (double)most);
     self->slopes[self->light_m + i] = slope / step;
     self->intercepts[i] = top;
     self->base.log_bound += top + slope * sum / step - ct_envelope_row_factor(inner, i, typical);
@@ -310,7 +316,7 @@ static void bound_low_parts(builder *build)
 }
 
 /* The log total is concave. So beyond a short chord about the typical sum it lies below the chord's line, and
- * within it at most twice as far above as at the middle. */
+ * within it at most twice as far above as at the middle. An error in the chord grows with the distance. */
 static double bound_varying_line(builder *build, ct_light_turn *turn)
 {
     ct_low_first *self = build->self;
@@ -322,7 +328,8 @@ static double bound_varying_line(builder *build, ct_light_turn *turn)
     double chord = (below + above) / 2, slope = (above - below) / (2 * (double)half);
     double bulge = CT_MAX(0, ct_centre_line(build->context, &turn->cells, middle, &draw) - chord);
     self->slopes[turn->line] = slope;
-    turn->intercept = chord + (half > 1 ? 2 : 1) * bulge - slope * (double)middle;
+    double error = TOTAL_ERROR * (1 + fabs(chord)) * (4 + (double)self->sums[turn->line] / (double)half);
+    turn->intercept = chord + (half > 1 ? 2 : 1) * bulge + error - slope * (double)middle;
     return turn->intercept + slope * (double)self->sums[turn->line];
 }
 

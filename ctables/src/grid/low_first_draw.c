@@ -2,9 +2,13 @@
 #include <math.h>
 
 #include "../base/carve.h"
+#include "../fit/chance.h"
+#include "../methods/geometric.h"
 #include "low_first_model.h"
 
-#define TURN_COST 50.0 /* nominal nanoseconds */
+#define TURN_COST 50.0  /* nominal nanoseconds */
+#define RETRY_COST 25.0 /* for each cell that is drawn again */
+#define STEEP 2 /* the fall of the log mass over a step, from which a low part is found by inversion */
 
 typedef struct {
     void *inner;
@@ -48,6 +52,14 @@ CT_INLINE int goes_on(progress *so_far, double log_chance)
     return so_far->log_chance > so_far->level;
 }
 
+/* Rounding alone may leave the log of a chance above 0. The set-up allows for that too. */
+static double checked(ctables_context *context, double log_chance)
+{
+    if (!(log_chance <= CT_MOST_CHANCE - 1))
+        ct_envelope_broken(context, exp(log_chance));
+    return log_chance;
+}
+
 /* ---- Light lines ---- */
 
 /* The log of the chance of keeping what earlier lines have left to a light one. Centres `fresh` on that. */
@@ -59,7 +71,7 @@ static double light_log_chance(const ct_low_first *self, ctables_context *contex
     if (!turn->varies)
         return 0;
     double bound = turn->intercept + self->slopes[turn->line] * (double)sum;
-    return CT_MIN(ct_centre_line(context, &turn->cells, sum, fresh) - bound, 0);
+    return checked(context, ct_centre_line(context, &turn->cells, sum, fresh) - bound);
 }
 
 /* The tabulated lines come first in law, but their cells are drawn only once a line needs what they leave it.
@@ -105,12 +117,10 @@ static int draw_light_lines(const ct_low_first *self, ctables_context *context, 
 
 CT_INLINE int64_t draw_low(const ct_low_first *self, const ct_low_law *law, ct_random *random)
 {
-    for (;;) {
-        int64_t v = (int64_t)ct_below(random, (uint64_t)self->step);
-        double u = ct_uniform(random), fall = ct_low_drop(self, law, v);
-        if (u < 1 - fall * (1 - fall * (0.5 - fall * (1. / 6))) || u < exp(-fall))
-            return v;
-    }
+    double rate = fabs(law->decay);
+    int64_t v = rate * (double)self->step < STEEP ? ct_draw_flat(random, rate, self->step)
+                                                  : ct_draw_steep(random, rate, self->step);
+    return law->decay < 0 ? self->step - 1 - v : v;
 }
 
 /* Each mass is a uniform part plus a remainder. This draws the cells before the pivot, from the last one
@@ -135,13 +145,15 @@ CT_INLINE size_t find_uniform_cell(const ct_low_first *self, const ct_low_turn *
  * there is none is the pivot forced, and accepted in proportion to its mass. Retrying the first case with
  * probability 1 - 1 / peak puts the two on one scale. */
 CT_INLINE int draw_low_line(const ct_low_first *restrict self, const ct_low_turn *restrict turn,
-                            ct_random *restrict random, int64_t *restrict low, int64_t *restrict left)
+                            ctables_context *context, ct_random *restrict random, int64_t *restrict low,
+                            int64_t *restrict left)
 {
     size_t pivot = turn->count - 1, forced;
     int64_t rest = left[turn->line];
-    do
-        forced = find_uniform_cell(self, turn, random, low);
-    while (forced != pivot && ct_uniform(random) * ct_law_at(self, turn, pivot)->peak >= 1);
+    while ((forced = find_uniform_cell(self, turn, random, low)) != pivot &&
+           ct_uniform(random) * ct_law_at(self, turn, pivot)->peak >= 1)
+        if (!ct_spend(context, RETRY_COST * (double)(pivot - forced)))
+            return 0;
 
     for (size_t at = 0; at <= pivot; at++) {
         const ct_low_law *law = ct_law_at(self, turn, at);
@@ -165,7 +177,7 @@ CT_INLINE int draw_low_line(const ct_low_first *restrict self, const ct_low_turn
 
 /* Turns what a heavy line has left after its low parts into its coarse margin. Returns the log of the ratio
  * of its factor to its bound, or -INFINITY if the margin is negative. */
-static double coarsen_margin(const ct_low_first *self, size_t line, int64_t *left)
+static double coarsen_margin(const ct_low_first *self, ctables_context *context, size_t line, int64_t *left)
 {
     int64_t fine = left[line];
     if (fine < 0)
@@ -174,8 +186,7 @@ static double coarsen_margin(const ct_low_first *self, size_t line, int64_t *lef
     if (line >= self->m)
         return 0;
     double bound = self->intercepts[line - self->light_m] + self->slopes[line] * (double)fine;
-    double log_chance = ct_envelope_row_factor(self->inner, line - self->light_m, left[line]) - bound;
-    return CT_MIN(log_chance, 0);
+    return checked(context, ct_envelope_row_factor(self->inner, line - self->light_m, left[line]) - bound);
 }
 
 /* The last row has no turn. */
@@ -188,13 +199,13 @@ static int draw_low_parts(const ct_low_first *self, ctables_context *context, co
             !cross_tabulated(self, context, work, turn->line, so_far))
             return 0;
         ct_random random = context->random;
-        int drawn = draw_low_line(self, turn, &random, work->low, work->left);
+        int drawn = draw_low_line(self, turn, context, &random, work->low, work->left);
         context->random = random;
-        if (!drawn || !goes_on(so_far, coarsen_margin(self, turn->line, work->left)))
+        if (!drawn || !goes_on(so_far, coarsen_margin(self, context, turn->line, work->left)))
             return 0;
     }
     return cross_tabulated(self, context, work, self->m - 1, so_far) &&
-           goes_on(so_far, coarsen_margin(self, self->m - 1, work->left));
+           goes_on(so_far, coarsen_margin(self, context, self->m - 1, work->left));
 }
 
 /* ---- The coarse table ---- */
@@ -288,7 +299,7 @@ static double weigh_cells(const ct_low_first *self, ctables_context *context, co
         }
     for (size_t line = self->light_m; line < self->m + self->n; line++)
         log_weight +=
-            line < self->m || line >= self->m + self->light_n ? coarsen_margin(self, line, left) : 0;
+            line < self->m || line >= self->m + self->light_n ? coarsen_margin(self, context, line, left) : 0;
     if (!isfinite(log_weight))
         return 0;
     return log_weight + ct_envelope_weigh_cells(self->inner, context, left + self->light_m,

@@ -332,7 +332,7 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_probl
     exponentiate(context, self, 3, self->max_length, self->longer, terms);
     for (size_t n = 0; n <= self->max_pairs; n++)
         self->twos[n] += self->factorial[n] - (double)n * CT_LN2;
-    for (size_t t = 0; t <= self->max_length && ct_spend(context, length); t++) {
+    for (size_t t = 0; t <= self->max_length && ct_spend(context, 5 * length); t++) {
         size_t count = 0;
         for (; t + 2 * count <= self->max_length; count++)
             terms[count] = joint_weight(self, t, count);

@@ -6,6 +6,7 @@
  * in the widest column make up the remainder. Both are forced by the target and accepted in proportion to
  * their mass. The binomial carries a fixed share of the variance, so attempts do not grow with n. */
 #include "../base/special.h"
+#include "geometric.h"
 #include "two_row.h"
 
 #define BINS_PER_OCTAVE 128 /* the rate is solved for on a histogram of the widths */
@@ -13,53 +14,18 @@
 #define PROBED_COLUMNS 256
 #define STEPS_TRIED 14
 #define LOG_NEGLIGIBLE 70 /* an event of probability below e^-70 counts as a rejection */
-#define FINE_RATE 0x1p-24 /* below this a double does not resolve the low digits of a geometric draw */
 
 typedef struct {
     ct_method base;
     ct_two_row vector; /* its widest column is padded to a multiple of the step */
     int64_t widest_width, step, least_digits;
     double rate, log_high, log_low, log_peak;
-    int64_t chunk; /* a geometric draw is a number of chunks, plus a nearly uniform remainder */
 } linear;
-
-static double exponential(ct_random *random)
-{
-    double shift = 0, u;
-    while (CT_UNLIKELY((u = ct_uniform(random)) < 0x1p-10))
-        shift += 10 * CT_LN2;
-    return shift - log(u);
-}
-
-/* For rate * size below about 1. */
-CT_INLINE int64_t draw_flat(ct_random *random, double rate, uint64_t size)
-{
-    for (;;) {
-        int64_t x = (int64_t)ct_below(random, size);
-        if (rate == 0)
-            return x;
-        double u = ct_uniform(random), decay = rate * (double)x;
-        if (u < 1 - decay || u < exp(-decay))
-            return x;
-    }
-}
 
 CT_INLINE int64_t draw_cell(const linear *self, ct_random *random, int64_t width)
 {
-    if (self->rate * (double)width < 0.25)
-        return draw_flat(random, self->rate, (uint64_t)width + 1);
-    if (self->chunk == 1) { /* a geometric variable modulo a size is a truncated one */
-        int64_t x = (int64_t)(exponential(random) / self->rate);
-        return (double)width * self->rate > 3 && x <= width ? x : x % (width + 1);
-    }
-    for (;;) {
-        double chunks = floor(exponential(random) / (self->rate * (double)self->chunk));
-        if (chunks > (double)(width / self->chunk))
-            continue;
-        int64_t x = (int64_t)chunks * self->chunk + draw_flat(random, self->rate, (uint64_t)self->chunk);
-        if (x <= width)
-            return x;
-    }
+    return self->rate * (double)width < 0.25 ? ct_draw_flat(random, self->rate, width + 1)
+                                             : ct_draw_steep(random, self->rate, width + 1);
 }
 
 static double log_binomial_mass(const linear *self, int64_t high, int64_t digits)
@@ -121,14 +87,6 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
     return 0;
 }
 
-/* The mean and variance of a geometric variable of rate t, less their poles 1 / t and 1 / t^2. */
-static void regular_moments(double t, double *mean, double *variance)
-{
-    double z = t < 0.02 ? 0 : 1 / expm1(t);
-    *mean = t < 0.02 ? -0.5 + t / 12 - t * t * t / 720 : z - 1 / t;
-    *variance = t < 0.02 ? -1. / 12 + t * t / 240 : z * (1 + z) - 1 / (t * t);
-}
-
 /* Newton's method, which rises to the root since the mean is convex. Returns the variance of the sum. */
 static double solve_rate(ctables_context *context, linear *self)
 {
@@ -145,16 +103,14 @@ static double solve_rate(ctables_context *context, linear *self)
         count[bin]++;
         sizes[bin] += size;
     }
-    for (int round = 0; round < 200; round++) {
-        double excess = -(double)vector->target, unit_mean, unit_variance, mean, spread;
-        regular_moments(self->rate, &unit_mean, &unit_variance);
+    for (int round = 0; round < 200 && ct_spend(context, 40 * (double)bins); round++) {
+        double excess = -(double)vector->target;
         variance = 0;
         for (size_t bin = 0; bin < bins; bin++)
             if (count[bin] > 0) {
-                double size = sizes[bin] / count[bin];
-                regular_moments(self->rate * size, &mean, &spread);
-                excess += count[bin] * (unit_mean - size * mean);
-                variance += count[bin] * (unit_variance - size * size * spread);
+                ct_moments cell = ct_geometric_moments(self->rate, sizes[bin] / count[bin]);
+                excess += count[bin] * cell.mean;
+                variance += count[bin] * cell.variance;
             }
         if (excess <= 0.05 * sqrt(variance))
             break;
@@ -163,19 +119,14 @@ static double solve_rate(ctables_context *context, linear *self)
     return variance;
 }
 
-/* The sum of exp(-rate x) over x < size. */
-static double mass(double rate, int64_t size)
-{
-    return rate == 0 ? (double)size : expm1(-rate * (double)size) / expm1(-rate);
-}
-
 /* The chance that the digit of value `step` cannot be set without passing `width`. */
 static double stuck_chance(double rate, int64_t width, int64_t step)
 {
     int64_t size = width + 1, rest = (int64_t)((uint64_t)size % (2 * (uint64_t)step));
     int64_t first = rest <= step ? size - rest : size - step,
             count = rest <= step ? rest : step - (rest - step);
-    return count ? exp(-rate * (double)first) * mass(rate, count) / mass(rate, size) : 0;
+    return count ? exp(-rate * (double)first) * ct_geometric_mass(rate, count) / ct_geometric_mass(rate, size)
+                 : 0;
 }
 
 /* Sets all that depends on the step, from every stride-th column. Returns the log of U over the product of
@@ -184,10 +135,10 @@ static double use_step(ctables_context *context, linear *self, int64_t step, siz
 {
     ct_two_row *vector = &self->vector;
     double stuck = 0, variance = 0, chance = 0, decay = self->rate * (double)step;
-    int64_t seen = -1, padded = vector->width[vector->widest] = self->widest_width | (step - 1);
+    int64_t last_width = -1, padded = vector->width[vector->widest] = self->widest_width | (step - 1);
     for (size_t j = 0; j < vector->n && ct_spend(context, 30); j += stride) {
-        if (vector->width[j] != seen)
-            chance = stuck_chance(self->rate, seen = vector->width[j], step);
+        if (vector->width[j] != last_width)
+            chance = stuck_chance(self->rate, last_width = vector->width[j], step);
         stuck += (double)stride * chance;
         variance += (double)stride * chance * CT_MAX(0, 1 - chance);
     }
@@ -201,21 +152,21 @@ static double use_step(ctables_context *context, linear *self, int64_t step, siz
     /* The peak of a binomial mass falls as its size grows; the inflation covers the rounding of its log. */
     self->log_peak = log_binomial_mass(self, CT_MIN(mode, self->least_digits), self->least_digits) +
                      1e-13 * (double)vector->n;
-    return self->log_peak + log(mass(self->rate, padded + 1) / mass(self->rate, self->widest_width + 1) /
-                                mass(self->rate, step));
+    return self->log_peak +
+           log(ct_geometric_mass(self->rate, padded + 1) /
+               ct_geometric_mass(self->rate, self->widest_width + 1) / ct_geometric_mass(self->rate, step));
 }
 
 static void fit(ctables_context *context, linear *self)
 {
     ct_two_row *vector = &self->vector;
     double variance = solve_rate(context, self), best = INFINITY, log_mass = 0;
-    int64_t step = 1, best_step = 1, seen = -1;
+    int64_t step = 1, best_step = 1, last_width = -1;
     self->widest_width = vector->width[vector->widest];
-    self->chunk = self->rate > 0 && self->rate < FINE_RATE ? (int64_t)CT_MIN(0x1p-8 / self->rate, 0x1p60) : 1;
     self->base.log_bound = self->rate * (double)vector->target;
     for (size_t j = 0; j < vector->n && ct_spend(context, 20); j++) {
-        if (vector->width[j] != seen)
-            log_mass = log(mass(self->rate, (seen = vector->width[j]) + 1));
+        if (vector->width[j] != last_width)
+            log_mass = log(ct_geometric_mass(self->rate, (last_width = vector->width[j]) + 1));
         self->base.log_bound += log_mass;
     }
     while (step <= self->widest_width && step < (int64_t)1 << 61 && self->rate * (double)step < 4)
