@@ -14,6 +14,7 @@ from .memory import allocate
 Labels = tuple[str, ...] | None
 
 _MOST_CELLS_SHOWN = 2500
+_MOST_EMPTY_LINES = 10**7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,12 +57,20 @@ class Table:
         return "_sparse" in vars(self)
 
     @property
+    def _is_hollow(self) -> bool:
+        """Whether its lines are nearly all empty, and so many that nothing may be held for each."""
+        return self._is_sparse and max(self.shape) > vars(self)["_sparse"].nnz + _MOST_EMPTY_LINES
+
+    @property
     def _cells(self) -> Any:
-        """A dense array, or a `csr_array`. Entries are put in order on first use, which costs as much as
-        reading them."""
+        """A dense array, a `csr_array`, or if it is hollow a `coo_array`. Entries are put in order on first
+        use, which costs as much as reading them."""
         if not self._is_sparse:
             return self.values
-        if vars(self)["_sparse"].format != "csr":
+        if self._is_hollow:
+            vars(self)["_sparse"].sum_duplicates()
+            vars(self)["_sparse"].eliminate_zeros()
+        elif vars(self)["_sparse"].format != "csr":
             vars(self)["_sparse"] = compressed(vars(self)["_sparse"])
         return vars(self)["_sparse"]
 

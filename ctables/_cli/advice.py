@@ -1,5 +1,6 @@
 """Words options and remedies as the command line has them."""
 
+import shlex
 from typing import Any
 
 from .._base.errors import BudgetError, Remedy, explain
@@ -21,7 +22,8 @@ _FLAGS = {"fisher_test": "fisher", "rng": "seed"}
 def as_flag(name: str, value: Any = None) -> str:
     flag = _FLAGS.get(name, name.replace("_", "-"))
     if isinstance(value, list):
-        return f"--{flag} {','.join(value)}"
+        names = ('"' + x.replace('"', '""') + '"' if "," in x or '"' in x else x for x in value)
+        return f"--{flag} {shlex.quote(','.join(names))}"
     if value is None or isinstance(value, bool):
         return f"--no-{flag}" if value is False else f"--{flag}"
     return (

@@ -48,11 +48,11 @@ def _estimated(problem: inputs.Given, arguments: Namespace) -> tuple[dict[str, A
 def run(arguments: Namespace) -> None:
     form = choose_format(arguments, "text")
     thread_count(arguments.workers)
-    if arguments.real and (arguments.lower or arguments.upper or arguments.zero_diagonal):
-        raise ValueError("the volume of real tables takes no bounds")
     if arguments.method != "auto" and (arguments.real or arguments.estimate):
         raise ValueError("--method is for exact counts, so it does not go with --real or --estimate")
     problem = inputs.given(arguments)
+    if arguments.real and any(value is not None and value is not False for value in problem.bounds.values()):
+        raise ValueError("the volume of real tables takes no bounds, missing cells or symmetry")
     with destination(arguments.output) as write:
         with inputs.minding_presence(problem, arguments), progress_bar(None, True, "counting"):
             fields, text = (_estimated if arguments.estimate else _exact)(problem, arguments)

@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from .._base.bounds import Labels, aligned, check_diagonal, labels_of
+from .._base.given import Frame
 from .._base.inputs import NO_BOUND
+from .._base.problem import check_symmetric
 from .._base.table import Table, cell_name, first_marked, stored
 from .._reading.options import Found, Options
 from .._reading.read import read
@@ -21,7 +23,7 @@ from .._reading.source import name_of
 from .output import check_not_overwritten
 from .values import TooLarge, number
 
-_READING = [field.name for field in fields(Options) if field.name != "bounds"]
+_READING = [field.name for field in fields(Options) if field.name not in ("bounds", "preview")]
 
 
 def note(words: str) -> None:
@@ -37,7 +39,7 @@ def read_file(arguments: Namespace) -> tuple[Found, list[str]]:
     """FILE, and the reader's notes."""
     if arguments.file is None and (sys.stdin is None or sys.stdin.isatty()):
         raise ValueError("give a table's file" + (", or --rows and --cols" if "rows" in arguments else ""))
-    options = Options(**{name: getattr(arguments, name) for name in _READING})
+    options = Options(**{name: getattr(arguments, name) for name in _READING if name in arguments})
     return _read(arguments.file or "-", options, arguments)
 
 
@@ -52,15 +54,40 @@ def _first_cell(table: Table, marks: Any) -> str:
     return f"the cell in {name} is {stored(table._cells)[marks][0]}"
 
 
+def symmetry_notes(found: Found) -> list[str]:
+    advice = "pass --symmetric (symmetric=True in Python), or --graph for a simple graph"
+    return [
+        f"the file says that the table is symmetric; to keep random tables so, {advice}"
+    ] * found.undirected
+
+
 def _observed(arguments: Namespace) -> Table:
-    table = _told(arguments.file or "-", *read_file(arguments))
+    found, notes = read_file(arguments)
+    if not (arguments.symmetric or arguments.graph):
+        notes += symmetry_notes(found)
+    table = _told(arguments.file or "-", found, notes)
     cells = stored(table._cells)
+    if table._is_hollow:
+        sizes = "{:,} rows and {:,} columns, but {:,} entries".format(*table.shape, cells.size)
+        raise ValueError(f"the file has {sizes}; number them without the empty ones")
     if cells.dtype.kind == "f" and not arguments.real and (fractional := cells != np.floor(cells)).any():
         raise ValueError(
             f"{_first_cell(table, fractional)}, which is not whole; pass --real for real tables, --binary "
-            "for presence and absence, or --decimal if the decimal mark was misread"
+            "--upper 1 for presence and absence, or --decimal if the decimal mark was misread"
         )
     return table
+
+
+def _set_graph(arguments: Namespace, table: Table | None) -> None:
+    """Gives `arguments` the bounds of a simple graph. Degrees with no --cols are undirected."""
+    if arguments.upper not in (None, "1") or arguments.real:
+        raise ValueError("--graph keeps each cell at 0 or 1, so it does not go with --upper or --real")
+    if table and table.shape[0] != table.shape[1]:
+        raise ValueError("--graph needs a square table; for a network of two kinds of node, pass --upper 1")
+    undirected = not (table._cells != table._cells.T).sum() if table else arguments.cols is None
+    arguments.upper, arguments.zero_diagonal = "1", True
+    arguments.symmetric = arguments.symmetric or undirected
+    note(f"the graph is {'undirected' if arguments.symmetric else 'directed; if not, pass --symmetric'}")
 
 
 def sums(table: Table) -> tuple[list[Any], list[Any]]:
@@ -123,15 +150,26 @@ def given(arguments: Namespace) -> Given:
         rows, cols = sums(table)
     elif arguments.file is not None:
         raise ValueError("give either a file or --rows and --cols, not both")
-    elif rows is None or cols is None:
-        raise ValueError("--rows and --cols go together")
+    elif rows is None or (cols is None and not (arguments.symmetric or arguments.graph)):
+        raise ValueError("--rows and --cols go together; only with --symmetric may --cols be left out")
     elif arguments.binary:
         raise ValueError("--binary changes the table in a file; for binary tables, pass --upper 1")
     elif arguments.transpose:
         raise ValueError("--transpose changes the table in a file; swap --rows and --cols instead")
+    if arguments.graph:
+        _set_graph(arguments, table)
+    if arguments.symmetric and table:
+        check_symmetric("table", table._cells)
+    cols = rows if cols is None else cols
     labels, shape = labels_of(table), (len(rows), len(cols))
     bounds = {name: _bound(name, arguments, labels, shape) for name in ("lower", "upper")}
     bounds["zero_diagonal"] = check_diagonal(arguments.zero_diagonal, shape, labels)
+    bounds |= {"symmetric": True} if arguments.symmetric else {}
+    if table and table.mask is not None:
+        note(f"left out {table.mask.sum():,} missing cells, which stay 0 in every table")
+        if arguments.command != "test":  # a test takes the mask with the table
+            held = Frame(shape, labels, table.mask).bounds(bounds["lower"], bounds["upper"])
+            bounds["lower"], bounds["upper"] = held
     if bounds["zero_diagonal"] and arguments.command != "test" and table and table._cells.diagonal().any():
         note("the file's diagonal is not 0, and counts in the margins")
     return Given(rows, cols, table, bounds)
@@ -140,19 +178,18 @@ def given(arguments: Namespace) -> Given:
 @contextmanager
 def minding_presence(problem: Given, arguments: Namespace) -> Iterator[None]:
     """--binary is for the file, and --upper 1 for the other tables. One alone is often a slip."""
-    table, upper = problem.table, problem.bounds["upper"]
-    capped = isinstance(upper, int) and upper == 1 and not arguments.real
-    counts = table if capped and table and stored(table._cells).max(initial=0) > 1 else None
+    table, capped = problem.table, arguments.upper == "1" and not arguments.real
+    counts = table if table and stored(table._cells).max(initial=0) > 1 else None
     advice = "for presence and absence, pass --binary"
     try:
         yield
     except ValueError as error:
-        if counts:
-            raise ValueError(f"{error}; the file holds counts, so {advice}") from None
+        if counts and (capped or "binary" in str(error)):
+            bound = "" if capped else " --upper 1"
+            raise ValueError(f"{error}; the file holds counts, so {advice}{bound}") from None
         raise
-    if counts:
-        note(
-            f"{_first_cell(counts, stored(counts._cells) > 1)}, so these are the margins of counts; {advice}"
-        )
-    if arguments.binary and upper is None:
+    if counts and capped:
+        cell = _first_cell(counts, stored(counts._cells) > 1)
+        note(f"{cell}, so these are the margins of counts; {advice}")
+    if arguments.binary and arguments.upper is None:
         note("--binary changed only the file's table; to keep the other tables binary too, pass --upper 1")

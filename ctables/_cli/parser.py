@@ -26,7 +26,7 @@ _EXAMPLES = {
   ctables sample table.csv --size 1000 -o null.npy    many of them, to a file
   ctables sample --rows 3,2 --cols 1,4 --seed 1       from margins alone
   ctables sample sites.xlsx --binary --upper 1        a table of presence and absence
-  ctables sample edges.txt --upper 1 --zero-diagonal --sparse -o null.mtx""",
+  ctables sample edges.txt --graph -o null.mtx        a graph with the same degrees""",
     "count": """\
   ctables count table.csv                             the exact number of tables
   ctables count --rows 2,2 --cols 1,1,1,1 --upper 1   of binary tables
@@ -116,6 +116,8 @@ def _add_problem(parser: argparse.ArgumentParser, random: bool) -> None:
     add("--lower", metavar="BOUND", help="the least value of a cell: a number, or a file with one for each")
     add("--upper", metavar="BOUND", help="the greatest, likewise; 1 gives binary tables, inf is no bound")
     add("--zero-diagonal", action="store_true", help="keep the diagonal at 0")
+    add("--symmetric", action="store_true", help="tables that equal their transposes; needs no --cols")
+    add("--graph", action="store_true", help="--upper 1 --zero-diagonal, and --symmetric if undirected")
     add("--real", action="store_true", help="real cells in place of whole ones")
 
     add = parser.add_argument_group("the computation").add_argument
@@ -153,6 +155,7 @@ def _add_files(parser: argparse.ArgumentParser, command: str) -> None:
     add(
         "--columns", type=values.names, metavar="ROW,COLUMN[,COUNT]", help="a list's fields: names or numbers"
     )
+    add("--drop", type=_names, metavar="COLUMNS", help="a table's columns to leave out: names or numbers")
     add(
         "--blank",
         type=lambda text: 0 if text == "0" else text,

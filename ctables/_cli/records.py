@@ -5,22 +5,14 @@ import math
 import re
 from typing import Any
 
-SEPARATORS = {"csv": ",", "tsv": "\t"}
+from .._base.spreadsheet import marked
 
-# What a spreadsheet would run as a formula, or turn into a number, a date, a time or a truth value.
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
-_CONVERTED = re.compile(
-    rf"(?i)[-=+@'].*|true|false|#.*[!?a]|[($€£.]?\d[-+\d.,/: e]*(%|\)|[ap]m?)?"
-    rf"|(\d+[-/ ]?)?{_MONTH}[-/ ]?\d[-/\d, ]*|\d+[-/ ]?{_MONTH}"
-)
-_UNCHANGED = re.compile(r"0|[1-9]\d{0,10}")
+SEPARATORS = {"csv": ",", "tsv": "\t"}
 
 
 def csv_label(label: str, separator: str = ",") -> str:
     """A field that a spreadsheet shows as this text. A leading apostrophe is its mark for text."""
-    if _CONVERTED.fullmatch(label) and not _UNCHANGED.fullmatch(label):
-        label = "'" + label
-    special = r'["\t\r\n]' if separator == "\t" else r'[",;\t\r\n]'
+    label, special = marked(label), r'^#|["\t\r\n]' if separator == "\t" else r'^#|[",;|\t\r\n]'
     return '"' + label.replace('"', '""') + '"' if re.search(special, label) else label
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._base.inputs import NO_BOUND, Array
-from .._base.table import Labels, Table, cell_name, first_marked, stored
+from .._base.table import Table, cell_name, first_marked, stored
 from .fields import as_whole_if_possible
 from .options import Note, Options
-from .totals import without_totals
+from .totals import Sides, without_totals
 
 
-def _check(cells: Any, labels: tuple[Labels, Labels], options: Options) -> None:
+def _check(cells: Any, labels: Sides, options: Options) -> None:
     values = stored(cells)
     if values.dtype.kind not in "biuf":
         raise ValueError(f"it holds {values.dtype} values, and a table needs real numbers")
@@ -29,12 +29,14 @@ def _typed(values: Array) -> Array:
     return values.astype(object if large else np.int64, copy=False)
 
 
-def from_array(values: Array, options: Options, note: Note, totals: str | None) -> Table:
+def from_array(
+    values: Array, options: Options, note: Note, totals: str | None, labels: Sides = (None, None)
+) -> Table:
     """Takes over the array's memory."""
     mask = np.isnan(values) if options.blank == "missing" and values.dtype.kind == "f" else None
     values = values if mask is None else np.where(mask, 0, values)
-    _check(values, (None, None), options)
-    return without_totals(_typed(values), (None, None), totals, note, mask)
+    _check(values, labels, options)
+    return without_totals(_typed(values), labels, totals, note, mask)
 
 
 def as_entries(counts: Array, rows: Array, cols: Array, shape: tuple[int, int]) -> Any:
@@ -46,7 +48,14 @@ def as_entries(counts: Array, rows: Array, cols: Array, shape: tuple[int, int]) 
     return coo_array((counts, (rows, cols)), shape=shape)
 
 
-def from_sparse(matrix: Any, options: Options, labels: tuple[Labels, Labels] = (None, None)) -> Table:
+def mirrored(cells: Any) -> Any:
+    """A sparse table with each entry also across the diagonal, unless all of them are there already."""
+    from scipy.sparse import csr_array, tril, triu
+
+    return cells if (cells != cells.T).nnz == 0 else csr_array(cells + tril(cells, -1).T + triu(cells, 1).T)
+
+
+def from_sparse(matrix: Any, options: Options, labels: Sides = (None, None)) -> Table:
     """From any SciPy sparse table. Formats for programs have no totals, so none are looked for."""
     entries = matrix.tocoo(copy=False)
     _check(entries, labels, options)

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from itertools import dropwhile
 
-from .grid import Grid, Row, shown
+from .advice import Refusal
+from .grid import Grid, Row, listed, shown
 from .labels import Verdict, beside_labels, is_corner_name, is_ordered
 from .numbers import is_missing, is_number, is_text
-from .options import Note
 
 _ROWS_EXAMINED = 200
 _CELLS_EXAMINED = 100
@@ -116,51 +116,49 @@ def _start(rows: list[Row], first: int, spaced: bool) -> int:
     return start
 
 
-def _end(rows: list[Row], first: int, spaced: bool) -> int:
+def without_footnotes(rows: list[Row], first: int, spaced: bool) -> list[Row]:
+    """`rows[first]` is a full row of the table."""
     last = next(
         k
         for k in reversed(range(len(rows)))
         if k == first or holds_counts(rows[k]) or is_number(rows[k].cells[-1])
     )
     short = len(rows[last].cells) == 2 < len(rows[first].cells)
-    if spaced and short and FOOTNOTE.fullmatch(" ".join(rows[last].cells)):
+    if spaced and short and FOOTNOTE.fullmatch(rows[last].text):
         last -= 1  # "Source: Snee 1974"
     for k in range(last + 1, len(rows)):
         cells = rows[k].cells
         prose = not any(map(is_missing, cells)) if spaced else len(cells) < max(2, len(rows[first].cells))
-        if prose and (rows[k].line > rows[k - 1].line + 1 or FOOTNOTE.fullmatch(" ".join(cells).strip())):
-            return k
-    return len(rows)
+        if prose and (rows[k].line > rows[k - 1].line + 1 or FOOTNOTE.fullmatch(rows[k].text)):
+            return rows[:k]
+    return rows
 
 
-def without_footnotes(rows: list[Row], first: int, spaced: bool, note: Note) -> list[Row]:
-    """`rows[first]` is a full row of the table."""
-    end = _end(rows, first, spaced)
-    if end < len(rows):
-        note(f"skipped {shown(' '.join(rows[end].cells).strip())} below the table")
-    return rows[:end]
+def _no_counts(grid: Grid) -> Refusal:
+    rows, last = grid.rows, grid.rows[-1]
+    if all(len(row.cells) == 1 for row in rows) and (marks := re.findall(r"\d([^\w\s])\d", last.text)):
+        return Refusal("it has one cell a line", *({"delimiter": mark} for mark in dict.fromkeys(marks)))
+    if len(rows) == 1:
+        return Refusal(f"it has a header ({listed(last.cells, 3)}), but no rows of counts")
+    if len({row.fields if grid.delimiter else len(row.cells) for row in rows[1:]}) > 1 or last.fields == 1:
+        return Refusal(
+            f"it holds lists of names, not counts; line {last.line} has {listed(last.cells, 3)}. "
+            "Write one pair of names a line, such as a sample and a gene"
+        )
+    place = grid.place(last.line, len(last.cells) - 1)
+    return Refusal(f"it has no rows of counts; {place} holds {shown(last.cells[-1])}")
 
 
-class NoCounts(ValueError):
-    """No row of the file holds numbers."""
-
-
-def table_rows(grid: Grid, note: Note) -> list[Row]:
+def table_rows(grid: Grid) -> list[Row]:
     """The table's rows, from its header on."""
     rows, spaced = grid.rows, grid.delimiter == " "
     width = _width(rows)
     if width == 0:
-        line, cells = rows[-1].line, rows[-1].cells
-        raise NoCounts(
-            f"it has no rows of counts; {grid.place(line, len(cells) - 1)} holds {shown(cells[-1])}"
-        )
+        raise _no_counts(grid)
     if width == 1:
         first = next(k for k, row in enumerate(rows) if len(row.cells) == 1 and is_number(row.cells[0]))
     else:
         first = next(k for k, row in enumerate(rows) if len(row.cells) >= width and holds_counts(row))
         if spaced and _is_numbered_title(rows[first:]):
             first += 2
-    start = _start(rows, first, spaced)
-    if skipped := [row for row in rows[:start] if holds_counts(row)]:
-        note(f"skipped {shown(' '.join(skipped[-1].cells).strip())} above the table")
-    return (rows if grid.rest else without_footnotes(rows, first, spaced, note))[start:]
+    return (rows if grid.rest else without_footnotes(rows, first, spaced))[_start(rows, first, spaced) :]

@@ -1,7 +1,6 @@
 """Converts chosen fields of a grid's rows, and of the rest of a large file, to labels and numbers."""
 
 import math
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -9,12 +8,15 @@ from itertools import islice
 import numpy as np
 
 from .._base.inputs import NO_BOUND, Array
+from .._base.spreadsheet import unmarked
 from . import scanner as roles
-from .grid import Grid, Rest, Row, cleaned, shown
+from .account import Layout, report
+from .advice import Refusal
+from .grid import Grid, Rest, Row, cleaned, listed, shown, without
 from .layout import wrong_length
 from .limits import check_cells
 from .lines import Lines, decode
-from .numbers import LEFT_OUT, Number, read_numbers
+from .numbers import LEFT_OUT, TRUTHS, Number, read_numbers
 from .options import Note, Options
 from .scanner import SPLIT_MARK, Scanner
 
@@ -25,19 +27,8 @@ _LAST_LINES = 50
 """How many lines at the end of a large file may be footnotes."""
 
 
-@dataclass
-class Request:
-    """Which of the grid's columns hold `labels` and `numbers`, and which are `ignored`. Others are empty.
-
-    `ragged` lets rows have any length. `trim` takes the footnotes off the last rows of a large file.
-    """
-
-    body: list[Row]
-    labels: list[int]
-    numbers: list[int]
-    ignored: list[int]
-    trim: Callable[[list[Row]], list[Row]] = list
-    ragged: bool = False
+Trim = Callable[[list[Row]], list[Row]]
+"""Takes the footnotes off the last rows of a large file."""
 
 
 @dataclass
@@ -63,10 +54,9 @@ class Fields:
     place: Callable[[int], str]
     """Where the value with this flat index stands in the file."""
 
-
-def label(text: str) -> str:
-    """Without the apostrophe that keeps a label text in a spreadsheet."""
-    return text[1:] if text[:1] == "'" and re.fullmatch(r"'[^']+", text) else text
+    def empty(self, marks: Array) -> Refusal:
+        cause = f"{self.place(int(np.argmax(marks)))}: the cell is empty (write 0 for no counts)"
+        return Refusal(cause, {"blank": 0}, {"blank": "missing"})
 
 
 def runs(array: Array) -> Iterator[tuple[int, Array]]:
@@ -85,52 +75,53 @@ def as_whole_if_possible(values: Array) -> Array:
 
 
 class _Feeder:
-    """Hands rows and lines to a scanner."""
+    """Hands rows and lines to a scanner. `used` are the lines of the rows."""
 
-    def __init__(self, grid: Grid, request: Request, decimal: str | None) -> None:
-        self.grid, self.request = grid, request
-        self.width = 1 + max(request.labels + request.numbers + request.ignored)
-        kinds = bytearray([roles.EMPTY]) * (grid.margin + self.width)
-        for columns, role in (
-            (request.ignored, roles.IGNORED),
-            (request.labels, roles.LABEL),
-            (request.numbers, roles.NUMBER),
-        ):
-            for column in columns:
-                kinds[grid.margin + column] = role
-        self.empty = [k for k, role in enumerate(kinds) if role == roles.EMPTY]
-        room = len(request.body) + (grid.rest.text.count - grid.rest.start if grid.rest else 0)
-        check_cells((room - _LAST_LINES * bool(grid.rest)) * len(request.numbers))
-        self.scanner = Scanner(bytes(kinds), room, decimal)
+    def __init__(self, grid: Grid, layout: Layout, decimal: str | None, ragged: bool) -> None:
+        self.grid, self.layout, self.ragged, self.used = grid, layout, ragged, set[int]()
+        kinds = dict.fromkeys(layout.ignored, roles.IGNORED) | dict.fromkeys(layout.labels, roles.LABEL)
+        kinds |= dict.fromkeys(layout.counts, roles.NUMBER)
+        self.width = 1 + max(kinds)
+        self.removed = grid.removed if grid.rest else {}  # the scanner sees the later lines whole
+        self.roles = [kinds.get(k, roles.EMPTY) for k in range(self.width)]
+        for k, filled in self.removed.items():
+            self.roles.insert(k, roles.IGNORED if filled else roles.EMPTY)
+        room = len(layout.body) + (grid.rest.text.count - grid.rest.start if grid.rest else 0)
+        check_cells((room - _LAST_LINES * bool(grid.rest)) * len(layout.counts))
+        self.scanner = Scanner(bytes(self.roles), room, decimal)
+
+    def _line(self, row: Row) -> str:
+        if len(row.cells) > self.width:
+            self.grid.held[row.line] = Row(row.line, row.cells[self.width :], 0)
+            self.layout.skipped[row.line] = f", beyond field {self.width}"
+        else:
+            self.used.add(row.line)
+        cells = row.cells[: self.width] + [""] * (self.width - len(row.cells))
+        for k in self.removed:
+            cells.insert(k, "")
+        return SPLIT_MARK.join(cells) + "\n"
 
     def add(self, rows: list[Row]) -> None:
-        margin, width, start = SPLIT_MARK * self.grid.margin, self.width, self.scanner.rows
-        text = "".join(
-            f"{margin}{SPLIT_MARK.join(row.cells[:width])}{SPLIT_MARK * (width - len(row.cells))}\n"
-            for row in rows
+        start = self.scanner.rows
+        for row in () if self.ragged else rows:
+            if len(row.cells) != self.width if self.grid.delimiter == " " else len(row.cells) > self.width:
+                raise wrong_length(self.grid, row, self.width)
+        self.scanner.scan(
+            "".join(map(self._line, rows)).encode("utf-8", "replace"), SPLIT_MARK, 0, 0, len(rows)
         )
-        self.scanner.scan(text.encode("utf-8", "replace"), SPLIT_MARK, 0, 0, len(rows))
         if self.scanner.rows != start + len(rows):
             raise ValueError("it changed while it was read")
         self.scanner.lines[start : start + len(rows)] = [row.line for row in rows]
 
-    def _checked(self, row: Row) -> Row:
-        """A later row, which must have the form of the first ones."""
-        grid = self.grid
-        if stray := [k for k in self.empty if row.cell(k)]:
-            raise ValueError(
-                f"{grid.place(row.line, stray[0] - grid.margin)}: {shown(row.cell(stray[0]))} stands in a "
-                "column that is empty in the first rows"
-            )
-        return Row(row.line, row.cells[grid.margin :], row.fields - grid.margin)
+    def _later(self, row: Row) -> Row:
+        """It must have the form of the first rows."""
+        for k, (cell, role) in enumerate(zip(row.cells, self.roles, strict=False)):
+            if cell and role == roles.EMPTY:
+                place = f"line {row.line}, column {k + 1}"
+                raise ValueError(f"{place}: {shown(cell)} stands in a column that is empty in the first rows")
+        return without(row, self.removed)
 
-    def _add_later(self, rows: list[Row]) -> None:
-        for row in () if self.request.ragged else rows:
-            if len(row.cells) != self.width if self.grid.delimiter == " " else len(row.cells) > self.width:
-                raise wrong_length(self.grid, row, self.width)
-        self.add(rows)
-
-    def add_rest(self, rest: Rest) -> None:
+    def add_rest(self, rest: Rest, trim: Trim) -> None:
         """The scanner takes the regular lines. Any other is split as the first rows were."""
         lines, delimiter = Lines(rest.text), self.grid.delimiter
         next(islice(lines, rest.start, rest.start), None)
@@ -140,9 +131,11 @@ class _Feeder:
                 lines.at, lines.number = self.scanner.scan(
                     lines.block, delimiter, lines.at, lines.number, last
                 )
-            if lines.at < len(lines.block) and lines.number < last and (row := next(rest.split(lines))).cells:
-                self._add_later([self._checked(row)])
-        self._add_later(self.request.trim([self._checked(row) for row in rest.split(lines) if row.cells]))
+            if lines.at < len(lines.block) and lines.number < last:
+                self.add([row for row in [self._later(next(rest.split(lines)))] if row.cells])
+        rows = [row for row in map(self._later, rest.split(lines)) if row.cells]
+        self.grid.hold(rows)
+        self.add(trim(rows))
 
 
 def _texts(scanner: Scanner, field: int) -> tuple[list[str], bool]:
@@ -159,27 +152,20 @@ def _labelled(scanner: Scanner, field: int) -> Labelled:
     if not changed:
         return Labelled(codes, texts)
     names: dict[str, int] = {}
-    merged = [names.setdefault(label(text), len(names)) for text in texts]
+    merged = [names.setdefault(unmarked(text), len(names)) for text in texts]
     return Labelled(np.array(merged, np.int32)[codes], list(names))
 
 
 def _meanings(
-    texts: list[str],
-    decimal: str | None,
-    delimiter: str,
-    bounds: bool,
-    find: Callable[[str], str],
-    note: Note,
-) -> list[Number]:
-    numbers = read_numbers(dict.fromkeys(texts), decimal, delimiter, find, note)
+    numbers: dict[str, Number | None], bounds: bool, find: Callable[[str], str]
+) -> dict[str, Number]:
     for text, value in numbers.items():
         if bounds and text.lower() in ("inf", "infinity"):
             numbers[text] = math.inf
         elif text and (value is None or value < 0):
-            raise ValueError(
-                f"{find(text)}: {shown(text)} is {'not a number' if value is None else 'negative'}"
-            )
-    return [numbers[text] or 0 for text in texts]
+            cause = f"{find(text)}: {shown(text)} is {'not a number' if value is None else 'negative'}"
+            raise Refusal(cause, *[{"blank": "missing"}] * (text.lower() in LEFT_OUT))
+    return {text: value or 0 for text, value in numbers.items()}
 
 
 def _resolve(values: Array, texts: list[str], meanings: list[Number]) -> tuple[Array, Array | None]:
@@ -205,37 +191,43 @@ def _resolve(values: Array, texts: list[str], meanings: list[Number]) -> tuple[A
     return values, blank
 
 
-def _sure_decimal(grid: Grid, request: Request) -> str | None:
+def _sure_decimal(grid: Grid, layout: Layout) -> str | None:
     """A large CSV file has decimal points if its first rows have no commas in their numbers."""
     if not grid.rest or grid.delimiter != ",":
         return None
-    cells = "".join(row.cell(k) for row in request.body for k in request.numbers)
+    cells = "".join(row.cell(k) for row in layout.body for k in layout.counts)
     return "." if "." in cells and "," not in cells else None
 
 
-def convert(grid: Grid, request: Request, heads: list[str] | None, options: Options, note: Note) -> Fields:
-    """`heads` names the number columns in messages. Labels come in the order of `request.labels`."""
-    decimal = options.decimal or _sure_decimal(grid, request)
-    feeder = _Feeder(grid, request, decimal)
-    feeder.add(request.body)
+def convert(
+    grid: Grid, layout: Layout, options: Options, note: Note, trim: Trim = list, ragged: bool = False
+) -> Fields:
+    """`ragged` lets rows have any length. Labels come in the order of `layout.labels`."""
+    decimal = options.decimal or _sure_decimal(grid, layout)
+    feeder = _Feeder(grid, layout, decimal, ragged)
+    feeder.add(layout.body)
     if grid.rest:
-        feeder.add_rest(grid.rest)
+        feeder.add_rest(grid.rest, trim)
+    report(grid, layout, feeder.used, note)
     scanner = feeder.scanner
     values, lines = scanner.values[: scanner.rows], scanner.lines
     check_cells(values.size)
-    labels = [_labelled(scanner, sorted(request.labels).index(column)) for column in request.labels]
-    texts, _ = _texts(scanner, len(labels))
-    if options.blank == "missing":
-        texts = ["" if text.lower() in LEFT_OUT else text for text in texts]
+    labels = [_labelled(scanner, sorted(layout.labels).index(column)) for column in layout.labels]
+    words = (TRUTHS if grid.truths else {}) | dict.fromkeys(
+        LEFT_OUT if options.blank == "missing" else (), ""
+    )
+    texts = [words.get(text.lower(), text) for text in _texts(scanner, len(labels))[0]]
 
     def place(index: int) -> str:
-        i, j = divmod(index, len(request.numbers))
-        names = " ".join(side.names[side.codes[i]] for side in labels).strip(), heads[j] if heads else ""
-        named = ", ".join(shown(name) for name in names if name)
-        return grid.place(int(lines[i]), request.numbers[j]) + (f" ({named})" if named else "")
+        i, j = divmod(index, len(layout.counts))
+        row = " ".join(side.names[side.codes[i]] for side in labels).strip()
+        named = listed([name for name in (row, layout.head and layout.head.cell(layout.counts[j])) if name])
+        return grid.place(int(lines[i]), layout.counts[j]) + (f" ({named})" if named else "")
 
     def find(text: str) -> str:
         return place(int(np.argmax(values == -1 - texts.index(text))))
 
-    meanings = _meanings(texts, decimal, grid.delimiter, options.bounds, find, note)
-    return Fields(labels, *_resolve(values, texts, meanings), place)
+    meanings = _meanings(
+        read_numbers(dict.fromkeys(texts), decimal, grid.delimiter, find, note), options.bounds, find
+    )
+    return Fields(labels, *_resolve(values, texts, [meanings[text] for text in texts]), place)

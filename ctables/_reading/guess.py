@@ -1,48 +1,30 @@
-"""Decides whether a grid is a table or a list, and which fields a list has. All the evidence is stated here.
+"""Decides whether a grid is a table or a list, and which fields a list has.
 
 Options come first, then a header that only one kind of list has. Anything else is read as a table if it can
-be, with a warning where its numbers look like codes. Only what cannot be a table is guessed to be a list.
-Within a table, `extent`, `labels` and `totals` weigh their own evidence.
+be. Only what cannot be a table is guessed to be a list.
 """
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from itertools import pairwise, takewhile
+from dataclasses import replace
 
 from .._base.wording import option
-from .grid import Grid, Row, listed, shown
-from .labels import is_count_name
-from .layout import Layout
-from .lists import Listing, find_columns, usual_width, without_footnotes
-from .numbers import is_number, is_text
+from .account import Layout
+from .advice import Change, Refusal
+from .codes import coded
+from .grid import Grid, Row, column, find_columns, listed, names_of, repeats
+from .labels import are_ends, is_count_name
+from .lists import Listing, usual_width, without_footnotes
+from .numbers import is_number, is_numeric, is_text
 from .options import Note, Options
 
-_ROWS_EXAMINED = 5000
-_MOST_CODED = 4  # fields
-_MUTATIONS = ("Hugo_Symbol", "Tumor_Sample_Barcode")
+_MUTATIONS = ["Hugo_Symbol", "Tumor_Sample_Barcode"]
 _GENE = re.compile(r"(?i)(hugo|gene)[ _.]?(symbol|name|id)?s?")
 _SAMPLE = re.compile(r"(?i)(tumou?r[ _.]?)?(sample|patient|case)[ _.]?(barcode|name|id)?s?")
-_ENDS = re.compile(
-    r"(?i)(from|source|src|node.?1|id.?1|u)(node|.?id)* (to|target|dst|dest\w*|node.?2|id.?2|v)(node|.?id)*"
-)
 _INDEX = re.compile(r"(?i)|#|id|index|row.?names?|unnamed: 0")
-_COLUMNS = ["ROW", "COLUMN"]
 
 
-def _column(rows: list[Row], k: int) -> list[str]:
-    return [row.cell(k) for row in rows[:_ROWS_EXAMINED]]
-
-
-def _is_numeric(cells: Sequence[str]) -> bool:
-    return sum(map(is_number, cells)) > sum(map(is_text, cells))
-
-
-def _repeats(cells: Sequence[object]) -> bool:
-    return len(set(cells)) < len(cells)
-
-
-def _list_rows(grid: Grid, note: Note) -> tuple[list[Row], int]:
+def _list_rows(grid: Grid) -> tuple[list[Row], int]:
     """The rows of a list without its titles and footnotes, and its width.
 
     A title is shorter than the rows. R's write.table leaves out the header of the row names.
@@ -53,12 +35,10 @@ def _list_rows(grid: Grid, note: Note) -> tuple[list[Row], int]:
     else:
         full = (row.fields >= width and len(row.cells) >= min(width, 2) for row in grid.rows)
     first = next((k for k, is_full in enumerate(full) if is_full), 0)
-    rows = grid.rows[first:] if grid.rest else without_footnotes(grid.rows[first:], note)
+    rows = grid.rows[first:] if grid.rest else without_footnotes(grid.rows[first:])
     above = grid.rows[first - 1] if first else None
-    if above and len(above.cells) == above.fields == width - 1 > 1 and not _repeats(_column(rows, 0)):
+    if above and len(above.cells) == above.fields == width - 1 > 1 and not repeats(column(rows, 0)):
         return [Row(above.line, ["", *above.cells], width), *rows], width
-    if above:
-        note(f"skipped {shown(' '.join(above.cells))} above the list")
     return rows or grid.rows[first:], width
 
 
@@ -72,7 +52,7 @@ def _header_votes(rows: list[Row], width: int) -> tuple[bool, bool]:
     For: a word above a field of numbers, a usual name of a field, or a label that never comes again in a
     field where all others do. Against: labels that come again, if only with other digits.
     """
-    top, columns = rows[0], [_column(rows[1:], k) for k in range(width)]
+    top, columns = rows[0], [column(rows[1:], k) for k in range(width)]
     pairs = [(top.cell(k), cells) for k, cells in enumerate(columns) if cells]
     if any(
         is_text(name) and all(map(is_number, filter(None, cells))) and any(cells) for name, cells in pairs
@@ -82,7 +62,7 @@ def _header_votes(rows: list[Row], width: int) -> tuple[bool, bool]:
     if all(name in cells for name, cells in words):
         return False, True
     named = any(_GENE.fullmatch(name) or _SAMPLE.fullmatch(name) for name in top.cells)
-    if named or _ENDS.fullmatch(" ".join(top.cells[:2])):
+    if named or are_ends(top.cells):
         return True, True
     everywhere = {cell for _, cells in words for cell in cells}
     alike = [name in everywhere or _stem(name) in map(_stem, cells) for name, cells in words]
@@ -91,298 +71,158 @@ def _header_votes(rows: list[Row], width: int) -> tuple[bool, bool]:
     return not counted and (lone or not any(alike)), False
 
 
-def _head_and_body(rows: list[Row], width: int, options: Options, note: Note) -> tuple[Row | None, list[Row]]:
-    header, sure = options.header, True
-    if header is None and options.columns is not None:
-        wanted = [str(name) for name in options.columns]
-        header = True if not all(map(str.isdecimal, wanted)) else None
-    if header is None:
-        header, sure = _header_votes(rows, width)
+def _as_list(rows: list[Row], width: int, header: bool | None, note: Note) -> Listing:
+    """Its columns are all the fields, but for a first one that only numbers the lines."""
+    header, sure = _header_votes(rows, width) if header is None else (header, True)
     if not sure:
         reading, other = ("a header", "data") if header else ("data", "a header")
         note(
             f"read the first line ({listed(rows[0].cells, 3)}) as {reading}; if it is {other}, pass "
             f"{option('header', not header)}"
         )
-    if header and len(rows) == 1:
-        raise ValueError("it has a header, but no lines below it")
-    return (rows[0], rows[1:]) if header else (None, rows)
+    head, body = (rows[0], rows[1:]) if header else (None, rows)
+    indexed = width > 2 and head and _INDEX.fullmatch(head.cell(0)) and not repeats(column(body, 0))
+    return Listing(head, body, width, list(range(1 if indexed else 0, width)))
 
 
-def _without_index(head: Row | None, body: list[Row], width: int) -> list[int]:
-    """The fields, but for a first one that only numbers the lines."""
-    indexed = width > 2 and head and _INDEX.fullmatch(head.cell(0)) and not _repeats(_column(body, 0))
-    return list(range(1 if indexed else 0, width))
-
-
-def _gene_and_sample(head: Row | None) -> list[int] | None:
-    names = head.cells if head else []
-    if all(name in names for name in _MUTATIONS):
+def _gene_and_sample(listing: Listing) -> list[int]:
+    names = listing.head.cells if listing.head else []
+    if set(_MUTATIONS) <= set(names):
         return [names.index(name) for name in _MUTATIONS]
     found = [[k for k, name in enumerate(names) if kind.fullmatch(name)] for kind in (_GENE, _SAMPLE)]
-    return [places[0] for places in found] if all(len(places) == 1 for places in found) else None
+    return [places[0] for places in found] if all(len(places) == 1 for places in found) else []
 
 
-def _which_fields(head: Row | None, width: int, counted: bool) -> str:
-    among = f"from {listed(head.cells, 12)}" if head else f"as numbers from 1 to {width}"
-    return f"pass {option('columns', _COLUMNS + ['COUNT'] * counted)}, {among}"
+def _count(listing: Listing, fields: list[int], unnamed: bool) -> list[int]:
+    """The first field of numbers that is named like a count; or else, if `unnamed`, the last of them."""
+    numeric = [k for k in fields if is_numeric(column(listing.body, k))]
+    return [k for k in numeric if is_count_name(listing.title(k))][:1] or (numeric[-1:] if unnamed else [])
 
 
-def _count_field(head: Row | None, body: list[Row], fields: list[int]) -> int | None:
-    """The one field named like a count, or else the last that holds numbers."""
-    numeric = [k for k in fields if _is_numeric(_column(body, k))]
-    named = [k for k in numeric if head and is_count_name(head.cell(k))]
-    return named[0] if len(named) == 1 else numeric[-1] if numeric else None
+def _choices(listing: Listing, counted: bool) -> list[Change]:
+    """Two fields in which labels recur, words before codes, with any count."""
+    count = _count(listing, listing.columns, counted)
+    cells = {k: column(listing.body, k) for k in listing.columns[:200] if k not in count}
+    recurring = {k for k in cells if 1 < len(set(cells[k])) < len(cells[k])}
+    fields = sorted(sorted(cells, key=lambda k: (k not in recurring, is_numeric(cells[k])))[:2])
+    return [{"columns": names_of(fields + count, listing.head)}] if recurring and fields[1:] else []
 
 
-def _requested_columns(layout: str, head: Row | None, body: list[Row], width: int, note: Note) -> list[int]:
-    fields = _without_index(head, body, width) if width > 2 + (layout == "long") else list(range(width))
-    if len(fields) == 2 and layout != "long":
-        return fields
-    if layout == "records" and (known := _gene_and_sample(head)):
+def _fields(listing: Listing) -> str:
+    return f"the fields {listed(listing.head.cells, 12)}" if listing.head else f"{listing.width} fields"
+
+
+def _columns_for(layout: str, listing: Listing) -> list[int]:
+    needed = 2 + (layout == "long")
+    fields = listing.columns if listing.width > needed else list(range(listing.width))
+    if len(fields) < needed:
+        raise ValueError(f"it has {len(fields)} of the {needed} fields that {option('layout', layout)} needs")
+    if layout == "edges":
+        return fields[:2] + _count(listing, fields[2:], len(fields) == 3)
+    if len(fields) == needed:
+        count = _count(listing, fields, True) or fields[2:] if layout == "long" else []
+        return [k for k in fields if k not in count] + count
+    if layout == "records" and (known := _gene_and_sample(listing)):
         return known
-    if len(fields) == 3 and layout == "long":
-        count = _count_field(head, body, fields)
-        count = fields[-1] if count is None else count
-        return [*(k for k in fields if k != count), count]
-    if layout == "edges" and len(fields) > 2:
-        third = head.cell(fields[2]) if head else ""
-        if is_count_name(third) or (len(fields) == 3 and _is_numeric(_column(body, fields[2]))):
-            if not is_count_name(third):
-                note(
-                    f"read the third field as counts; to count the lines, {_which_fields(head, width, False)}"
-                )
-            return fields[:3]
-        note(f"read the first two of {len(fields)} fields; for others, {_which_fields(head, width, False)}")
-        return fields[:2]
-    if len(fields) < 2 + (layout == "long"):
-        raise ValueError(
-            f"it has {width} of the {2 + (layout == 'long')} fields that {option('layout', layout)} needs"
-        )
-    raise ValueError(f"it has {width} fields; {_which_fields(head, width, layout == 'long')}")
+    cause = f"it has {_fields(listing)}, and {option('columns')} must name those to use"
+    raise Refusal(cause, *_choices(listing, layout == "long"))
 
 
 def requested(grid: Grid, options: Options, note: Note) -> Listing:
     """The list that `layout` or `columns` asks for."""
-    if options.columns is not None:  # titles and comments may be as long as the header
-        wanted = {str(name) for name in options.columns if not str(name).isdecimal()}
-        start = next((k for k, row in enumerate(grid.rows[:100]) if wanted <= set(row.cells)), 0)
-        grid.rows = grid.rows[start:]
-    rows, width = _list_rows(grid, note)
-    head, body = _head_and_body(rows, width, options, note)
+    names = {str(name) for name in options.columns or () if not str(name).isdecimal()}
+    start = next((k for k, row in enumerate(grid.rows[:100]) if names <= set(row.cells)), 0)
+    rows, width = _list_rows(replace(grid, rows=grid.rows[start:]))  # titles may be as long as the header
+    if names and grid.delimiter != " ":
+        width = max(width, len(rows[0].cells))
+    listing = _as_list(rows, width, True if names and options.header is None else options.header, note)
+    if not listing.body:
+        raise ValueError("it has a header, but no lines below it")
     if options.columns is None:
-        layout = options.layout or "records"
-        return Listing(layout, head, body, width, _requested_columns(layout, head, body, width, note))
-    columns = find_columns(options.columns, head, width)
+        listing.layout = options.layout or "records"
+        return replace(listing, columns=_columns_for(listing.layout, listing))
+    columns = find_columns(options.columns, listing.head, width)
     if options.layout == "long" and len(columns) == 2:
-        count = _count_field(head, body, [k for k in _without_index(head, body, width) if k not in columns])
-        if count is None:
-            raise ValueError(
-                f"no other field holds counts; for one case a line, pass {option('layout', 'records')}"
-            )
-        columns.append(count)
-        note(f"read the counts from {shown(head.cell(count)) if head else f'field {count + 1}'}")
+        if not (count := _count(listing, [k for k in listing.columns if k not in columns], True)):
+            raise Refusal("no other field holds counts", {"layout": "records"})
+        columns += count
+        note(f"read the counts from {listing.name(count[0])}")
     layout = "edges" if options.layout == "edges" else "long" if len(columns) == 3 else "records"
-    return Listing(layout, head, body, width, columns)
+    return replace(listing, layout=layout, columns=columns)
 
 
-def mutations(grid: Grid, note: Note) -> Listing | None:
-    """A file in the Mutation Annotation Format, told by two names in its header."""
-    for k, row in enumerate(grid.rows[:100]):
-        if all(name in row.cells for name in _MUTATIONS) and (body := grid.rows[k + 1 :]):
-            note(f"counted each gene's mutations in each sample; for presence, pass {option('binary', True)}")
-            return Listing(
-                "records", row, body, len(row.cells), [row.cells.index(name) for name in _MUTATIONS]
-            )
-    return None
+def by_header(grid: Grid, options: Options) -> Change:
+    """The options that a header stands for: that of the Mutation Annotation Format, of `ctables sample
+    --sparse`, or of a network. Where a network is wanted, narrow rows are edges too."""
+    if any(set(_MUTATIONS) <= set(row.cells) for row in grid.rows[:100]):
+        return {"columns": _MUTATIONS}
+    names = next((row.cells for row in grid.rows if len(row.cells) > 1), [""])
+    names = names[1:] if len(names) > 2 and _INDEX.fullmatch(names[0]) else names
+    if names == ["row", "column", "count"]:
+        return {"layout": "long"}
+    plain = len(names) < 4 or any(is_count_name(name) or name.lower() == "type" for name in names)
+    narrow = options.graph and usual_width(grid.rows) < min(5, len(grid.rows) - 1)
+    return {"layout": "edges"} if narrow or (are_ends(names) and len(names[0]) > 1 and plain) else {}
 
 
-def within_table(layout: Layout, options: Options, note: Note) -> Listing | None:
+def within_table(layout: Layout, note: Note) -> Listing | None:
     """A table with two label columns and one count is a list with a line for each cell.
 
     Lines of one cell are added up only if the header calls the field a count, and no label is left out.
     """
-    if len(layout.labels) < 2 or len(layout.counts) != 1 or options.layout == "wide":
+    if len(layout.labels) < 2 or len(layout.counts) != 1:
         return None
-    head, body, columns = layout.head, layout.body, [*layout.labels[-2:], *layout.counts]
-    width = 1 + max(layout.labels + layout.counts)
-    named = head is not None and is_count_name(head.cell(columns[2])) and len(layout.labels) == 2
-    summed = named and _repeats([f"{row.cell(columns[0])}\n{row.cell(columns[1])}" for row in body])
-    words = "read one count a line" + ", and added up the lines of each cell" * summed
-    if head is not None and not is_count_name(name := head.cell(columns[2])):
-        fields = option("columns", [head.cell(k) for k in columns[:2]])
-        words += f", from {shown(name)}; if each line is one case instead, pass {fields}"
-    note(words)
-    return Listing("long", head, body, width, columns, distinct=not summed)
-
-
-def instead_of_table(grid: Grid, options: Options, note: Note) -> Listing | None:
-    """The list that a grid is, given that it is no table. It must have as many fields in each line.
-
-    Two fields in which labels come again are cases. So are a gene and a sample among others, or the two
-    ends of an edge. Two fields of words and one named like a count are a line for each cell.
-    """
-    rows, width = _list_rows(grid, note)
-    if width < 2 or len(rows) < 3 or len(rows) < len(grid.rows) / 2 or not _is_even(grid, rows):
-        return None
-    head, body = _head_and_body(rows, width, options, note)
-    fields = _without_index(head, body, width)
-    words = [k for k in fields if not _is_numeric(_column(body, k))]
-    counts = [k for k in fields if k not in words and (head is None or is_count_name(head.cell(k)))]
-    counts = counts if head or len(fields) == 3 else []
-    if head and _ENDS.fullmatch(" ".join(head.cell(k) for k in fields[:2])):
-        listing = Listing("edges", head, body, width, fields[:2] + [k for k in counts if k > fields[1]][:1])
-    elif len(words) == 2 and len(counts) == 1:
-        listing = Listing("long", head, body, width, words + counts)
-    elif len(fields) == 2 and fields[1] in words:
-        listing = Listing("records", head, body, width, fields)
-    elif (known := _gene_and_sample(head)) and known[1] in words:
-        listing = Listing("records", head, body, width, known)
-    else:
-        return None
-    if not any(_repeats(_column(body, k)) for k in listing.columns[:2]) and listing.layout != "edges":
-        return None
-    rows_from, cols_from, *count = map(listing.name, listing.columns)
-    what = (
-        f"one count a line, from {count[0]}"
-        if count
-        else "one edge a line"
-        if listing.layout == "edges"
-        else "one case a line"
-    )
-    note(f"read {what}, with the rows from {rows_from} and the columns from {cols_from}")
+    columns = [*layout.labels[-2:], *layout.counts]
+    listing = Listing(layout.head, layout.body, 1 + max(*columns, *layout.ignored), columns, "long")
+    named = is_count_name(listing.title(columns[2]))
+    pairs = [(row.cell(columns[0]), row.cell(columns[1])) for row in layout.body]
+    listing.distinct = not (named and len(layout.labels) == 2 and repeats(pairs))
+    if layout.head and not named:
+        note(f"if each line is one case, pass {option('columns', names_of(columns[:2], layout.head))}")
     return listing
 
 
 def _is_even(grid: Grid, rows: list[Row]) -> bool:
     """A workbook's rows end where their cells do."""
     if not grid.delimiter:
-        return all(row.fields <= rows[0].fields for row in rows)
+        return all(len(row.cells) <= len(rows[0].cells) for row in rows)
     return len({row.fields for row in rows}) == 1
 
 
-def why_no_counts(grid: Grid) -> str | None:
-    """The cause, for a grid without a row of numbers."""
-    rows = grid.rows
-    if all(len(row.cells) == 1 for row in rows):
-        marks = set.intersection(*(set(re.findall(r"[^\w\s]", row.cells[0])) for row in rows))
-        if marks and any(re.search(r"\d[^\w\s]\d", row.cells[0]) for row in rows):
-            return (
-                f"it has one cell a line; if cells are run together, pass {option('delimiter', 'CHARACTER')}"
-            )
-    if len(rows) == 1:
-        return f"it has a header ({listed(rows[0].cells, 3)}), but no rows of counts"
-    if len({row.fields for row in rows[1:]}) > 1 or usual_width(rows) == 1 or not _is_even(grid, rows[-3:]):
-        return (
-            f"it holds lists of names, not counts; line {rows[-1].line} has {listed(rows[-1].cells, 3)}. "
-            "Write one pair of names a line, such as a sample and a gene"
-        )
-    return None
+def _without_metadata(listing: Listing, words: list[int]) -> list[Change]:
+    """Metadata stand together, on the side of the counts where the words are, and some may be numbers."""
+    numbers = [k for k in listing.columns if k not in words]
+    late = [k for k in words if numbers and k > numbers[0]] or [listing.width]
+    before, after = sum(k < late[0] for k in numbers), sum(k > late[-1] for k in numbers)
+    if late == [listing.width] or max(before, after) < 2:
+        return []
+    block = range(late[0], listing.width) if before >= after else range(numbers[0], late[-1] + 1)
+    return [{"drop": names_of(list(fields), listing.head)} for fields in dict.fromkeys([(*block,), (*late,)])]
 
 
-def advice(grid: Grid) -> str:
-    """What to add to the refusal of a table that may be a list: it has two fields of words, or codes."""
-    rows, width = _list_rows(grid, lambda _: None)
-    if width < 2 or len(rows) < 3 or not _is_even(grid, rows):
-        return ""
-    head = rows[0] if _header_votes(rows, width)[0] else None
-    body = rows[1:] if head else rows
-    words = sum(
-        any(map(is_text, cells)) and not _is_numeric(cells)
-        for cells in (_column(body[:100], k) for k in range(min(width, 200)))
-    )
-    if words < 2 and not _coded(head, body, list(range(width))):
-        return ""
-    if width == 2:
-        return f". If it lists one case a line, pass {option('layout', 'records')}"
-    return (
-        f". If it is a list, {_which_fields(head, width, False)}, and a third name for any counts, or pass "
-        f"{option('layout', 'long' if width == 3 else 'records')}"
-    )
+def instead_of_table(grid: Grid, refusal: Refusal, options: Options, note: Note) -> Listing:
+    """The list that a grid is, given that it is no table; or else `refusal`, with more options to try.
 
-
-def _are_categories(cells: list[int]) -> bool:
-    """Up to seven codes from 1 with no gap; or 0, 1 and maybe 2, which small counts seldom reach; or a few
-    larger numbers, where counts would vary more."""
-    tally = Counter(cells)
-    low, high = min(tally), max(tally)
-    if not 1 < len(tally) <= 7:
-        return False
-    if low > 1:
-        return 5 * len(tally) <= len(cells)
-    if low == 1 or high == 1:
-        return len(tally) == high - low + 1
-    return high == 2 and len(tally) == 3 and 8 * min(tally.values()) >= max(len(cells), 40)
-
-
-def _are_keys(first: list[int], second: list[int], counted: bool) -> bool:
-    """Whether two fields name each cell once, in a way that counts would not by chance.
-
-    They fill a whole grid, in order if it is small; or the first ascends from 0 or 1 with ties, as in a
-    sorted edge list; or their values come so often that chance would repeat seven pairs.
+    A list has as many fields in each line. Two fields in which labels come again are cases. So are a gene
+    and a sample among others. Two fields of words and one named like a count are a line for each cell.
     """
-    size, rows, cols = len(first), Counter(first), Counter(second)
-    if len(set(zip(first, second, strict=True))) < size or min(len(rows), len(cols)) < 2:
-        return False
-    if len(rows) * len(cols) == size:
-        pairs = list(zip(first, second, strict=True)), list(zip(second, first, strict=True))
-        return size > 8 or ((counted or size > 4) and any(side == sorted(side) for side in pairs))
-    ascending = first[0] < 2 and all(a <= b for a, b in pairwise(first)) and len(rows) <= 0.8 * size
-    ties = [sum(count * (count - 1) for count in side.values()) for side in (rows, cols)]
-    return (ascending and size >= 15) or ties[0] * ties[1] / (2 * size * (size - 1)) >= 7
-
-
-def _codes(body: list[Row], fields: list[int]) -> list[list[int]]:
-    """The first of these fields, as far as they hold only whole numbers."""
-    columns = (_column(body, k) for k in fields)
-    whole = takewhile(lambda cells: all(cell.isdecimal() and len(cell) < 20 for cell in cells), columns)
-    return [list(map(int, cells)) for cells in whole]
-
-
-def _are_cases(columns: list[list[int]]) -> bool:
-    """Two or three fields of categories, in which most lines come again. Three of 0 and 1 are presences."""
-    size = len(columns[0])
-    few = size >= 10 and len(set(zip(*columns, strict=True))) <= size / 2
-    presences = len(columns) > 2 and max(map(max, columns)) == 1
-    return few and not presences and all(map(_are_categories, columns))
-
-
-def _coded(head: Row | None, body: list[Row], fields: list[int]) -> str | None:
-    """The layout that a few fields of numbers suggest, if they look like codes."""
-    if not 2 <= len(fields) <= _MOST_CODED or len(body) < 4 or len(codes := _codes(body, fields)) < 2:
-        return None
-    first, second = codes[:2]
-    names = [head.cell(k) if head else "" for k in fields]
-    if _ENDS.fullmatch(" ".join(names[:2])):
-        return "edges"
-    if _are_keys(first, second, len(fields) == 3 and max(codes[-1]) > 3):
-        shared = len(set(first) & set(second)) > len(set(first) | set(second)) / 4
-        return "long" if len(fields) > 2 else "edges" if shared else "records"
-    counted = [name for name in names if is_count_name(name)] == names[-1:] and len(fields) > 2
-    if counted and _are_categories(first) and _are_categories(second) and _repeats(first):
-        return "long"
-    return "records" if len(codes) == len(fields) <= 3 and _are_cases(codes) else None
-
-
-def doubt(layout: Layout, note: Note) -> None:
-    """Warns of a table that may be a list: its numbers look like codes, or its row labels like categories."""
-    head, body = layout.head, layout.body
-    numbered = [k for k in layout.labels if _is_numeric(_column(body[:20], k))]
-    names = [" ".join(row.cell(k) for k in layout.labels) for row in body[:_ROWS_EXAMINED]]
-    kind = _coded(head, body, sorted(numbered + layout.counts)) if numbered and _repeats(names) else None
-    if len(numbered) == len(layout.labels):
-        kind = kind or _coded(head, body, layout.counts)
-    cause = "its numbers look like codes"
-    if not kind and layout.labels and len(names) >= 6 and len(set(names)) <= len(names) / 2:
-        kind, cause = "records" if len(layout.counts) == 1 else "long", "its row labels repeat"
-    counts = [k for k in layout.counts if head and len(layout.counts) < 10 and is_count_name(head.cell(k))]
-    named = head is not None and len(counts) == 1 and is_text(head.cell(counts[0]))
-    if not kind and named and len(layout.labels) > 1 and len(layout.counts) > 1:
-        kind, cause = "long", "only one of its columns is named as a count"
-    if not kind and len(layout.ignored) > 1 and all(_repeats(_column(body, k)) for k in layout.ignored):
-        kind, cause = "records", "it has several columns of words"
-    if kind:
-        note(
-            f"read it as a table of counts, but {cause}; if it is a list, pass {option('layout', kind)}, or "
-            f"else {option('layout', 'wide')}"
-        )
+    rows, width = _list_rows(grid)
+    if width < 2 or len(rows) < 3 or len(rows) < len(grid.rows) / 2 or not _is_even(grid, rows):
+        raise refusal
+    listing = _as_list(rows, width, options.header, note)
+    body, fields = listing.body, listing.columns
+    words = [k for k in fields if not is_numeric(cells := column(body, k)) and any(map(is_text, cells))]
+    count = _count(listing, fields, listing.head is None and len(fields) == 3)
+    columns = words + count if len(words) == 2 and count else fields if fields[1:] == words[-1:] else []
+    if not columns and (known := _gene_and_sample(listing)) and known[1] in words:
+        columns = known
+    if options.layout is None and are_ends([listing.title(k) for k in fields]):
+        return replace(listing, layout="edges", columns=_columns_for("edges", listing))
+    if options.layout is None and any(repeats(column(body, k)) for k in columns[:2]):
+        return replace(listing, layout="long" if columns[2:] else "records", columns=columns)
+    changes, cause = [*refusal.changes, *_without_metadata(listing, words)], str(refusal)
+    if options.layout is None and (len(words) > 1 or coded(listing.head, body, fields)):
+        cause += f". It may be a list, with {_fields(listing)}"
+        lists = _choices(listing, False)
+        changes = changes + lists if 2 * len(words) < len(fields) else lists + changes
+    raise Refusal(cause, *changes)

@@ -16,9 +16,13 @@ from .numbers import Number, is_number, is_text, rough_value
 _CORNER_NAMES = re.compile(
     r"(?i)(rows?|row.?names?|row.labels|row_0|col_0|cols?|columns?|labels?|names?|index|unnamed: 0|#|no\."
     r"|(.*[ _.])?(id|code)|site|plot|sample|station|subject|species|year|age|dose|group|class|category|level"
-    r"|status|origin|from|region|zone|.*\w ?\\ ?\w.*|[^\W\d]{3,} ?/ ?[^\W\d]{3,})"
+    r"|table|status|origin|from|region|zone|.*\w ?\\ ?\w.*|[^\W\d]{3,} ?/ ?[^\W\d]{3,})"
 )
 _COUNT_NAMES = re.compile(r"(?i)(\w+[ _.])?(freq(uency)?|counts?)|n|weights?|wt|number|num|abundance|cases|0")
+_ID_NAMES = re.compile(r"(?i:(.*[ _.#-])?(tax(on)?|gene|otu|entrez)?id)|.*[a-z]I[Dd]")
+_ENDS = re.compile(
+    r"(?i)(from|source|src|node.?1|id.?1|u)(node|.?id)* (to|target|dst|dest\w*|node.?2|id.?2|v)(node|.?id)*"
+)
 _RANGE = re.compile(r"(?i)[<>\u2264\u2265]=? ?\d+|\d+ ?(\+|or \w+|and \w+|(-|\u2013|to) ?\d+)")
 
 
@@ -59,6 +63,15 @@ def is_corner_name(text: str) -> bool:
 def is_count_name(text: str) -> bool:
     """Counts that have no name are called 0 by pandas."""
     return _COUNT_NAMES.fullmatch(text) is not None
+
+
+def is_id_name(text: str) -> bool:
+    return _ID_NAMES.fullmatch(text) is not None
+
+
+def are_ends(names: Sequence[str]) -> bool:
+    """Whether the first two are the names of an edge's ends."""
+    return _ENDS.fullmatch(" ".join(names[:2])) is not None
 
 
 def is_ordered(cells: Sequence[str]) -> bool:

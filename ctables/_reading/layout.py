@@ -1,26 +1,16 @@
 """Parts a table's labels from its counts."""
 
 from collections import Counter
-from dataclasses import dataclass, field
 
 from .._base.totals import is_total
-from .._base.wording import Placeholder, option
+from .._base.wording import option
+from .account import Layout
+from .advice import Refusal
 from .extent import describes_columns, lacks_corner
 from .grid import Grid, Row, shown
-from .labels import Verdict, by_words, is_consecutive, is_corner_name, is_ordered, judge
+from .labels import Verdict, by_words, is_consecutive, is_ordered, judge
 from .numbers import is_number, is_text
 from .options import Note
-
-
-@dataclass
-class Layout:
-    """The table's `head` and `body` rows, and which of the grid's columns hold `labels` and `counts`."""
-
-    head: Row | None
-    body: list[Row]
-    labels: list[int]
-    counts: list[int]
-    ignored: list[int] = field(default_factory=list)
 
 
 def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Grid, note: Note) -> bool:
@@ -29,15 +19,10 @@ def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Gri
     texts = [row.cell(column) for row, column in cells]
     subject = f"the first {line} ({', '.join(texts[:5])[:60]}{', ...' if len(texts) > 5 else ''})"
     if verdict is Verdict.UNCLEAR:
-        word = next((k for k, text in enumerate(texts) if k and is_text(text)), None)
-        if word is not None:
-            raise ValueError(
-                f"{grid.place(cells[word][0].line, cells[word][1])}: {shown(texts[word])} is not a number; "
-                f"if the first {line} holds labels, pass {option(keyword, True)}"
-            )
-        raise ValueError(
-            f"{subject} may hold labels or counts; pass {option(keyword, True)} or {option(keyword, False)}"
-        )
+        for (row, k), text in zip(cells[1:], texts[1:], strict=True):
+            if is_text(text):
+                raise Refusal(f"{grid.place(row.line, k)}: {shown(text)} is not a number", {keyword: True})
+        raise Refusal(f"{subject} may hold labels or counts", {keyword: True}, {keyword: False})
     if verdict is Verdict.LIKELY_LABELS:
         note(f"read {subject} as labels; if it holds counts, pass {option(keyword, False)}")
     elif verdict is Verdict.LIKELY_COUNTS:
@@ -45,7 +30,7 @@ def _settle(verdict: Verdict, line: str, cells: list[tuple[Row, int]], grid: Gri
     return verdict in (Verdict.LABELS, Verdict.LIKELY_LABELS)
 
 
-def wrong_length(grid: Grid, row: Row, usual: int) -> ValueError:
+def wrong_length(grid: Grid, row: Row, usual: int) -> Refusal:
     cause = (
         "a cell is missing, or a label has spaces and needs quotation marks"
         if grid.delimiter == " "
@@ -55,9 +40,11 @@ def wrong_length(grid: Grid, row: Row, usual: int) -> ValueError:
         if grid.delimiter
         else "clear the cells beside the table"
     )
-    return ValueError(
-        f"{grid.place(row.line, min(usual, len(row.cells)))}: this row has {len(row.cells)} cells and the "
-        f"others have {usual}; {cause}. If it is a title, pass {option('skip_rows', Placeholder('NUMBER'))}"
+    place = grid.place(row.line, min(usual, len(row.cells)))
+    title = all(len(above.cells) != usual for above in grid.rows if above.line <= row.line)
+    return Refusal(
+        f"{place}: this row has {len(row.cells)} cells and the others have {usual}; {cause}",
+        *[{"skip_rows": row.line}] * title,
     )
 
 
@@ -91,11 +78,8 @@ def _below_short_header(head: Row, left: list[str]) -> Verdict:
         return Verdict.LABELS
     if on_top is not Verdict.UNCLEAR and (is_consecutive(left) or (is_ordered(left) and len(left) > 2)):
         return Verdict.LIKELY_LABELS
-    raise ValueError(
-        f"line {head.line} has one cell fewer than the others; pass {option('row_labels', True)} if "
-        f"it is a header "
-        f"above rows that start with labels, or {option('skip_rows', head.line)} if it is a title"
-    )
+    cause = f"line {head.line} has one cell fewer than the others, so it may be a header or a title"
+    raise Refusal(cause, {"row_labels": True}, {"skip_rows": head.line})
 
 
 def _continues_header(head: Row, row: Row, spaced: bool) -> bool:
@@ -107,38 +91,14 @@ def _continues_header(head: Row, row: Row, spaced: bool) -> bool:
     )
 
 
-def _trim_right(layout: Layout, grid: Grid, note: Note) -> None:
-    """Takes remarks, or labels that come last, off the counts."""
-    head, body = layout.head, layout.body
-    while (
-        len(layout.counts) > 2 and len(body) > 1 and all(is_text(row.cell(layout.counts[-1])) for row in body)
-    ):
-        words = layout.counts.pop()
-        if layout.labels:
-            layout.ignored.append(words)
-            note(f"skipped the column of words that starts at {grid.place(body[0].line, words)}")
-        else:
-            layout.labels.append(words)
-    if head and not layout.labels and len(layout.counts) > 2 and is_corner_name(head.cell(layout.counts[-1])):
-        codes = [row.cell(layout.counts[-1]) for row in body]
-        if len(codes) > 2 and is_consecutive(codes):
-            note(f"read the last column, {shown(head.cell(layout.counts[-1]))}, as labels")
-            layout.labels.append(layout.counts.pop())
-
-
 def find_layout(
     grid: Grid, rows: list[Row], header: bool | None, row_labels: bool | None, note: Note
 ) -> Layout:
     head, rest = rows[0], rows[1:]
     if rest and _continues_header(head, rest[0], grid.delimiter == " "):
-        note(f"skipped {shown(' '.join(rest[0].cells).strip())} below the header")
         rest = rest[1:]
-    cornerless = (
-        bool(rest)
-        and header is not False
-        and row_labels is not False
-        and all(lacks_corner(head, row) for row in rest[:2])
-    )
+    labelled = header is not False and row_labels is not False
+    cornerless = labelled and bool(rest) and all(lacks_corner(head, row) for row in rest[:2])
     if cornerless:
         head = Row(head.line, ["", *head.cells], head.fields + 1)
     rows = [head, *rest]
@@ -147,10 +107,8 @@ def find_layout(
     columns = [k for k in range(width) if any(row.cell(k) for row in rows)]
     top, left = [head.cell(k) for k in columns], [row.cell(columns[0]) for row in rows]
     if cornerless:
-        on_top, on_left = (
-            Verdict.LABELS,
-            Verdict.LABELS if row_labels else _below_short_header(head, left[1:]),
-        )
+        on_top = Verdict.LABELS
+        on_left = Verdict.LABELS if row_labels else _below_short_header(head, left[1:])
     else:
         second_row = [rest[0].cell(k) for k in columns] if rest else []
         second_col = [row.cell(columns[1]) for row in rows] if columns[1:] else []
@@ -161,8 +119,7 @@ def find_layout(
         row_labels = _settle(on_left, "column", [(row, columns[0]) for row in rows], grid, note)
     body = rest if header else rows
     labels = _label_columns(body, columns, grid.delimiter == " ") if row_labels else 0
+    labels += header and top[:2] == ["table", "row"] and labels == 1  # tables that `ctables sample` stacked
     if not body or labels == len(columns):
-        raise ValueError("it has labels but no counts")
-    layout = Layout(head if header else None, body, columns[:labels], columns[labels:])
-    _trim_right(layout, grid, note)
-    return layout
+        raise Refusal("it has labels but no counts")
+    return Layout(head if header else None, body, columns[:labels], columns[labels:])

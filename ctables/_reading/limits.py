@@ -2,6 +2,7 @@
 
 MAX_BYTES = 2**30
 MAX_CELLS = 200_000_000
+UNPACKED = " once unpacked"
 
 
 def _too_large(what: str) -> ValueError:
@@ -11,9 +12,9 @@ def _too_large(what: str) -> ValueError:
     )
 
 
-def check_bytes(size: int, packed: bool = False) -> None:
+def check_bytes(size: int, when: str = "") -> None:
     if size > MAX_BYTES:
-        raise _too_large("it is too large once unpacked" if packed else "it is too large")
+        raise _too_large(f"it is too large{when}")
 
 
 def check_cells(count: int, what: str = "cells") -> None:

@@ -51,7 +51,7 @@ def _recoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     except LookupError:
         raise ValueError(f"there is no text encoding named {encoding!r}") from None
     except UnicodeError as error:
-        raise ValueError(f"it is not {encoding} text ({error}); pass {option('encoding', 'NAME')}") from None
+        raise ValueError(f"it is not {encoding} text ({error})") from None
 
 
 def _whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:

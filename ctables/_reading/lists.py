@@ -3,29 +3,29 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base.inputs import Array
-from .._base.table import Labels, compressed
+from .._base.table import compressed
 from .._base.totals import totals_among
 from .._base.wording import option
-from .cells import as_entries
+from .account import Layout
+from .advice import Refusal, spelled
+from .cells import as_entries, mirrored
 from .extent import FOOTNOTE
-from .fields import Labelled, Request, convert
-from .grid import Grid, Row, listed, shown
-from .layout import wrong_length
+from .fields import Labelled, convert
+from .grid import Grid, Row, column, names_of, shown
+from .labels import are_ends
 from .limits import MAX_CELLS, check_cells
 from .options import LAYOUTS, Found, Note, Options
 from .totals import without_totals
 
 _MOST_DENSE_CELLS = 10**6
 _NAMES_COMPARED = 10**5
-_MOST_UNUSED = 10**7
+_MOST_UNUSED = 10**6
 _MISSING = -1  # in place of a count
 
 
@@ -33,21 +33,23 @@ _MISSING = -1  # in place of a count
 class Listing:
     """A list of `width` fields. `columns` are those of the row label, the column label and any count."""
 
-    layout: str
     head: Row | None
     body: list[Row]
     width: int
     columns: list[int]
+    layout: str = "records"
     ragged: bool = False
-    symmetric: bool = False
-    """Whether each line also stands for its mirror image."""
+    undirected: bool = False
     distinct: bool = False
     """Whether it was only guessed to be a list, from each cell having one line."""
-    sizes: tuple[int, int] | None = None
-    stated_lines: int | None = None
+    sizes: tuple[int, int] = (0, 0)
+    stated_lines: int = 0
 
-    def name(self, column: int) -> str:
-        return shown(self.head.cell(column)) if self.head else f"field {column + 1}"
+    def title(self, field: int) -> str:
+        return self.head.cell(field) if self.head else ""
+
+    def name(self, field: int) -> str:
+        return shown(self.title(field)) if self.head else f"field {field + 1}"
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -57,40 +59,16 @@ def usual_width(rows: list[Row]) -> int:
     return min(usual, max(len(row.cells) for row in rows))
 
 
-def without_footnotes(rows: list[Row], note: Note) -> list[Row]:
+def without_footnotes(rows: list[Row]) -> list[Row]:
     end = len(rows)
     while end and _is_footnote(rows[end - 1]):
         end -= 1
-    if end < len(rows):
-        note(f"skipped {shown(' '.join(rows[end].cells))} below the list")
     return rows[:end]
 
 
 def _is_footnote(row: Row) -> bool:
     prose = len(row.cells) == 1 or re.match(r"(?i)(source|note)s?:", row.cells[0]) is not None
-    return prose and FOOTNOTE.fullmatch(" ".join(row.cells)) is not None
-
-
-def find_columns(wanted: Sequence[str | int], head: Row | None, width: int) -> list[int]:
-    """A field is given by its name, or else by its number from 1."""
-    names = head.cells if head else []
-    columns = []
-    for name in (" ".join(str(item).split()) for item in wanted):
-        places = [k for k, other in enumerate(names) if other == name]
-        places = places or [k for k, other in enumerate(names) if other.lower().lstrip("#") == name.lower()]
-        if len(places) > 1:
-            raise ValueError(
-                f"it has {len(places)} fields named {shown(name)}; give the one you mean by number"
-            )
-        if not places and not (name.isdecimal() and 1 <= int(name) <= width):
-            known = (
-                f"its fields are {listed(names, 30)}, or" if names else "it has no header, so its fields are"
-            )
-            raise ValueError(f"it has no field {shown(name)}; {known} the numbers 1 to {width}")
-        columns.append(places[0] if places else int(name) - 1)
-    if len(set(columns)) < len(columns):
-        raise ValueError(f"{option('columns')} names one field twice")
-    return columns
+    return prose and FOOTNOTE.fullmatch(row.text) is not None
 
 
 def _recoded(side: Labelled, names: list[str]) -> Labelled:
@@ -102,47 +80,52 @@ def _recoded(side: Labelled, names: list[str]) -> Labelled:
     return Labelled(new[side.codes], names)
 
 
-def _ordered(names: list[str], size: int | None) -> list[str]:
+def _ordered(names: list[str], size: int) -> list[str]:
     """Codes go by their value, and words by their first line. `size` adds the unused codes up to it."""
     if not all(name.isascii() and name.isdecimal() and len(name) < 20 for name in names):
         return names
     names = sorted(names, key=int)
-    if (
-        size
-        and size <= len(names) + _MOST_UNUSED
-        and all(name[0] != "0" for name in names)
-        and int(names[-1]) <= size
-    ):
-        return list(map(str, range(1, size + 1)))
-    return names
+    numbered = size <= len(names) + _MOST_UNUSED and int(names[-1]) <= size
+    return list(map(str, range(1, size + 1))) if numbered and all(x[0] != "0" for x in names) else names
+
+
+def _note_subheader(listing: Listing, sides: list[Labelled], note: Note) -> None:
+    """Surveys are exported with more lines of header, which look like cases whose labels never recur."""
+    count = len(sides[0].codes)
+    lone = np.logical_and.reduce([np.bincount(side.codes)[side.codes[:4]] == 1 for side in sides])
+    if lone[0] and not lone.all() and 2 * min(len(side.names) for side in sides) <= count:
+        last = listing.body[int(np.argmin(lone)) - 1]
+        change = {"skip_rows": last.line, "header": False, "columns": names_of(listing.columns, None)}
+        note(
+            f"counted line {last.line} ({shown(last.text)}) as a case, but its labels never come again; if "
+            f"it belongs to the header, pass {spelled(change)}"
+        )
 
 
 def _note_look_alikes(side: Labelled, note: Note) -> None:
     """A slip in typing a label makes a category of its own."""
     seen: dict[str, str] = {}
     for name in side.names[:_NAMES_COMPARED]:
-        if (
-            other := seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
-        ) != name:
+        other = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if other != name:
             note(f"kept {shown(other)} and {shown(name)} as different labels")
             return
 
 
 def _sides(listing: Listing, sides: list[Labelled], note: Note) -> list[Labelled]:
-    sizes = listing.sizes or (None, None)
     for side in sides:
         _note_look_alikes(side, note)
     if listing.layout == "edges":
-        nodes = _ordered(list(dict.fromkeys(sides[0].names + sides[1].names)), sizes[0])
+        nodes = _ordered(list(dict.fromkeys(sides[0].names + sides[1].names)), listing.sizes[0])
         return [_recoded(side, nodes) for side in sides]
     if listing.distinct:
         return sides
-    for side, column in zip(sides, listing.columns, strict=False):
+    for side, field in zip(sides, listing.columns, strict=False):
         if "NA" in side.names:
-            note(
-                f"kept 'NA' in {listing.name(column)} as a label; to drop those lines, leave the field empty"
-            )
-    return [_recoded(side, _ordered(side.names, size)) for side, size in zip(sides, sizes, strict=True)]
+            note(f"kept 'NA' in {listing.name(field)} as a label; to drop those lines, leave the field empty")
+    return [
+        _recoded(side, _ordered(side.names, size)) for side, size in zip(sides, listing.sizes, strict=True)
+    ]
 
 
 def _without_unlabelled(sides: list[Labelled], counts: Array, note: Note) -> tuple[list[Labelled], Array]:
@@ -161,20 +144,18 @@ def _without_unlabelled(sides: list[Labelled], counts: Array, note: Note) -> tup
 
 
 def _entries(grid: Grid, listing: Listing, options: Options, note: Note) -> tuple[list[Labelled], Array]:
-    for row in () if listing.ragged else listing.body:
-        if len(row.cells) != listing.width if grid.delimiter == " " else len(row.cells) > listing.width:
-            raise wrong_length(grid, row, listing.width)
     labels, numbers = listing.columns[:2], listing.columns[2:]
-    others = [k for k in range(listing.width) if k not in listing.columns]
-    request = Request(
-        listing.body, labels, numbers, others, partial(without_footnotes, note=note), listing.ragged
-    )
-    fields = convert(grid, request, None, options, note)
+    reason = None if options.columns else f"; to choose the fields, pass {option('columns')}"
+    others = {k: reason for k in range(listing.width) if k not in listing.columns}
+    for k in others if listing.layout == "edges" else ():  # as in Gephi's field "Type"
+        kinds = set(map(str.lower, column(listing.body, k)))
+        if kinds & {"directed", "undirected"}:
+            others[k] = ", and read every edge as directed" if len(kinds) > 1 else None
+            listing.undirected |= kinds == {"undirected"}
+    layout = Layout(listing.head, listing.body, labels, numbers, others)
+    fields = convert(grid, layout, options, note, without_footnotes, listing.ragged)
     if fields.blank is not None and options.blank is None:
-        raise ValueError(
-            f"{fields.place(int(np.argmax(fields.blank)))}: the cell is empty; write 0 for no counts, or "
-            f"pass {option('blank', 0)}"
-        )
+        raise fields.empty(fields.blank)
     counts = fields.values[:, 0] if numbers else np.ones(len(fields.values), np.int64)
     if fields.blank is not None and options.blank == "missing":
         counts[fields.blank[:, 0]] = _MISSING
@@ -198,52 +179,43 @@ def _check_distinct(listing: Listing, sides: list[Labelled]) -> None:
     places = rows.codes.astype(np.int64) * len(cols.names) + cols.codes
     places.sort()
     if "" in rows.names or "" in cols.names or (places[1:] == places[:-1]).any():
-        raise ValueError(
-            "it lists one count a line, but its last two label columns do not name each cell once; to add "
-            f"up the lines of each cell, pass {option('columns', ['ROW', 'COLUMN', 'COUNT'])}"
-            + (f", from {listed(listing.head.cells, 30)}" if listing.head else ", by their numbers")
-        )
+        cause = "it lists one count a line, but some cells have no label or several lines to add up"
+        raise Refusal(cause, {"columns": names_of(listing.columns, listing.head)})
 
 
 def read(grid: Grid, listing: Listing, options: Options, note: Note) -> Found:
+    if options.layout is None and (options.graph or are_ends([listing.title(k) for k in listing.columns])):
+        listing.layout, listing.distinct = "edges", False
+    rows, cols, *count = map(listing.name, listing.columns)
+    fields_used = f"rows from {rows}, columns from {cols}" + (f", counts from {count[0]}" if count else "")
+    if not options.listed and (count or not listing.ragged):
+        note(f"read {LAYOUTS[listing.layout]}, with {fields_used}")
     sides, counts = _entries(grid, listing, options, note)
     check_cells(len(counts), "entries")
-    if listing.stated_lines and len(counts) < listing.stated_lines:
+    if len(counts) < listing.stated_lines:
         note(f"it states {listing.stated_lines:,} edges but has {len(counts):,}, so it may be incomplete")
     if listing.distinct:
         _check_distinct(listing, sides)
+    if listing.layout == "records":
+        _note_subheader(listing, sides, note)
     if any("" in side.names for side in sides):
         sides, counts = _without_unlabelled(sides, counts, note)
     sides = _sides(listing, sides, note)
-    labels: tuple[Labels, Labels] = tuple(sides[0].names), tuple(sides[1].names)
+    labels = tuple(sides[0].names), tuple(sides[1].names)
     size = len(sides[0].names) * len(sides[1].names)
     may_have_totals = listing.layout == "long" and not listing.ragged
     has_totals = may_have_totals and size <= MAX_CELLS and all(totals_among(side.names) for side in sides)
     dense = has_totals or (size <= _MOST_DENSE_CELLS and not listing.ragged and listing.layout != "edges")
-    mask = None
+    undirected, mask = listing.layout == "edges" and (listing.undirected or options.symmetric), None
     if options.blank == "missing" and (missing := counts == _MISSING).any():
         check_cells(size)
         mask = _tabulate(sides, missing, True)
-        mask = mask | mask.T if listing.symmetric and listing.layout == "edges" else mask
+        mask = mask | mask.T if undirected else mask
         counts[mask[sides[0].codes, sides[1].codes]] = 0
     cells = _tabulate(sides, counts, dense)
-    if listing.symmetric and listing.layout == "edges":
-        cells = _mirrored(cells)
+    if undirected:
+        cells = mirrored(cells)
         note("the network is undirected, so each edge was entered in both directions")
     totals = options.totals or (None if may_have_totals and dense else "none")
     table = without_totals(cells, labels, totals, note, mask)
-    rows, cols, *count = map(listing.name, listing.columns)
-    counted = f", counts from {count[0]}" if count else ""
-    return Found(
-        table, f"{listing.layout}, {LAYOUTS[listing.layout]}: rows from {rows}, columns from {cols}{counted}"
-    )
-
-
-def _mirrored(cells: Any) -> Any:
-    """Some files of undirected networks list each edge in both directions already."""
-    from scipy.sparse import csr_array, triu
-
-    if (cells != cells.T).nnz == 0:
-        return cells
-    both = cells + cells.T
-    return csr_array(both - csr_array(triu(triu(cells).T)))  # a loop is entered once
+    return Found(table, f"{listing.layout}, {LAYOUTS[listing.layout]}: {fields_used}", undirected)

@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from .._base.wording import option
+from .advice import Refusal
 from .grid import shown
 from .options import Note
 
@@ -19,6 +20,8 @@ _MISSING = re.compile(
 )
 LEFT_OUT = ("na", "n/a", "#n/a", "<na>", "nan", ".")
 """What stands for a missing cell, in lower case."""
+
+TRUTHS = {"false": "0", "true": "1"}
 
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -71,6 +74,10 @@ def is_text(text: str) -> bool:
     return not is_number(text) and not is_missing(text)
 
 
+def is_numeric(cells: Collection[str]) -> bool:
+    return sum(map(is_number, cells)) > sum(map(is_text, cells))
+
+
 def read_numbers(
     texts: Collection[str], decimal: str | None, delimiter: str, find: Callable[[str], str], note: Note
 ) -> dict[str, Number | None]:
@@ -97,10 +104,8 @@ def read_numbers(
     marked = [text for text in differing if usual in text]
     example = (marked or differing)[0]
     if marked and len(marked) < len(texts):
-        raise ValueError(
-            f"{find(example)}: {shown(example)} may have a decimal mark or a thousands separator; "
-            f"pass {option('decimal', '.')} or {option('decimal', ',')} to name the decimal mark"
-        )
+        cause = f"{find(example)}: {shown(example)} may have a decimal mark or a thousands separator"
+        raise Refusal(cause, {"decimal": "."}, {"decimal": ","})
     note(
         f"read {shown(example)} as {values[example]}; if that is wrong, pass "
         f"{option('decimal', _OTHER_MARK[usual])}"

@@ -21,15 +21,17 @@ Note = Callable[[str], None]
 
 
 class Found(NamedTuple):
-    """A table, with the layout or the format that it had, in words."""
+    """A table, with the layout or the format that it had, in words, and whether that declares symmetry."""
 
     table: Table
     layout: str
+    undirected: bool = False
 
 
 @dataclass(frozen=True)
 class Options:
-    """`bounds` is for a file of cell bounds, where "inf" is a value."""
+    """`bounds` is for a file of cell bounds, where "inf" is a value. `graph` expects a network, and
+    `symmetric` one whose edges have no direction. `preview` reads only the first rows."""
 
     header: bool | None = None
     row_labels: bool | None = None
@@ -44,7 +46,11 @@ class Options:
     blank: int | str | None = None
     transpose: bool = False
     binary: bool = False
+    drop: Sequence[str | int] | None = None
     bounds: bool = False
+    graph: bool = False
+    symmetric: bool = False
+    preview: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -65,17 +71,16 @@ class Options:
         as_count("skip_rows", self.skip_rows)
         as_flag("transpose", self.transpose)
         as_flag("binary", self.binary)
-        if self.columns is not None:
-            self._check_columns(self.columns)
-
-    def _check_columns(self, columns: Sequence[str | int]) -> None:
-        if isinstance(columns, str | set) or not hasattr(columns, "__len__") or len(columns) not in (2, 3):
+        for name, fields in (("columns", self.columns), ("drop", self.drop)):
+            if fields is not None and (isinstance(fields, str | set) or not hasattr(fields, "__len__")):
+                raise ValueError(f"{option(name)} must be a list of names or numbers, not {fields!r}")
+        if self.columns is not None and len(self.columns) not in (2, 3):
             raise ValueError(
-                f"{option('columns')} must list two or three fields, for the rows, the columns and "
-                f"optionally the count, but is {columns!r}"
+                f"{option('columns')} must list two or three fields: rows, columns and any count"
             )
-        if self.layout == "wide":
-            raise ValueError(f"{option('columns')} is for lists, and not for {option('layout', 'wide')}")
+        if self.columns is not None and (self.layout == "wide" or self.drop is not None):
+            other = option("drop") if self.drop is not None else option("layout", "wide")
+            raise ValueError(f"{option('columns')} is for lists, and {other} for tables")
 
     @property
     def listed(self) -> bool:

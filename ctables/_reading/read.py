@@ -5,19 +5,22 @@ import warnings
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from .._base.table import Table
 from .._base.wording import option
-from . import guess, lists, text, wide
-from .extent import NoCounts
+from . import codes, guess, lists, text, totals, wide
+from .advice import Change, Refusal, advice
 from .formats import arrays, biom, foreign, matrix_market, mothur, networks, workbook
-from .grid import Grid, listed
-from .limits import check_bytes
+from .grid import Grid, Row, find_columns, listed
+from .limits import UNPACKED, check_bytes
 from .lines import Text
 from .options import LAYOUTS, Found, Note, Options
 from .source import Source, Stream, is_decoded, name_of, opened, size_of, start_of
+
+_Result = TypeVar("_Result")
 
 _MOST_SPLIT_AT_ONCE = 2**18
 """The layout of a file with more bytes is judged by its first rows."""
@@ -26,7 +29,7 @@ _MOST_SPLIT_AT_ALL = 2**23
 """Up to this size, a file whose later rows do not fit that layout is judged again by all its rows."""
 
 
-def _attempt(reading: Callable[[Note], Found], note: Note) -> Found:
+def _attempt(reading: Callable[[Note], _Result], note: Note) -> _Result:
     """Passes on the notes of a reading only if it succeeds."""
     notes: list[str] = []
     found = reading(notes.append)
@@ -37,41 +40,45 @@ def _attempt(reading: Callable[[Note], Found], note: Note) -> Found:
 
 def _as_table(grid: Grid, options: Options, note: Note) -> Found:
     layout = wide.locate(grid, options, note)
-    if listing := guess.within_table(layout, options, note):
+    if options.layout is None and (listing := guess.within_table(layout, note)):
         return lists.read(grid, listing, options, note)
     table = wide.read(grid, layout, options, note)
-    if options.layout is None:
-        guess.doubt(layout, note)
+    if options.layout is None and not grid.truths:
+        codes.doubt(layout, note)
     return Found(table, f"wide, {LAYOUTS['wide']}")
 
 
 def _from_grid(grid: Grid, options: Options, note: Note) -> Found:
     grid.cut_margin()
+    if grid.rows and options.drop is not None:
+        wide.drop_columns(grid, options.drop)
     if not grid.rows:
         raise ValueError("it is empty")
     if options.listed:
         return lists.read(grid, guess.requested(grid, options, note), options, note)
     if options.layout is None and mothur.matches(grid):
         return mothur.read(grid, options, note)
-    if options.layout is None and (listing := guess.mutations(grid, note)):
-        return lists.read(grid, listing, options, note)
+    if options.layout is None and (implied := guess.by_header(grid, options)):
+        if "columns" in implied and not options.binary:
+            note(f"counted each gene's mutations in each sample; for presence, pass {option('binary', True)}")
+        return lists.read(grid, guess.requested(grid, replace(options, **implied), note), options, note)
     try:
         return _attempt(lambda note: _as_table(grid, options, note), note)
-    except ValueError as error:
-        refusal, no_counts = str(error), isinstance(error, NoCounts)
-    if options.layout is None and (listing := guess.instead_of_table(grid, options, note)):
-        return lists.read(grid, listing, options, note)
-    if no_counts and (cause := guess.why_no_counts(grid)):
-        raise ValueError(cause)
-    advised = options.layout is not None or option("columns") in refusal.partition("; ")[2]
-    raise ValueError(refusal if advised else refusal + guess.advice(grid))
+    except Refusal as error:
+        refusal = error
+    try:
+        listing = _attempt(lambda note: guess.instead_of_table(grid, refusal, options, note), note)
+    except Refusal:
+        if (numbered := wide.with_truths(grid)) is grid:
+            raise
+        return _as_table(numbered, options, note)
+    return lists.read(grid, listing, options, note)
 
 
 def _from_lines(contents: Text, whole: bool, options: Options, note: Note) -> Found:
     lines = text.read_lines(contents, whole, options.skip_rows)
-    if options.layout != "wide" and (network := networks.declared(lines)):
-        return networks.read(network, contents, lines, options, note)
-    return _from_grid(text.split(contents, lines, options), options, note)
+    network = None if options.layout == "wide" else networks.read(contents, lines, options, note)
+    return network or _from_grid(text.split(contents, lines, options), options, note)
 
 
 def _from_text(stream: Stream, options: Options, note: Note) -> Found:
@@ -82,7 +89,7 @@ def _from_text(stream: Stream, options: Options, note: Note) -> Found:
         try:
             return _attempt(lambda note: _from_lines(contents, False, options, note), note)
         except ValueError:
-            if size > _MOST_SPLIT_AT_ALL:
+            if size > _MOST_SPLIT_AT_ALL or options.preview:
                 raise
     return _from_lines(contents, True, options, note)
 
@@ -92,10 +99,10 @@ def _from_zip(stream: Stream, options: Options, note: Note) -> Found:
         archive = zipfile.ZipFile(stream)
     except (zipfile.BadZipFile, NotImplementedError):
         raise ValueError("it is a damaged or incomplete xlsx, npz or zip file") from None
-    check_bytes(sum(member.file_size for member in archive.infolist()), packed=True)
+    check_bytes(sum(member.file_size for member in archive.infolist()), UNPACKED)
     names = archive.namelist()
-    if any(name.endswith("workbook.xml") for name in names):
-        return _from_grid(workbook.load(stream, options.sheet, options.skip_rows, note), options, note)
+    if books := [name for name in names if name.endswith("workbook.xml")]:
+        return _from_grid(workbook.load(stream, archive, books[0], options, note), options, note)
     if names and all(name.endswith(".npy") for name in names):
         return _unlisted(arrays.read_npz(stream, archive, options, note), options)
     raise ValueError(
@@ -105,12 +112,13 @@ def _from_zip(stream: Stream, options: Options, note: Note) -> Found:
 
 
 def _unlisted(found: Found, options: Options) -> Found:
+    """For a format that holds a whole table."""
     if options.listed:
-        raise ValueError(
-            f"it holds a whole table ({found.layout}), so {option('layout')} and {option('columns')} do not "
-            "apply"
-        )
-    return found
+        raise ValueError(f"it is {found.layout}, so {option('layout')} and {option('columns')} do not apply")
+    table, labels = found.table, (found.table.row_labels, found.table.col_labels)
+    if columns := find_columns(options.drop or (), Row(0, list(labels[1] or ()), 0), table.shape[1]):
+        table = totals.drop(table._cells, labels, [], columns, table.mask)
+    return found._replace(table=table)
 
 
 def _parse(stream: Stream, options: Options, note: Note) -> Found:
@@ -122,10 +130,11 @@ def _parse(stream: Stream, options: Options, note: Note) -> Found:
     if start.startswith(biom.HDF5):
         return _unlisted(biom.read_hdf5(stream, options), options)
     if biom.JSON.match(start):
-        return _unlisted(biom.read_json(stream, options), options)
+        return _unlisted(biom.read_json(stream, options, note), options)
     if matrix_market.is_named_in(start) and b"\n" in start:
         return _unlisted(matrix_market.read(stream, options, note), options)
-    foreign.refuse(start)
+    if not options.skip_rows:
+        foreign.refuse(start_of(stream, 2**14))
     return _from_text(stream, options, note)
 
 
@@ -134,11 +143,22 @@ def _reshaped(table: Table, options: Options) -> Table:
         return table
     cells, rows, cols, mask = table._cells, table.row_labels, table.col_labels, table.mask
     if options.binary:
-        cells = (cells != 0).astype(np.int64)
+        cells = cells.astype(bool).astype(np.int64)
     if options.transpose:
-        cells, rows, cols = cells.T.tocsr() if table._is_sparse else cells.T, cols, rows
+        cells, rows, cols = cells.T, cols, rows
         mask = None if mask is None else mask.T
     return Table(cells, rows, cols, mask)
+
+
+def _advised(refusal: Refusal, stream: Stream, options: Options) -> str:
+    preview = size_of(stream) > _MOST_SPLIT_AT_ONCE
+
+    def shape_with(change: Change) -> tuple[int, ...]:
+        shape = _parse(stream, replace(options, preview=preview, **change), lambda _: None).table.shape
+        return shape[::-1] if options.transpose else shape
+
+    words = advice(refusal, shape_with)
+    return f"{refusal}{words}{' from the first rows' if words and preview else ''}"
 
 
 def read(source: Source, options: Options) -> tuple[Found, list[str]]:
@@ -148,10 +168,13 @@ def read(source: Source, options: Options) -> tuple[Found, list[str]]:
         if is_decoded(source):
             options = replace(options, encoding=None)
         with opened(source) as stream:
-            table, layout = _parse(stream, options, notes.append)
+            try:
+                found = _parse(stream, options, notes.append)
+            except Refusal as refusal:
+                raise ValueError(_advised(refusal, stream, options)) from None
     except ValueError as error:
         raise ValueError(f"{name_of(source)}: {error}") from None
-    return Found(_reshaped(table, options), layout), notes
+    return found._replace(table=_reshaped(found.table, options)), notes
 
 
 def read_table(
@@ -170,6 +193,7 @@ def read_table(
     blank: int | str | None = None,
     transpose: bool = False,
     binary: bool = False,
+    drop: Sequence[str | int] | None = None,
 ) -> Table:
     """Read a table, or a list that makes one, from a file of up to 1 GiB and 200 million cells or entries.
 
@@ -207,6 +231,8 @@ def read_table(
         Swaps rows and columns.
     binary : bool
         Turns counts into presence and absence.
+    drop : sequence of str, optional
+        Columns of a wide table to leave out: by label, or by number from 1, counting those of labels.
 
     Returns
     -------
@@ -221,7 +247,7 @@ def read_table(
     """
     options = Options(
         header, row_labels, totals, delimiter, decimal, encoding, sheet, skip_rows,
-        layout, columns, blank, transpose, binary,
+        layout, columns, blank, transpose, binary, drop,
     )  # fmt: skip
     found, notes = read(path, options)
     for note in notes:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-from .limits import check_bytes
+from .limits import UNPACKED, check_bytes
 
 Source = str | os.PathLike[str] | IO[Any]
 Stream = IO[bytes]
@@ -42,12 +42,12 @@ def start_of(stream: Stream, size: int) -> bytes:
     return start
 
 
-def _copy(file: Any, stack: ExitStack, packed: bool = False) -> Stream:
+def _copy(file: Any, stack: ExitStack, when: str = "") -> Stream:
     """In memory, or if it is large, in a temporary file. Text becomes UTF-8."""
     copy: Stream = io.BytesIO()
     while block := file.read(BLOCK):
         copy.write(block.encode("utf-8", "replace") if isinstance(block, str) else block)
-        check_bytes(copy.tell(), packed)
+        check_bytes(copy.tell(), when)
         if isinstance(copy, io.BytesIO) and copy.tell() > _MOST_IN_MEMORY:
             held, copy = copy.getvalue(), stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             copy.write(held)
@@ -60,18 +60,11 @@ def _unpacked(stream: Stream, stack: ExitStack) -> Stream:
     stated = int.from_bytes(stream.read(4), "little")  # the unpacked size, unless the file was cut short
     try:
         if stated <= _MOST_PACKED * size:
-            _check_stated(stated)
+            check_bytes(stated, " once unpacked, unless the gzip file is incomplete")
         stream.seek(0)
-        return _copy(gzip.GzipFile(fileobj=stream, mode="rb"), stack, packed=True)
+        return _copy(gzip.GzipFile(fileobj=stream, mode="rb"), stack, UNPACKED)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise ValueError(f"it is a damaged or incomplete gzip file ({error})") from None
-
-
-def _check_stated(stated: int) -> None:
-    try:
-        check_bytes(stated, packed=True)
-    except ValueError as error:
-        raise ValueError(f"{error}. If it should be smaller, the gzip file is incomplete") from None
 
 
 def _open(source: Source, stack: ExitStack) -> Stream:

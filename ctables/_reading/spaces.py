@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from .labels import is_count_name
 from .numbers import LEFT_OUT, is_number, is_text
@@ -10,6 +10,7 @@ from .numbers import LEFT_OUT, is_number, is_text
 Splitter = Callable[[str], list[str]]
 
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?![^ \t])|([^ \t]+)')
+_SPAN = re.compile(r'"[^"]*"|\S+')
 _LINES_EXAMINED = 100
 
 
@@ -52,14 +53,65 @@ def _has_label_columns(rows: list[list[str]]) -> bool:
 def _are_headed_columns(lines: list[str]) -> bool:
     """Whether wide gaps alone make a header and its rows, so that single spaces are within labels."""
     rows = list(map(_columns, lines))
-    head, *body = rows[max(0, next((k for k, cells in enumerate(rows) if is_number(cells[-1])), 0) - 1) :]
-    lengths = {len(cells) for cells in body if is_number(cells[-1])}
+    counted = [k for k, line in enumerate(lines) if k and is_number(line.split()[-1])]
+    head, lengths = rows[min(counted, default=1) - 1], {len(rows[k]) for k in counted}
     return len(head) > 1 and lengths in ({len(head)}, {len(head) + 1}) and not is_count_name(head[-1])
+
+
+def spans(line: str) -> list[tuple[int, int]]:
+    return [match.span() for match in _SPAN.finditer(line)]
+
+
+def count_ends(body: list[str], header: str) -> list[int]:
+    """Where the columns end in which every row has a number, and the header a word."""
+    ends = {end for _, end in spans(header)}
+    for line in body:
+        numbers = takewhile(lambda match: is_number(match[0]), reversed(list(_SPAN.finditer(line))[1:]))
+        ends &= {match.end() for match in numbers}
+    trailing = (end for _, end in reversed(spans(body[0])))
+    return sorted(takewhile(ends.__contains__, trailing))
+
+
+def _by_alignment(header: str, body: list[str], splitter: Splitter) -> Splitter | None:
+    """R ends a column's label where its counts end, and leaves a single space before it."""
+    if '"' in header or not (ends := count_ends(body, header)) or ends[-1] != len(header):
+        return None
+    labels = [line[: ends[0]].rsplit(maxsplit=1)[0] for line in body]
+    indent = max(map(len, labels))
+    if header[:indent].strip() and is_number(header.split()[-1]):
+        return None  # it may be a row of counts
+    start = min(
+        first for first, _ in spans(header) if first >= indent or not header[first : ends[0]].count(" ")
+    )
+    *corner, first = _columns(header[start : ends[0]])
+    corner = f"{header[:start]} {' '.join(corner)}".split()
+    names = [first, *(header[a:b].strip() for a, b in pairwise(ends))]
+    if " " not in "".join(names) and not any(is_number(word) for x in labels for word in x.split()[1:]):
+        return None  # the words tell as much
+    single = not corner or len(splitter(body[0])) == len(ends) + 1
+
+    def split(line: str) -> list[str]:
+        if line.rstrip() == header:
+            return ([" ".join(corner)] if single else corner) + names
+        return splitter(line) if corner else line.strip().rsplit(maxsplit=len(ends))
+
+    return split
 
 
 def choose_splitter(lines: list[str], listed: bool) -> Splitter:
     """`listed` says that the lines are a list, which has as many fields in each."""
-    lines = [line.rstrip("\n") for line in lines if line.strip()]
+    lines = [line.rstrip() for line in lines if line.strip()]
+    splitter, first = _by_gaps(lines, listed), lines[:_LINES_EXAMINED]
+    counted = [line for line in first if is_number(line.split()[-1])]
+    if listed or not counted:
+        return splitter
+    width = len(counted[len(counted) // 2])
+    header, *body = [line for line in first if len(line) == width]
+    whole = len(body) > 1 and len(body) >= len(counted) - 2
+    return (whole and _by_alignment(header, body, splitter)) or splitter
+
+
+def _by_gaps(lines: list[str], listed: bool) -> Splitter:
     first = lines[:_LINES_EXAMINED]
     aligned = any(re.search(r"\S {2,}\S", line) for line in first)
     for splitter in (words, _columns) if aligned else (words,):

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import islice
+from itertools import dropwhile, islice
 
 from .grid import Grid, Rest, Row, make_row
 from .limits import check_cells
@@ -60,7 +60,7 @@ def _fit(rows: list[list[str]], delimiter: str) -> float:
     for cells in rows:
         if len(cells) < 2 or (delimiter == "," and re.search(r"\d \d+$", cells[0]) and len(cells) == 2):
             continue
-        rest = [cell for cell in cells[1:] if not is_missing(cell)]
+        rest = list(dropwhile(is_text, (cell for cell in cells[1:] if not is_missing(cell))))
         numbers = sum(is_number(cell) and not (delimiter == "," and " " in cell) for cell in rest)
         if numbers:
             fit += (numbers / len(rest)) ** 2
@@ -118,10 +118,15 @@ def read_lines(text: Text, whole: bool, skip_rows: int) -> list[str]:
 def split(text: Text, lines: list[str], options: Options, comment: str | None = None) -> Grid:
     """`lines` are the first of `text`. `comment` starts the comments of a format that has a rule for them."""
 
-    def visible(line: str) -> str:
-        return "\n" if (line.lstrip().startswith(comment) if comment else _is_decoration(line)) else line
+    held: dict[int, Row] = {}
 
-    delimiter, shown = options.delimiter, list(map(visible, lines))
+    def visible(lines: Iterable[str], before: int = 0) -> Iterator[str]:
+        for number, line in enumerate(lines, before + 1):
+            if hidden := line.lstrip().startswith(comment) if comment else _is_decoration(line):
+                held[number] = make_row(number, [line])
+            yield "\n" if hidden else line
+
+    delimiter, shown = options.delimiter, list(visible(lines))
     if shown and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*\n', shown[0], re.IGNORECASE)):
         delimiter, shown[0] = delimiter or declared[1], "\n"
     delimiter = delimiter or _sniff(shown)
@@ -129,7 +134,10 @@ def split(text: Text, lines: list[str], options: Options, comment: str | None = 
         check_cells(sum(line.count(delimiter) for line in shown))
     splitter = choose_splitter(shown, options.listed) if delimiter == " " else one_label
     records = partial(_records, delimiter=delimiter, splitter=splitter)
-    grid = Grid([row for row in records(shown) if row.cells], delimiter, lines)
-    if len(lines) < text.count:
-        grid.rest = Rest(text, len(lines), lambda rest: records(map(visible, rest), before=rest.number))
+    grid = Grid([row for row in records(shown) if row.cells], delimiter, lines, held=held)
+    grid.hold(grid.rows)
+    if len(lines) < text.count and not options.preview:
+        grid.rest = Rest(
+            text, len(lines), lambda rest: records(visible(rest, rest.number), before=rest.number)
+        )
     return grid

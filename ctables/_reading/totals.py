@@ -8,8 +8,11 @@ from .._base.inputs import NO_BOUND, Array
 from .._base.table import Labels, Table
 from .._base.totals import may_be_total, totals_among
 from .._base.wording import option
+from .advice import Refusal
 from .grid import shown
 from .options import Note
+
+Sides = tuple[Labels, Labels]
 
 
 def _adds_up(lines: Array, k: int) -> Array:
@@ -40,46 +43,37 @@ def _labelled(lines: Array, blank: Array | None, labels: Labels) -> list[int]:
     return [k for k in ends if len(lines) > 2 and _sums_the_others(lines, blank, k)][:1]
 
 
+def _parents(labels: tuple[str, ...]) -> list[int]:
+    """Lineages such as "Fungi|Ascomycota", as MetaPhlAn writes them, have a line for each rank."""
+    parents = [label.rpartition("|")[0] for label in labels if "|" in label]
+    nested = set(parents).intersection(labels) if parents else set()
+    most = 2 * sum(parent in nested for parent in parents) >= len(labels)
+    return [k for k, label in enumerate(labels) if label in nested] if most else []
+
+
 def _detect(lines: Array, blank: Array | None, labels: Labels, kind: str, note: Note) -> list[int]:
     def name(k: int) -> str:
-        return (
-            f"the {kind} {shown(labels[k])}"
-            if labels and labels[k]
-            else f"the {'last' if k else 'first'} {kind}"
-        )
+        label = labels[k] if labels else ""
+        return f"the {kind} {shown(label)}" if label else f"the {'last' if k else 'first'} {kind}"
 
-    advice = (
-        f"pass {option('totals', kind)} to drop it ({option('totals', 'both')} for a row and a "
-        f"column), or {option('totals', 'none')} to keep it"
-    )
-    if found := _labelled(lines, blank, labels):
-        for k in found:
-            if not _sums_the_others(lines, blank, k):
-                raise ValueError(
-                    f"{name(k)} is labelled as totals, but is not the sum of the others; {advice}"
-                )
-    else:
-        last = len(lines) - 1
-        if (
-            last < 2
-            or blank is not None
-            or lines[last].max() <= 1
-            or not _sums_the_others(lines, blank, last)
-        ):
-            return []
+    changes, keep = ({"totals": kind}, {"totals": "both"}, {"totals": "none"}), option("totals", "none")
+    if found := _parents(labels or ()):
+        note(f"dropped the higher ranks, such as {name(found[0])}; pass {keep} to keep them")
+        return found
+    found, last = _labelled(lines, blank, labels), len(lines) - 1
+    if wrong := [k for k in found if not _sums_the_others(lines, blank, k)]:
+        raise Refusal(f"{name(wrong[0])} is labelled as totals, but is not the sum of the others", *changes)
+    if not found and last > 1 and blank is None and lines[last].max() > 1 and _adds_up(lines, last).all():
         # About how unlikely it is that counts add up so by chance, in powers of ten.
         surprise = np.log10(1 + lines[last].astype(np.float64)).sum()
         if labels and surprise < 2:
-            note(
-                f"kept {name(last)}, though it is the sum of the others; pass {option('totals', kind)} to "
-                f"drop it"
-            )
-            return []
-        if labels or surprise < 3 or _proportional(lines):
-            raise ValueError(f"{name(last)} is the sum of the others, so it may hold totals; {advice}")
-        found = [last]
+            note(f"kept {name(last)}, the sum of the others; pass {option('totals', kind)} to drop it")
+        elif labels or surprise < 3 or _proportional(lines):
+            raise Refusal(f"{name(last)} is the sum of the others, so it may hold totals", *changes)
+        else:
+            found = [last]
     for k in found:
-        note(f"dropped {name(k)}, which holds totals; pass {option('totals', 'none')} to keep it")
+        note(f"dropped {name(k)}, which holds totals; pass {keep} to keep it")
     return found
 
 
@@ -90,7 +84,7 @@ def _summable(values: Array) -> Array:
 
 
 def find_totals(
-    cells: Any, blank: Array | None, labels: tuple[Labels, Labels], choice: str | None, note: Note
+    cells: Any, blank: Array | None, labels: Sides, choice: str | None, note: Note
 ) -> tuple[list[int], list[int]]:
     """The rows and the columns to drop. Those of a sparse table are told by their labels and `choice`."""
     dense = isinstance(cells, np.ndarray)
@@ -120,14 +114,12 @@ def unconfirmed(values: Array, blank: Array, rows: list[int], cols: list[int]) -
     return doubtful
 
 
-def drop(
-    cells: Any, labels: tuple[Labels, Labels], rows: list[int], cols: list[int], mask: Array | None = None
-) -> Table:
+def drop(cells: Any, labels: Sides, rows: list[int], cols: list[int], mask: Array | None = None) -> Table:
     if not (rows or cols):
         return Table(cells, *labels, mask if mask is not None and mask.any() else None)
     kept = [np.delete(np.arange(size), lines) for size, lines in zip(cells.shape, (rows, cols), strict=True)]
     if not all(map(len, kept)):
-        raise ValueError(f"nothing is left without the totals; pass {option('totals', 'none')} to keep them")
+        raise Refusal("nothing is left without the totals", {"totals": "none"})
     row_names, col_names = (
         side and tuple(side[k] for k in lines.tolist()) for side, lines in zip(labels, kept, strict=True)
     )
@@ -136,6 +128,6 @@ def drop(
 
 
 def without_totals(
-    cells: Any, labels: tuple[Labels, Labels], choice: str | None, note: Note, mask: Array | None = None
+    cells: Any, labels: Sides, choice: str | None, note: Note, mask: Array | None = None
 ) -> Table:
     return drop(cells, labels, *find_totals(cells, mask, labels, choice, note), mask)

@@ -21,7 +21,7 @@ import ctables
 from ctables._cli.records import csv_label
 
 ROWS, COLS = HAIR_EYE.sum(axis=1), HAIR_EYE.sum(axis=0)
-FILE = str(Path(__file__).resolve().parents[2] / "examples" / "hair_eye.txt")
+FILE = str(Path(__file__).resolve().with_name("hair_eye.txt"))
 ENDLESS = ("sample", FILE, "--size", "1e12")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
@@ -137,7 +137,7 @@ def test_dropped_totals_are_told(run):
         ("sample --upper 1", "row,a,b\nx,7,2\ny,3,4", 1, "pass --binary"),
         ("count --rows 1 --cols 1 -o x.npy", "", 1, "cannot write npy"),
         ("show --columns a", "", 2, "two or three fields"),
-        ("show", "a,b,c\nx,y,z\nx,y,z\nx,w,z", 1, "pass --columns ROW,COLUMN, from 'a'"),
+        ("show", "a,b,c\nx,y,z\nx,y,z\nx,w,z", 1, "pass --columns a,b, for a table of 1x2"),
         ("show", "row,a,b\nx,7,\ny,3,4", 1, "pass --blank 0"),
         ("show --skip-rows 1e400", "1,2\n3,4", 1, "empty"),
         ("test --n-resamples 1e400", "1,2\n3,4", 1, "--n-resamples must be at most"),

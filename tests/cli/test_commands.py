@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 import tracemalloc
 from fractions import Fraction
 from pathlib import Path
@@ -203,3 +204,38 @@ def test_the_help_lists_methods_and_statistics(run):
     assert {*NAMES, "auto", "chain", "weighted", "records"} <= starts
     assert "bitwise" in run("sample", "--help")[0]
     assert "cycles" in run("count", "--help")[0]
+
+
+def test_the_first_error_names_all_that_a_binary_test_needs(run):
+    err = run("test", "--statistic", "nodf", stdin=TABLE, status=1)[1]
+    assert "--upper 1" in err
+    assert "--binary" in err
+    run("test", "--statistic", "nodf", "--upper", 1, "--binary", stdin=SPECIES.replace(b"1", b"3"))
+
+
+def test_advice_can_be_pasted_into_a_shell(run):
+    contents = b's,a,b,"soil, wet",lab no\nx,1,2,clay,7\ny,3,4,loam,9\nz,5,0,clay,8\n'
+    advice = run("show", stdin=contents, status=1)[1].split("; pass ")[1].split(" or ")[0]
+    assert "shape: 3x2" in run("show", *shlex.split(advice), stdin=contents)[0]
+
+
+def test_a_hollow_file_is_shown_but_not_sampled(run):
+    hollow = b"%%MatrixMarket matrix coordinate integer general\n199999999 199999999 2\n2 1 7\n99 99 1\n"
+    shown = json.loads(run("show", "--json", stdin=hollow)[0])
+    assert (shown["total"], shown["corner"][1][0]) == (8, 7)
+    assert "but 2 entries" in run("sample", stdin=hollow, status=1)[1]
+
+
+def test_missing_cells_stay_empty(run):
+    contents, options = b"site,a,b,c\nx,NA,2,1\ny,3,,4\nz,1,2,2\n", ("--blank", "missing")
+    margins, upper = ([3, 7, 5], [4, 4, 7]), [[0, np.inf, np.inf], [np.inf, 0, np.inf], [np.inf] * 3]
+    assert "missing: 2 cells" in run("show", *options, stdin=contents)[0]
+    assert int(run("count", *options, stdin=contents)[0]) == ctables.count(*margins, upper=upper)
+    out, err = run("sample", *options, "--lower", 1, "--size", 40, "--json", stdin=contents)
+    assert ((np.array(json.loads(out)["tables"]) == 0) == (np.array(upper) == 0)).all()
+    assert "left out 2 missing cells" in err
+    expected = ctables.monte_carlo_test([[0, 2, 1], [3, 0, 4], [1, 2, 2]], "chi2", upper=upper, rng=1)
+    assert (
+        json.loads(run("test", *options, "--seed", 1, "--json", stdin=contents)[0])["pvalue"]
+        == expected.pvalue
+    )

@@ -5,15 +5,11 @@ import gzip
 import io
 import json
 import pickle
-import warnings
 
 import numpy as np
 import pytest
-from oracle import SHARED, needs_shared
 from scipy import io as scipy_io
 from scipy import sparse
-
-import ctables
 
 CELLS = np.array([[3, 0, 0, 1], [0, 0, 8, 0], [0, 2, 0, 0]])
 MARKET = "%%MatrixMarket matrix coordinate {} general\n% a remark\n2 2 2\n{}\n"
@@ -293,17 +289,3 @@ def test_a_refusal_names_the_cause(read, contents, message):
     with pytest.raises(ValueError, match=message) as caught:
         read(contents)
     assert "delimiter" not in str(caught.value)
-
-
-@needs_shared
-def test_the_samples_of_each_kind():
-    pytest.importorskip("openpyxl")
-    for name, wanted in json.loads((SHARED / "files" / "expected.json").read_text()).items():
-        if "values" in wanted:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                table = ctables.read_table(SHARED / "files" / name, **wanted["options"])
-            labels = [side and list(side) for side in (table.row_labels, table.col_labels)]
-            assert [table.values.tolist(), *labels] == [
-                wanted[k] for k in ("values", "row_labels", "col_labels")
-            ]

@@ -49,7 +49,9 @@ WIDER += [(k, crop, 1.5 * k, '"dry, 2 ways"', soil, 2) for k, (soil, crop) in en
 @pytest.mark.parametrize("delimiter", ",\t ")
 def test_more_fields_than_are_needed(parts, read, delimiter):
     contents = text(WIDER, delimiter)
-    with pytest.raises(ValueError, match=r"columns=\['ROW', 'COLUMN'\], from 'id', 'crop'"):
+    with pytest.raises(
+        ValueError, match=r"fields 'id', 'crop'.*pass columns=\['crop', 'soil', 'n'\], for .* 2x3"
+    ):
         read(contents)
     assert parts(contents, columns=["soil", "crop"]) == parts(contents, columns=[5, "2"]) == CROSSED
     doubled = (2 * np.array(CROSSED[0])).tolist()
@@ -59,7 +61,7 @@ def test_more_fields_than_are_needed(parts, read, delimiter):
 
 def test_a_third_factor_is_added_up_only_on_request(parts, read):
     lines = [("year", "soil", "crop", "Freq"), *((year, *line) for year in ("wet", "dry") for line in LONG)]
-    with pytest.raises(ValueError, match=r"columns=.*'year', 'soil'"):
+    with pytest.raises(ValueError, match=r"columns=.*'soil', 'crop', 'Freq'"):
         read(text(lines))
     assert parts(text(lines), columns=["soil", "crop", "Freq"])[0] == [[6, 2], [0, 8], [2, 0]]
 
@@ -143,13 +145,13 @@ def test_ordinary_narrow_tables_get_no_warning(read):
     [
         ("a,b\nx,y\n", {"columns": ["a", "c"]}, "no field 'c'; its fields are 'a', 'b'"),
         ("a,b\nx,y\n", {"columns": ["a", "a"]}, "one field twice"),
-        ("a,b\nx,y\n", {"columns": "ab"}, "two or three fields"),
+        ("a,b\nx,y\n", {"columns": "ab"}, "a list of names"),
         ("a,b\nx,y\n", {"columns": ["a", "b"], "layout": "wide"}, "is for lists"),
         ("a,b\nx,y\n", {"layout": "long"}, "2 of the 3 fields"),
         ("a,b\nx,y\n", {"layout": "tall"}, "layout must be one of"),
         ("a,b\nx,y\n", {"blank": 1}, "blank must be one of"),
         ("a,b\n", {"columns": ["a", "b"]}, "no lines below"),
-        ("a,b,c\nx,y,z\nx,y,z\n", {"layout": "records"}, "3 fields; pass columns="),
+        ("a,b,c\nx,y,z\nx,y,z\n", {"layout": "records"}, "fields 'a', 'b', 'c', and columns must"),
         ("a,b\nx,y\nx,y,z\nx,z\n", {"layout": "records"}, "line 3, column 3"),
         ("a,b,n\nx,y,1\nx,z,\n", {"layout": "long"}, "line 3, column 3.*blank=0"),
         ("a,b,n\nx,y,1\nx,z,many\n", {"layout": "long"}, "line 3, column 3.*'many' is not a number"),

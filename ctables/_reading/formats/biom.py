@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._base.inputs import Array
-from ..cells import from_sparse
+from ..cells import from_array, from_sparse
 from ..grid import listed
-from ..limits import check_bytes, check_sparse
+from ..limits import UNPACKED, check_bytes, check_sparse
 from ..lines import decode
-from ..options import Found, Options
+from ..options import Found, Note, Options
 from ..source import BLOCK, Stream
+from . import foreign
 
 JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\{\s*("[^"\n]*"\s*:|\}\s*$)|\[\s*[\[{])')
 HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -59,11 +60,23 @@ def _matrix(document: dict[str, Any], shape: tuple[int, int]) -> Any:
     return coo_array((counts.copy(), (rows.astype(np.int64), cols.astype(np.int64))), shape=shape)
 
 
-def read_json(stream: Stream, options: Options) -> Found:
+def _drawn(document: dict[str, Any], options: Options, note: Note) -> Found:
+    """What `ctables sample` writes."""
+    if (tables := np.array(document["tables"])).ndim != 3 or len(tables) != 1:
+        raise ValueError(f"it holds an array of shape {tables.shape}, and not one table")
+    rows, cols = (tuple(document.get(side) or ()) or None for side in ("row_labels", "col_labels"))
+    return Found(from_array(tables[0], options, note, options.totals or "none", (rows, cols)), "JSON")
+
+
+def read_json(stream: Stream, options: Options, note: Note) -> Found:
     try:
         document = _document(stream.read().removeprefix(b"\xef\xbb\xbf"))
     except (ValueError, RecursionError) as error:
+        if getattr(error, "msg", "") == "Extra data":
+            raise ValueError(f"it is {foreign.JSON_LINES}") from None
         raise ValueError(f"it is damaged or incomplete JSON ({error})") from None
+    if isinstance(document, dict) and {"tables", "law", "row_labels"} <= document.keys():
+        return _drawn(document, options, note)
     if not isinstance(document, dict) or not {"rows", "columns", "data", "matrix_type"} <= document.keys():
         raise ValueError("it is JSON, but not a BIOM table; save the table as CSV")
     try:
@@ -82,12 +95,13 @@ def _read_groups(file: Any, options: Options) -> Found:
     from scipy.sparse import csr_array
 
     if "observation/matrix" not in file or "sample/ids" not in file:
+        foreign.refuse_groups(set(file) | {key for x in file.values() if hasattr(x, "keys") for key in x})
         raise ValueError(f"it is HDF5, but not a BIOM table; it holds {listed(list(file)) or 'nothing'}")
     ids = file["observation/ids"], file["sample/ids"]
     parts = [file[f"observation/matrix/{name}"] for name in ("data", "indices", "indptr")]
     shape = len(ids[0]), len(ids[1])
     check_sparse(shape, parts[0].size)
-    check_bytes(sum(part.nbytes for part in (*ids, *parts)), packed=True)
+    check_bytes(sum(part.nbytes for part in (*ids, *parts)), UNPACKED)
     rows, cols = (tuple(decode(x) if isinstance(x, bytes) else str(x) for x in side[:]) for side in ids)
     matrix = csr_array(tuple(part[:] for part in parts), shape=shape)
     matrix.check_format(full_check=True)

@@ -10,32 +10,16 @@ import re
 from itertools import pairwise, takewhile
 
 from ..._base.wording import option
-from ..grid import Grid, Row, make_row, shown
-from ..layout import Layout
+from ..account import Layout
+from ..grid import Grid, Row, make_row
 from ..numbers import is_number
-from ..options import Note, Options
-from ..spaces import words
+from ..options import Options
+from ..spaces import count_ends, spans, words
 from .levels import column_labels, filled
-
-_WORD = re.compile(r'"[^"]*"|\S+')
-
-
-def _spans(line: str) -> list[tuple[int, int]]:
-    return [match.span() for match in _WORD.finditer(line)]
 
 
 def _text(piece: str) -> str:
     return " ".join(words(piece))
-
-
-def _count_ends(body: list[str], header: str) -> list[int]:
-    """Where the columns end in which every row has a number, and the header a word."""
-    ends = {end for _, end in _spans(header)}
-    for line in body:
-        numbers = takewhile(lambda match: is_number(match[0]), reversed(list(_WORD.finditer(line))[1:]))
-        ends &= {match.end() for match in numbers}
-    trailing = (end for _, end in reversed(_spans(body[0])))
-    return sorted(takewhile(ends.__contains__, trailing))
 
 
 def _level(line: str, ends: list[int], indent: int, named: bool) -> list[str]:
@@ -49,26 +33,25 @@ def _level(line: str, ends: list[int], indent: int, named: bool) -> list[str]:
 
 def _row_labels(body: list[str], stop: int) -> list[list[str]] | None:
     """A list for each level. A level starts where some line does, and so does a label in each line."""
-    starts = sorted({_spans(line)[0][0] for line in body})
+    starts = sorted({spans(line)[0][0] for line in body})
     for k, line in enumerate(body):
-        own = [start for start, _ in _spans(line[:stop])]
+        own = [start for start, _ in spans(line[:stop])]
         if not own or not all(start in own for start in starts if k == 0 or start >= own[0]):
             return None
     return [filled([_text(line[a:b]) for line in body]) for a, b in pairwise([*starts, stop])]
 
 
-def _without_sums(layout: Layout, levels: list[list[str]], note: Note) -> Layout:
+def _without_sums(layout: Layout, levels: list[list[str]]) -> None:
     """R's `addmargins` adds "Sum" to every level."""
-    body = [row for row in layout.body if "Sum" not in row.cells]
-    tops = zip(layout.counts, *map(filled, levels), strict=True)
-    sums = [column for column, *labels in tops if "Sum" in labels]
-    if body and len(sums) < len(layout.counts) and (sums or len(body) < len(layout.body)):
-        note(f"dropped the totals labelled 'Sum'; pass {option('totals', 'none')} to keep them")
-        return Layout(layout.head, body, layout.labels, [k for k in layout.counts if k not in sums], sums)
-    return layout
+    rows = [row for row in layout.body if "Sum" in row.cells]
+    columns = [k for k, *labels in zip(layout.counts, *map(filled, levels), strict=True) if "Sum" in labels]
+    if len(rows) < len(layout.body) and len(columns) < len(layout.counts):
+        reason = f", as totals; pass {option('totals', 'none')} to keep them"
+        layout.skip(rows, reason)
+        layout.ignore(columns, reason)
 
 
-def find(grid: Grid, options: Options, note: Note) -> Layout | None:
+def find(grid: Grid, options: Options) -> Layout | None:
     if grid.delimiter != " " or grid.rest:
         return None
     lines = [grid.lines[row.line - 1].rstrip() for row in grid.rows]
@@ -80,9 +63,9 @@ def find(grid: Grid, options: Options, note: Note) -> Layout | None:
         return None
     named = len(lines[start - 1]) < len(body[0])
     lowest = start - 1 - named
-    if lowest < 0 or len(lines[lowest]) != len(body[0]) or not (ends := _count_ends(body, lines[lowest])):
+    if lowest < 0 or len(lines[lowest]) != len(body[0]) or not (ends := count_ends(body, lines[lowest])):
         return None
-    stop = min(first for line in body for first, last in _spans(line) if last == ends[0])
+    stop = min(first for line in body for first, last in spans(line) if last == ends[0])
     if (labels := _row_labels(body, stop)) is None or not (named or len(labels) > 1):
         return None
     indent = max(len(line[:stop].rstrip()) for line in body + [lines[start - 1]] * named)
@@ -93,8 +76,6 @@ def find(grid: Grid, options: Options, note: Note) -> Layout | None:
     numeric = counted[start - 1 - named]
     if any(counted[:lowest]) or (numeric and len(labels) == len(levels) == 1 and lines[lowest][0] != " "):
         return None  # those are rows of counts, above the title of a section
-    if end < len(lines):
-        note(f"skipped {shown(lines[end].strip())} below the table")
     heads = [""] * len(labels) + column_labels(levels)
     rows = [
         make_row(row.line, [*names, *words(line[stop:])])
@@ -103,7 +84,8 @@ def find(grid: Grid, options: Options, note: Note) -> Layout | None:
     if any(len(row.cells) != len(heads) for row in rows):
         return None
     columns = list(range(len(heads)))
-    layout = Layout(
-        Row(grid.rows[lowest].line, heads, len(heads)), rows, columns[: len(labels)], columns[len(labels) :]
-    )
-    return layout if options.totals == "none" else _without_sums(layout, levels, note)
+    head = Row(grid.rows[lowest].line, heads, len(heads), [row.line for row in grid.rows[lowest:start]])
+    layout = Layout(head, rows, columns[: len(labels)], columns[len(labels) :])
+    if options.totals != "none":
+        _without_sums(layout, levels)
+    return layout

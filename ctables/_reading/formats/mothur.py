@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..._base.wording import option
-from ..fields import Request, convert
+from ..account import Layout
+from ..fields import convert
 from ..grid import Grid, listed, shown
 from ..options import Found, Note, Options
 from ..totals import without_totals
@@ -20,10 +21,9 @@ def read(grid: Grid, options: Options, note: Note) -> Found:
     """A file may hold a table for each of several distances. They are chosen as sheets are."""
     head, *body = grid.rows
     numbers = list(range(2, len(head.cells)))
-    for row in body:
-        if len(row.cells) > len(head.cells):
-            raise ValueError(f"line {row.line} has more counts than the header has names")
-    fields = convert(grid, Request(body, [0, 1], numbers, []), head.cells[2:], options, note)
+    if longer := [row.line for row in body if len(row.cells) > len(head.cells)]:
+        raise ValueError(f"line {longer[0]} has more counts than the header has names")
+    fields = convert(grid, Layout(head, body, [0, 1], numbers), options, note, ragged=True)
     distances, groups = fields.labels
     chosen = distances.names[0] if options.sheet is None else options.sheet
     if chosen not in distances.names:
