@@ -20,7 +20,7 @@ cdef extern from "ctables.h" nogil:
 cdef class BitSource:
     cdef ct_random random
     cdef object stop, interruption
-    cdef readonly uint64_t refinements, aliases
+    cdef readonly uint64_t attempts, refinements, aliases
     cpdef int check(self) except -1
 
 

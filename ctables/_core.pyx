@@ -319,6 +319,7 @@ cdef int64_t run(Kernel kernel, BitSource source, size_t count, ct_output output
     context.random = source.random
     ct_sampler_run(kernel.sampler, &context, count, output)
     source.random = context.random
+    source.attempts += context.attempts
     source.refinements += context.refinements
     source.aliases += context.aliases
     if context.status != CTABLES_OK:

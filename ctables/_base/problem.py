@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import inputs
-from .bounds import Bounds, Labels, make_bounds, margin_labels
+from .bounds import Bounds, Labels, check_order, make_bounds, margin_labels
 from .inputs import Array
 from .laws import as_laws, is_continuous
 from .wording import option
@@ -108,23 +108,6 @@ def other_margin(rows: Any, cols: Any, symmetric: Any) -> Any:
     raise ValueError(f"{option('symmetric', True)} needs the same sums in rows and cols, but {cause}")
 
 
-def _check_symmetric_bounds(bounds: Bounds, labels: Labels) -> None:
-    rows, cols = labels
-    if (
-        rows
-        and cols
-        and list(map(str, rows)) != list(map(str, cols))
-        and {*map(str, rows)} == {*map(str, cols)}
-    ):
-        raise ValueError(
-            f"{option('symmetric', True)} needs the rows and the columns in the same order, but they have "
-            "the same labels in different orders"
-        )
-    for name, bound in ("lower", bounds.lower), ("upper", bounds.upper):
-        if bound is not None and bound.ndim:
-            check_symmetric(name, bound)
-
-
 def make_problem(
     rows: Any,
     cols: Any,
@@ -166,5 +149,8 @@ def make_problem(
             raise ValueError(f"{option('real', True)} needs a continuous law, but law has {law.describe(0)}")
     bounds = make_bounds(lower, upper, zero_diagonal, (len(rows), len(cols)), bool(real), labels)
     if symmetric:
-        _check_symmetric_bounds(bounds, labels)
+        check_order(option("symmetric", True), labels)
+        for name, bound in ("lower", bounds.lower), ("upper", bounds.upper):
+            if bound is not None and bound.ndim:
+                check_symmetric(name, bound)
     return Problem(rows, cols, law, bounds, bool(real), bool(symmetric))

@@ -43,12 +43,16 @@ class Drawer(CostlyToUnpickle):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments
 
+    @property
+    def _prefers_sparse(self) -> bool:
+        return isinstance(self.method, Compiled) and math.prod(self.problem.shape) > TASK_CELLS
+
     def empty(self, count: int) -> Array:
         m, n = self.problem.shape
         if count * m * n <= TASK_CELLS:
             return np.empty((count, m, n), self.problem.dtype)
         remedies = [Remedy("use", "Sampler.batches")] if count > 1 else []
-        remedies += [Remedy("pass", "sparse", True)] if m * n > TASK_CELLS else []
+        remedies += [Remedy("pass", "sparse", True)] if self._prefers_sparse else []
         what = f"{count} tables of {m}x{n} cells" if count > 1 else f"the {m}x{n} cells of a dense table"
         return allocate((count, m, n), self.problem.dtype, what, *remedies)
 
@@ -91,6 +95,13 @@ class Drawer(CostlyToUnpickle):
         for part, source in self.blocks(key, span, stop):
             self.method.fill_weighted(out[part], log_weights[part], source)
         return out, log_weights
+
+    def attempts(self, count: int, source: BitSource) -> int:
+        """Draws a block of tables that are not wanted, and returns the attempts made."""
+        if not (isinstance(self.method, Compiled) and self._prefers_sparse):
+            return self.method.fill(self.empty(count), source)
+        self.method.sparse((count, *self.problem.shape), None, source)
+        return source.attempts
 
     def map(
         self, function: Callable[[Any], Result], count: int, key: Key, workers: Any, sparse: bool = False

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import MAX_TOTAL, Array, is_sparse
+from .._base.inputs import MAX_TOTAL, Array, is_sparse, split_mask
 from .._base.problem import Problem
 
 _RUN_CELLS = 2**18
@@ -51,8 +51,7 @@ def _entries(problem: Problem, count: int, places: tuple[Array, ...], given: Arr
 
 def _as_numbers(table: Any) -> Array:
     """Its dtype is object where a machine type would lose digits."""
-    if np.ma.is_masked(table):
-        raise ValueError("table has masked entries; fill them first")
+    table, _ = split_mask("table", table)
     if hasattr(table, "iloc"):
         if np.asarray(table.isna()).any():
             raise ValueError("table must be free of NaN")
@@ -88,7 +87,7 @@ def _of_one(problem: Problem, table: Any) -> Entries:
     _check_shape(problem, table.shape, table.shape)
     cells = (table if hasattr(table, "tocoo") else table.tocsr()).tocoo(copy=True)
     _check_dtype(cells, "biuf")
-    if cells.dtype.kind != "f" and cells.dtype.itemsize < 8:
+    if cells.dtype.kind in "iu" and cells.dtype.itemsize < 8:
         cells.data = cells.data.astype(np.int64)  # so that repeated entries cannot wrap
     cells = cells.tocsr().tocoo()
     cells.eliminate_zeros()

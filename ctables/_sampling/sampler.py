@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._base import inputs
-from .._base.bounds import labels_of, margins_of
+from .._base.bounds import margins_of
 from .._base.errors import Remedy
+from .._base.given import arranged_like, given_table
 from .._base.inputs import Array
 from .._base.laws import is_continuous
 from .._base.memory import allocate
@@ -20,7 +21,6 @@ from .._base.problem import check_symmetric, make_budget, make_problem
 from .._base.progress import progress_bar
 from .._base.sparse import SparseStack
 from .._base.streams import Key, draw_key
-from .._base.totals import warn_of_totals
 from .._base.workers.parallel import ordered_map, thread_count
 from .drawer import TASK_CELLS, Drawer
 from .logpmf import logpmf
@@ -97,15 +97,17 @@ class Sampler:
 
     @classmethod
     def from_table(cls, table: Any, **options: Any) -> "Sampler":
-        """A sampler for the margins of an observed table. It takes the constructor's keywords."""
+        """A sampler for the margins of an observed table. It takes the constructor's keywords.
+
+        The masked cells of a masked array count as 0, and are 0 in every table.
+        """
         real = bool(options.get("real")) or is_continuous(options.get("law", "uniform"))
-        cells = (inputs.as_sparse_table if inputs.is_sparse(table) else inputs.as_table)(
-            "table", table, real=real
-        )
-        warn_of_totals(table, cells)
+        cells, frame = given_table("table", table, real)
+        given = (arranged_like(table, options.get(name)) for name in ("lower", "upper"))
+        options["lower"], options["upper"] = frame.bounds(*given)
         if options.get("symmetric"):
             check_symmetric("table", cells)
-        return cls(*margins_of(cells, labels_of(table)), **options)
+        return cls(*margins_of(cells, frame.labels), **options)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Sampler is immutable: cannot set {name!r}")
@@ -198,10 +200,9 @@ class Sampler:
     def measure(self, size: int, *, rng: Any = None) -> Measurement:
         """Draw `size` tables, and report the mean attempts and random bits that one took."""
         count = inputs.as_size("size", size, 1)
-        scratch = self._drawer.empty(min(count, self._drawer.method.block))
         attempts = bits = 0
         for part, source in self._drawer.blocks(draw_key(rng), range(count), None):
-            attempts += self._drawer.method.fill(scratch[: part.stop - part.start], source)
+            attempts += self._drawer.attempts(part.stop - part.start, source)
             bits += source.bits
         return Measurement(attempts / count, bits / count)
 

@@ -127,8 +127,6 @@ def test_a_large_sparse_table_is_not_made_dense(law):
 
 
 def test_errors():
-    with pytest.raises(ValueError, match="masked"):
-        of([2, 2], [2, 2], np.ma.masked_equal([[2, 0], [0, 2]], 0))
     with pytest.raises(ValueError, match=r"shape \(2, 2\)"):
         of([2, 2], [2, 2], [1, 1, 1, 1])
     with pytest.raises(ValueError, match="NaN"):

@@ -97,3 +97,16 @@ def test_the_sums_of_a_sparse_matrix_are_margins():
 def test_an_absurd_size_is_refused(size, as_sparse):
     with pytest.raises((ValueError, ctables.BudgetError), match=r"size must be at most|tables .*need"):
         ctables.sample(*UNEVEN, size, sparse=as_sparse)
+
+
+def test_measure_needs_no_dense_table():
+    sums = np.ones(10**6, int)
+    assert ctables.Sampler(sums, sums).measure(1, rng=0).attempts == 1
+
+
+def test_masked_cells_stay_empty_and_can_be_scored():
+    table = np.ma.array([[9, 2, 1], [1, 1, 2], [2, 0, 1]], mask=[[1, 0, 0], [0, 0, 0], [0, 0, 0]])
+    sampler = ctables.Sampler.from_table(table)
+    tables = sampler.sample(500, rng=0)
+    assert not tables[:, 0, 0].any() and (tables.sum(axis=2) == [3, 4, 3]).all()
+    assert np.exp(-sampler.logpmf(table)) == pytest.approx(len(np.unique(tables, axis=0)))
