@@ -18,15 +18,16 @@ PACKAGE = Path("ctables")
 INCLUDES = [(PACKAGE / "include").as_posix(), (PACKAGE / "src").as_posix()]
 SOURCES = sorted(path.as_posix() for path in (PACKAGE / "src").rglob("*.c"))
 HEADERS = sorted(path.as_posix() for path in PACKAGE.rglob("*.h"))
+SHARED = "ctables._cyutility"  # Cython's own support code, which every extension would otherwise repeat
 CORES = os.cpu_count() or 1
 
 # -ffp-contract=off keeps results the same on processors with and without fused multiply-add.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
 FLAGS += ["-Wall", "-Wextra", *(["-Werror"] if os.environ.get("CTABLES_STRICT") else [])]
-# The hot loops are in C. What Cython generates is long, and optimising it further only slows the build.
-KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["-O3", *FLAGS], ["-O1", *FLAGS], ["m"]
+# The hot loops are in C. What Cython generates is long, and optimising it only slows the build.
+KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["-O3", *FLAGS], ["-O0", "-U_FORTIFY_SOURCE", *FLAGS], ["m"]
 if sys.platform == "win32":
-    KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["/O2"], ["/O2"], []
+    KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["/O2", "/std:c11"], ["/std:c11"], []
 
 
 class BuildWithArchive(build_ext):
@@ -60,7 +61,11 @@ def extension(pyx: Path) -> Extension:
 if __name__ == "__main__":
     checked = bool(os.environ.get("CTABLES_CHECKED"))
     extensions = cythonize(
-        [extension(pyx) for pyx in sorted(PACKAGE.rglob("*.pyx"))],
+        [
+            *(extension(pyx) for pyx in sorted(PACKAGE.rglob("*.pyx"))),
+            Extension(SHARED, [SHARED.replace(".", "/") + ".c"], extra_compile_args=BINDING_FLAGS),
+        ],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
         nthreads=CORES if sys.platform == "linux" else 0,
         compiler_directives={
@@ -69,6 +74,8 @@ if __name__ == "__main__":
             "initializedcheck": checked,
             "wraparound": False,
             "cdivision": True,
+            "binding": False,
+            "auto_pickle": False,
         },
     )
     setup(

@@ -4,6 +4,9 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 ROOT=$PWD
 PYTHON=${PYTHON:-python3}
 export PIP_DISABLE_PIP_VERSION_CHECK=1
+# Python compiles the modules that it imports, once. pip would compile all of NumPy and SciPy.
+export PIP_COMPILE=0
+unset PYTHONDONTWRITEBYTECODE
 
 say() { printf '== %s\n' "$*" >&2; }
 
@@ -50,7 +53,7 @@ develop() {
         \( -name '*.[ch]' -o -name '*.pyx' -o -name '*.px[di]' -o -name setup.py -o -name '*.toml' \) |
         sort | xargs cat | cksum)" $ROOT ${CTABLES_STRICT:-} ${CTABLES_CHECKED:-}"
     if [ "$sources" != "$(cat .venv/built 2>/dev/null)" ] || ! .venv/bin/python -c 'import ctables' 2>/dev/null; then
-        say "building ctables in .venv, which takes two to three minutes on two cores"
+        say "building ctables in .venv, which takes about a minute on two cores"
         need_toolchain
         rm -rf build/cython
         .venv/bin/python -m pip install -qq -e . >&2
