@@ -5,15 +5,14 @@ The observed table is put at a node chosen uniformly. Under the null, the star t
 that is, so the observed value's rank is uniform however slowly the chain mixes. Legs run side by side.
 
 An observed table that is far from typical makes its neighbours so too. They count in the p-value, but would
-spoil the null's moments. A table's likeness to the observed one falls along a leg until that is forgotten.
-So once it has risen from step t // 2 to step t it is level, and the tables before it came down are `near`.
+spoil the null's moments. So a leg's tables are `near` until one lies within the range of the later half of
+the way from the observed table: in the statistic, or for an array in its sum of squares and in chi-square.
 """
 
 import itertools
 import math
 from collections.abc import Generator
 from contextlib import closing
-from copy import copy
 from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
@@ -21,18 +20,19 @@ from typing import Any
 import numpy as np
 
 from .._base.inputs import Array
-from .._base.sparse import SparseStack
 from .._base.streams import Key
 from .._base.workers.parallel import ordered_map
 from .._core import BitSource
 from . import scores
 from .observed import Observed
-from .stacks import TASK_ENTRIES, Run, as_dense, as_sparse, interleave, resized, take
-from .statistics import Statistic
+from .stacks import TASK_ENTRIES, Run, Stack, as_dense, as_sparse, entry_rows, interleave, resized, take
+from .statistics import BUILT_IN, Statistic
 from .walks import Walk, make_walk
 
 _MOST_LEGS, _SHORTEST_LEG = 8, 1000
 _TASK_NANOSECONDS = 2e8
+_SLACK = 0.25
+"""The share of a range by which a typical table may lie outside it."""
 _TRACED = 2**13
 """How many values of each stretch the effective sample size is found from."""
 
@@ -43,21 +43,21 @@ class _Stretch:
 
     states: list[Any]
     left: int
-    likeness: list[float] | None
-    """Of each table since the observed one, until the leg has left that behind."""
+    way: Array | None
+    """The marks of each table since the observed one, until the leg has left that behind."""
     trace: Array = field(default_factory=lambda: np.empty(0))
 
-    def count_near(self, likeness: Array | None) -> int:
-        """How many of its next tables, which have this likeness, come before it has left."""
-        if self.likeness is None or likeness is None:
+    def count_near(self, marks: Array) -> int:
+        """How many of its next tables, which have these marks, come before it has left."""
+        if self.way is None:
             return 0
-        first = len(self.likeness)
-        self.likeness += likeness.tolist()
-        for step in range(max(first, 2), len(self.likeness)):
-            if self.likeness[step] > self.likeness[step // 2]:
-                level, self.likeness = max(self.likeness[step:]), None
-                return int(np.argmax(likeness <= level))
-        return len(likeness)
+        self.way = way = np.vstack([self.way.reshape(-1, marks.shape[1]), np.clip(marks, -1e300, 1e300)])
+        early, late = np.split(way, [len(way) // 2])
+        low, high = late.min(axis=0), late.max(axis=0)
+        if not ((low <= early) & (early <= high)).all(axis=1).any():
+            return len(marks)
+        self.way, slack, marks = None, _SLACK * (high - low), way[-len(marks) :]
+        return int(((low - slack <= marks) & (marks <= high + slack)).all(axis=1).argmax())
 
 
 def effective_share(traces: list[Array]) -> float:
@@ -74,13 +74,21 @@ def effective_share(traces: list[Array]) -> float:
     return 1 / max(float(time), 1)
 
 
-class _Step:
-    """The job: takes a stretch further, and gives its values, its trace, its likeness and its new states."""
+def _sums_of_squares(arrays: Stack) -> Array:
+    entries = as_sparse(arrays)
+    return np.bincount(
+        entry_rows(entries) // arrays.shape[1], np.square(entries.values, dtype=float), len(arrays)
+    )
 
-    def __init__(self, walks: list[Walk], statistic: Statistic, key: Key, observed: SparseStack) -> None:
-        self.walks, self.statistic, self.key, self.observed = walks, statistic, key, observed
+
+class _Step:
+    """The job: takes a stretch further, and gives its values, its trace, its marks and its new states."""
+
+    def __init__(self, walks: list[Walk], statistic: Statistic, key: Key, observed: Observed) -> None:
+        self.walks, self.statistic, self.key = walks, statistic, key
+        self.pearson, (k, m, n) = BUILT_IN["chi2"](observed), observed.tables.shape
         rng = np.random.default_rng(0)
-        self.probe = [rng.normal(size=(len(observed), side)) for side in observed.shape[1:]]
+        self.probe = [rng.normal(size=(k, side)) for side in (m, n)]
         """An array statistic is traced by one fixed combination of the cells."""
 
     def __call__(self, task: tuple[list[Any], int, int, bool], stop: Event | None) -> tuple[Any, ...]:
@@ -88,16 +96,15 @@ class _Step:
         source = BitSource(self.key, stream, stop)
         moved = [walk.advance(state, count, source) for walk, state in zip(self.walks, states, strict=True)]
         tables = interleave([tables for tables, _ in moved], list(np.arange(len(moved))[:, np.newaxis]))
-        trace = (
-            scores.bilinear(tables, *self.probe).reshape(count, -1).sum(axis=1)
-            if self.statistic.shape
-            else None
-        )
-        likeness = scores.likeness(tables, self.observed).reshape(count, -1).sum(axis=1) if near else None
+        states = [state for _, state in moved]
         values = self.statistic.in_task(
             as_sparse(tables) if self.statistic.sparse else as_dense(tables), stop
         )
-        return values, values if trace is None else trace, likeness, [state for _, state in moved]
+        if not self.statistic.shape:
+            return values, values, values[:, np.newaxis], states
+        trace = scores.bilinear(tables, *self.probe).reshape(count, -1).sum(axis=1)
+        marks = np.transpose([_sums_of_squares(values), self.pearson(tables)]) if near else None
+        return values, trace, marks, states
 
 
 class Chain:
@@ -123,19 +130,19 @@ class Chain:
         return max(1, min(TASK_ENTRIES // held, int(_TASK_NANOSECONDS * k / self.cost)))
 
     def runs(self, statistic: Statistic, count: int, key: Key, workers: Any) -> Generator[Run, None, None]:
-        step = _Step(self.walks, statistic, key, self.observed.tables)
+        step = _Step(self.walks, statistic, key, self.observed)
         longest, streams = self._longest_run(statistic), itertools.count(1)
 
         def follow(stretches: list[_Stretch]) -> Generator[Run, None, None]:
             while going := [stretch for stretch in stretches if stretch.left]:
                 tasks = [
-                    (own.states, min(own.left, longest), next(streams), bool(own.likeness)) for own in going
+                    (own.states, min(own.left, longest), next(streams), own.way is not None) for own in going
                 ]
                 with closing(ordered_map(step, tasks, workers)) as results:
-                    for stretch, (values, trace, likeness, states) in zip(going, results, strict=True):
+                    for stretch, (values, trace, marks, states) in zip(going, results, strict=True):
                         stretch.states, stretch.left = states, stretch.left - len(trace)
                         stretch.trace = np.append(stretch.trace, trace[: _TRACED - len(stretch.trace)])
-                        near = stretch.count_near(likeness)
+                        near = stretch.count_near(marks)
                         if 0 < near < len(trace):
                             yield Run(take(values, np.arange(near)), near=True)
                             values, near = take(values, np.arange(near, len(trace))), 0
@@ -147,11 +154,11 @@ class Chain:
         lengths = [len(range(leg, count, legs)) for leg in range(legs)]
         depth = -(-node // legs)
         own_length = lengths.pop((node - 1) % legs)
-        inwards = _Stretch(self.start, depth, [math.inf])
+        inwards = _Stretch(self.start, depth, np.empty(0))
         yield from follow([inwards])
         outwards = [
-            _Stretch(self.start, own_length - depth, [math.inf]),
-            *(_Stretch(inwards.states, size, copy(inwards.likeness)) for size in lengths),
+            _Stretch(self.start, own_length - depth, np.empty(0)),
+            *(_Stretch(inwards.states, size, inwards.way) for size in lengths),
         ]
         yield from follow(outwards)
         self.effective_size = max(1.0, count * effective_share([own.trace for own in (inwards, *outwards)]))

@@ -25,7 +25,9 @@ _PILOT_KEY = (1, 2, 3, 4)
 _PILOT_SIZES = (4, 32)
 _EVEN_ENOUGH = 0.5
 """The least effective share of a pilot's weights."""
-_STRATA_TASKS = 16
+_FEWEST_TASKS, _BLOCKS_A_TASK = 16, 8
+_CACHED = 8
+"""A task is quickest while it holds this many times less than it may."""
 
 
 class Independent:
@@ -34,18 +36,11 @@ class Independent:
     def __init__(self, observed: Observed, method: str, budget: Budget) -> None:
         self.strata = [strata for _, strata in observed.groups]
         self.drawers = [
-            Drawer(
-                problem,
-                method,
-                replace(budget, draws=(budget.draws or 1) * len(strata)),
-            )
+            Drawer(problem, method, replace(budget, draws=(budget.draws or 1) * len(strata)))
             for problem, strata in observed.groups
         ]
-        self.k, self.entries, self.cells = (
-            len(observed.tables),
-            observed.entries,
-            math.prod(observed.tables.shape),
-        )
+        self.k, self.entries, self.lines = len(observed.tables), observed.entries, observed.rows.size
+        self.cells = math.prod(observed.tables.shape)
 
     @property
     def exact(self) -> bool:
@@ -73,11 +68,15 @@ class Independent:
 
     def _spans(self, count: int, statistic: Statistic) -> Iterator[range]:
         most = max(1, TASK_ENTRIES // math.prod(statistic.shape))
-        if self.k == 1:
-            spans = self.drawers[0].spans(count)
+        fitting = TASK_ENTRIES // (self.entries + self.lines if statistic.sparse else self.cells)
+        if self.k == 1:  # whole blocks
+            block = self.drawers[0].method.block
+            step = block * max(
+                1, min(_BLOCKS_A_TASK, min(fitting // _CACHED, count // _FEWEST_TASKS) // block)
+            )
         else:
-            fitting = 4 * TASK_ENTRIES // (self.entries + 1 if statistic.sparse else self.cells)
-            spans, most = iter([range(count)]), max(1, min(most, fitting, count // _STRATA_TASKS))
+            step = max(1, min(most, 4 * fitting, count // _FEWEST_TASKS))
+        spans = (range(first, min(first + step, count)) for first in range(0, count, step))
         return (span[first : first + most] for span in spans for first in range(0, len(span), most))
 
     def _draw(

@@ -1,10 +1,10 @@
 """Chooses how a test gets its null tables, and runs it."""
 
 import math
-import time
 from collections.abc import Generator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -118,7 +118,7 @@ def _minding_time(
 ) -> Generator[Run, None, None]:
     """Warns once of a long wait: by the forecast, or else by the clock, which decides nothing but that."""
     threads = min(thread_count(plan.workers) or core_count(), core_count())
-    scale, start, done = plan.count * 1e-9 / threads, time.monotonic(), 0
+    scale, start, done = plan.count * 1e-9 / threads, monotonic(), 0
 
     def warned(seconds: float) -> bool:
         if seconds <= _LONG_SECONDS:
@@ -136,7 +136,7 @@ def _minding_time(
     told = refused or warned(scale * tables.cost)
     with closing(runs):
         for run in runs:
-            done, spent = done + len(run.values), time.monotonic() - start
+            done, spent = done + len(run.values), monotonic() - start
             if not told and spent > _TIMED_SECONDS and 2 * done < plan.count:
                 told = warned(spent * plan.count / (done + (threads - 1) * len(run.values)))
             yield run

@@ -148,10 +148,10 @@ class MonteCarloResult:
         beyond = int((self.pvalue_interval[0].take(self._places) == 0).sum())
         if (together := math.ceil(alone / max(beyond, 1))) <= self._count + 1:
             return ""
-        words = f"\n{self._count:,} resamples are too few for any entry to pass: one alone needs "
+        words = f"\n{self._count:,} resamples are too few for an entry to pass alone: that needs "
         words += f"{option('n_resamples', alone)}"
         if beyond > 1:
-            words += f", and the {beyond:,} that no null table reached would together need {together:,}"
+            words += f", and the {beyond:,} that no null table reached would pass together with {together:,}"
         return words
 
     def _law_name(self) -> str:

@@ -30,7 +30,6 @@ cdef extern from "extensions/statistics/statistics.h" nogil:
                            const double *totals, double *out)
     void ct_sum_terms(const ct_stack *stack, const double *terms, double *out)
     void ct_sum_bilinear(const ct_stack *stack, ct_line_numbers factors, double *out)
-    void ct_sum_likeness(const ct_stack *stack, const ct_stack *others, double *out)
     void ct_squared_overlaps(ctables_context *context, const ct_stack *stack, int transposed, int by_bits,
                              double *out)
     void ct_nested_overlaps(ctables_context *context, const ct_stack *stack, size_t strata,
@@ -108,14 +107,6 @@ def bilinear(tables, rows, cols):
     cdef double[::1] out = np.empty(stack.count)
     with nogil:
         ct_sum_bilinear(&stack, factors, &out[0])
-    return out.base
-
-
-def likeness(tables, others):
-    cdef ct_stack stack = stack_of(tables), second = stack_of(others)
-    cdef double[::1] out = np.empty(stack.count)
-    with nogil:
-        ct_sum_likeness(&stack, &second, &out[0])
     return out.base
 
 

@@ -312,3 +312,66 @@ def test_a_data_frame_with_totals_warns_once(monkeypatch):
 def test_bad_input(table, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         fisher_test(table, **options)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [[[1500, 1], [2, 1500]], [[600, 10, 3], [9, 700, 5]], [[7, 2, 1], [3, 8, 0]]],
+)
+def test_the_log_pvalue_does_not_underflow(table):
+    if np.finfo(np.longdouble).minexp > -2000 and table[0][0] == 600:
+        pytest.skip("long double is no wider than double here")
+    cols, row = np.sum(table, axis=0).tolist(), sum(table[0])
+    ways = [[gmpy2.comb(col, x) for x in range(col + 1)] for col in cols]
+    heads = (
+        head for head in product(*(range(col + 1) for col in cols[1:])) if 0 <= row - sum(head) <= cols[0]
+    )
+    own, *weights = (
+        math.prod(map(list.__getitem__, ways, (row - sum(x), *x))) for x in (table[0][1:], *heads)
+    )
+    expected = math.log(int(sum(w for w in weights if w <= own))) - math.log(math.comb(sum(cols), row))
+    assert fisher_test(table).log_pvalue == pytest.approx(expected, rel=1e-11)
+
+
+def test_tiny_pvalues_print_their_digits(monkeypatch):
+    assert "p-value: 3.70e-398," in str(fisher_test([[1164, 14396], [55337, 3442322]], alternative="greater"))
+    huge = fisher_test([[10**17, 0], [0, 10**17]])
+    assert huge.log_pvalue == pytest.approx(-2 * 10**17 * math.log(2))
+    table, expected = 300 * np.eye(3, dtype=int), math.log(6) + 3 * math.lgamma(301) - math.lgamma(901)
+    monkeypatch.setattr(fisher, "_MAX_WIDE_WORK", 0)
+    assert expected < fisher_test(table).log_pvalue < expected + 25
+    assert "at most" in str(fisher_test(table))
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
+def test_a_stack_has_the_odds_ratios_that_scipy_gives(alternative):
+    rng = np.random.default_rng(8)
+    tables = np.concatenate(
+        [rng.poisson(rng.lognormal(1, 1.5, (12, 2, 2))), [[[0, 0], [1, 2]], [[4, 0], [0, 9]]]]
+    )
+    result = fisher_test(tables, alternative=alternative)
+    for k, table in enumerate(tables):
+        one, odds = fisher_test(table, alternative=alternative), stats.contingency.odds_ratio(table)
+        numbers = [one.pvalue, one.odds_ratio, *one.odds_ratio_interval]
+        expected = [
+            stats.fisher_exact(table, alternative).pvalue,
+            odds.statistic,
+            *odds.confidence_interval(0.95, alternative),
+        ]
+        assert numbers == pytest.approx(expected, rel=1e-8, nan_ok=True), table
+        stacked = [own[k] for own in (result.pvalue, result.odds_ratio, *result.odds_ratio_interval)]
+        assert stacked == pytest.approx(numbers, nan_ok=True)
+    assert "each of 14 tables" in str(result)
+
+
+def test_odds_ratios_at_the_edges():
+    assert "odds ratio: 0.03306 (95%: 0.00968 to 0.0896)" in str(fisher_test([[5, 40], [192, 50]]))  # as in R
+    assert fisher_test([[1, 2, 3], [4, 5, 6]]).odds_ratio is None
+    for scale in (10**8, 10**17):  # by sums, and past their reach
+        result = fisher_test(scale * np.array([[2, 1], [1, 2]]))
+        expected = 4 * np.exp(np.array([-1, 1]) * stats.norm.isf(0.025) * math.sqrt(3 / scale))
+        assert result.odds_ratio_interval == pytest.approx(expected, rel=3 / scale + 1e-14)
+    low, high = fisher_test([[3, 10**15], [10**15, 10**15]]).odds_ratio_interval  # the first cell is Poisson
+    assert (low, high) == pytest.approx(stats.gamma([3, 4]).ppf([0.025, 0.975]) / 1e15, rel=1e-9, abs=0)
+    with pytest.raises(ValueError, match="moveaxis"):
+        fisher_test(np.ones((2, 2, 3), int))

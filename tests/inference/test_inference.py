@@ -56,7 +56,8 @@ def test_statistics_agree_with_scipy(scale):
         assert monte_carlo_test(table, name, n_resamples=1).statistic == pytest.approx(expected, rel=1e-11)
     terms = [table.sum(), *table.ravel()], [*table.sum(axis=0), *table.sum(axis=1)]
     expected = sum(math.lgamma(x + 1) for x in terms[0]) - sum(math.lgamma(x + 1) for x in terms[1])
-    assert monte_carlo_test(table, "fisher", n_resamples=1).statistic == pytest.approx(expected, rel=1e-11)
+    result = monte_carlo_test(table, "fisher", law="hypergeometric", n_resamples=1)
+    assert result.statistic == pytest.approx(expected, rel=1e-11)
 
 
 @pytest.mark.parametrize("shape", [(2, 1), (5, 7), (3, 130), (70, 66), (140, 4)])
@@ -173,7 +174,8 @@ def test_an_empty_line_changes_nothing(table, name, upper):
 @pytest.mark.parametrize("name", ["chi2", "g", "fisher"])
 @pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
 def test_the_only_table_has_pvalue_one(table, name, alternative):
-    assert monte_carlo_test(table, name, alternative=alternative, n_resamples=20).pvalue == 1
+    with pytest.warns(UserWarning, match="nothing to test|the same on all|not Fisher's"):
+        assert monte_carlo_test(table, name, alternative=alternative, n_resamples=20).pvalue == 1
 
 
 def test_plain_and_vectorised_callables_see_the_tables_of_sample():
@@ -269,6 +271,7 @@ def test_a_result_says_what_it_is():
     assert "approximate (biased)" in str(monte_carlo_test(GALTON_A, method="approximate", n_resamples=9))
 
 
+@pytest.mark.filterwarnings("ignore:the table has one row")
 @pytest.mark.parametrize(
     ("table", "options"),
     [(HAIR_EYE, {"law": "hypergeometric"}), (FINCHES, {"upper": 1, "method": "weighted"}), ([[25, 65]], {})],

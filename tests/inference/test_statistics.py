@@ -90,7 +90,9 @@ def test_known_values():
     assert monte_carlo_test(NESTED, "nodf", upper=1, n_resamples=1).statistic == pytest.approx(60.6666667)
     padded = np.pad(NESTED, 1)
     assert monte_carlo_test(padded, "nodf", upper=1, n_resamples=1).statistic == pytest.approx(nodf(padded))
-    assert monte_carlo_test(STRATA, "cmh", n_resamples=1).statistic == pytest.approx(4.54808266)
+    assert monte_carlo_test(STRATA, "cmh", law="hypergeometric", n_resamples=1).statistic == pytest.approx(
+        4.54808266
+    )
 
 
 @pytest.mark.parametrize("shape", [(1, 3, 4), (2, 2, 2), (4, 3, 5), (30, 6, 4), (3, 12, 10)])
@@ -98,9 +100,9 @@ def test_known_values():
 def test_cmh_agrees_with_its_definition(shape, mean):
     rng = np.random.default_rng(1)
     strata = rng.poisson(mean * rng.exponential(size=shape)) + np.eye(*shape[1:], dtype=int)
-    assert monte_carlo_test(strata, "cmh", method="chain", n_resamples=1).statistic == pytest.approx(
-        cmh(strata), rel=1e-9
-    )
+    assert monte_carlo_test(
+        strata, "cmh", law="hypergeometric", method="chain", n_resamples=1
+    ).statistic == pytest.approx(cmh(strata), rel=1e-9)
 
 
 @pytest.mark.parametrize("method", ["auto", "weighted", "chain"])

@@ -115,6 +115,7 @@ def test_auto_takes_even_weights_and_otherwise_the_chain(monkeypatch):
         assert monte_carlo_test(SKEWED, "pairs", n_resamples=999, rng=4).method == "chain"
 
 
+@pytest.mark.filterwarnings("ignore:the effective sample size")
 def test_auto_takes_the_chain_if_the_set_up_is_refused():
     table = np.random.default_rng(5).gamma(2, size=(30, 30))
     with pytest.warns(UserWarning, match="Markov chain") as caught:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import reduce
 from operator import iadd
 from typing import Any
@@ -17,7 +18,7 @@ from ..observed import Observed
 from ..stacks import Stack, as_dense, entry_rows, take_rows
 from .base import EPSILON, BuiltIn
 
-_EXACT_BELOW = 2**53
+_SINGLE_BELOW, _EXACT_BELOW = 2**24, 2**53
 _DENSE_PRODUCT, _DENSE_CELL, _SPARSE_PRODUCT, _SPARSE_ENTRY, _SPARSE_CALL = 0.03, 3, 3, 60, 2e5
 _SLICE = 2e8
 """Nominal nanoseconds. Products are taken in slices, since a library's call cannot be interrupted."""
@@ -91,6 +92,8 @@ class Pairs(OfRows):
         products = (np.minimum(self.cols * entries / max(self.total, 1), m) ** 2).sum()
         sparse_cost = _SPARSE_PRODUCT * products + _SPARSE_ENTRY * entries + _SPARSE_CALL
         dense_cost = m * (_DENSE_PRODUCT * m * width + _DENSE_CELL * (m + width))
+        most = self.rows.sum(axis=0).max() * (1 if observed.is_binary else self.cols.max())
+        self.dtype = np.float32 if most < _SINGLE_BELOW and not self.real else np.float64
         self.by_lists = self.sparse and sparse_cost < dense_cost
         self.cost = sparse_cost - _SPARSE_CALL if self.by_lists else dense_cost
         self.scratch = int(64 * entries) if self.by_lists else 16 * m * width
@@ -106,10 +109,12 @@ class Pairs(OfRows):
         count, m, n = tables.shape
         resamples = count // self.strata
         if not (self.by_lists and isinstance(tables, SparseStack)):
+            if isinstance(tables, SparseStack):
+                tables = replace(tables, values=tables.values.astype(self.dtype))
             by_row = as_dense(tables).reshape(resamples, self.strata, m, n).swapaxes(1, 2)
-            wide = by_row.astype(np.float64, order="C").reshape(resamples, m, -1)
+            wide = np.ascontiguousarray(by_row, self.dtype).reshape(resamples, m, -1)
             parts = (wide[..., part] for part in self._slices(resamples, wide.shape[2]))
-            return reduce(iadd, (part @ part.swapaxes(1, 2) for part in parts))
+            return reduce(iadd, (part @ part.swapaxes(1, 2) for part in parts)).astype(np.float64, copy=False)
         from scipy.sparse import csr_array, vstack
 
         numbers, rows = np.divmod(entry_rows(tables), m)

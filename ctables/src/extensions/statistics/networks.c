@@ -99,6 +99,17 @@ void ct_triangles(ctables_context *context, const ct_stack *stack, const int32_t
 
 /* ---- Reciprocity ---- */
 
+/* The cell of a row in `column`. *entry is one of the row's that is not past it, and moves up to it. */
+static double seek(const ct_stack *stack, size_t row, size_t *entry, size_t column)
+{
+    if (!stack->starts)
+        return ct_entry_value(stack, row * stack->n + column);
+    for (; *entry < ct_row_start(stack, row + 1) && (size_t)stack->columns[*entry] <= column; ++*entry)
+        if ((size_t)stack->columns[*entry] == column)
+            return ct_entry_value(stack, *entry);
+    return 0;
+}
+
 /* As i rises, next[j] moves along row j to its entry in column i. */
 static double returned_share(const ct_stack *stack, size_t first, size_t *next)
 {
@@ -110,7 +121,7 @@ static double returned_share(const ct_stack *stack, size_t first, size_t *next)
             const size_t j = ct_entry_column(stack, start, entry);
             sent += j == i ? 0 : ct_entry_value(stack, entry);
             if (j < i)
-                returned += fmin(ct_entry_value(stack, entry), ct_seek(stack, first + j, next + j, i));
+                returned += fmin(ct_entry_value(stack, entry), seek(stack, first + j, next + j, i));
         }
     }
     return sent > 0 ? 2 * returned / sent : 0;

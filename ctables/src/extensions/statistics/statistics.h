@@ -30,17 +30,6 @@ CT_INLINE double ct_entry_value(const ct_stack *stack, size_t entry)
     return stack->whole ? (double)stack->whole[entry] : stack->real[entry];
 }
 
-/* The cell of a row in `column`. *entry is one of the row's that is not past it, and moves up to it. */
-CT_INLINE double ct_seek(const ct_stack *stack, size_t row, size_t *entry, size_t column)
-{
-    if (!stack->starts)
-        return ct_entry_value(stack, row * stack->n + column);
-    for (; *entry < ct_row_start(stack, row + 1) && (size_t)stack->columns[*entry] <= column; ++*entry)
-        if ((size_t)stack->columns[*entry] == column)
-            return ct_entry_value(stack, *entry);
-    return 0;
-}
-
 /* Of one table. */
 CT_INLINE size_t ct_most_entries(const ct_stack *stack)
 {
@@ -86,9 +75,6 @@ void ct_sum_terms(const ct_stack *stack, const double *terms, double *out);
 
 /* The sum of x_ij times the factors of row i and column j. */
 void ct_sum_bilinear(const ct_stack *stack, ct_line_numbers factors, double *out);
-
-/* The sum of sqrt(x_ij y_ij), where y is table t % others->count of `others`. */
-void ct_sum_likeness(const ct_stack *stack, const ct_stack *others, double *out);
 
 /* ---- overlaps.c: likewise, for binary tables A ---- */
 

@@ -84,16 +84,3 @@ void ct_sum_bilinear(const ct_stack *stack, ct_line_numbers factors, double *out
         }
     }
 }
-
-void ct_sum_likeness(const ct_stack *stack, const ct_stack *others, double *out)
-{
-    memset(out, 0, stack->count * sizeof *out);
-    for (size_t row = 0; row < stack->count * stack->m; row++) {
-        size_t start = ct_row_start(stack, row), other = row % (others->count * others->m);
-        size_t next = ct_row_start(others, other);
-        for (size_t entry = start; entry < ct_row_start(stack, row + 1); entry++) {
-            double y = ct_seek(others, other, &next, ct_entry_column(stack, start, entry));
-            out[row / stack->m] += sqrt(ct_entry_value(stack, entry)) * sqrt(y);
-        }
-    }
-}
