@@ -75,14 +75,22 @@ def measure(cases: list[Case]) -> Iterator[Record]:
 
 def statistics() -> Iterator[Record]:
     """Tests with 999 resamples, beside the time that their tables alone take."""
-    for name, statistic in (("robertson1929", "nodf"), ("robertson1929", "c_score"), ("tcga_laml", "pairs")):
+    for name, statistic, among in (
+        ("robertson1929", "nodf", None),
+        ("robertson1929", "c_score", None),
+        ("tcga_laml", "pairs", None),
+        ("tcga_laml", "pairs", 30),
+    ):
         case = published(name)
         table, options = some_table(case), {"rng": 0, **case.options}
-        test = seconds(partial(ctables.monte_carlo_test, table, statistic, n_resamples=999, **options))
+        test = seconds(
+            partial(ctables.monte_carlo_test, table, statistic, among=among, n_resamples=999, **options)
+        )
         tables = seconds(partial(ctables.sample, case.rows, case.cols, 999, sparse=True, **options))
         yield {
             "margins": name,
             "statistic": statistic,
+            "among": among,
             "test s": test,
             "tables s": tables,
             "ratio": test / tables,

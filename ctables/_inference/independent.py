@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from functools import partial
 from threading import Event
+from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -109,8 +110,10 @@ class Independent:
     def _run(
         self, statistic: Statistic, key: Key, count: int, weighted: bool, span: range, stop: Event | None
     ) -> Run:
+        start = thread_time()
         tables, log_weights = self._draw(key, count, span, stop, weighted, statistic.sparse)
-        return Run(statistic.in_task(tables, stop), log_weights)
+        seconds = thread_time() - start
+        return Run(statistic.in_task(tables, stop), log_weights, seconds=seconds)
 
     def runs(
         self, statistic: Statistic, count: int, key: Key, workers: Any, weighted: bool

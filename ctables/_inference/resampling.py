@@ -4,7 +4,6 @@ import math
 from collections.abc import Generator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -25,12 +24,14 @@ from .stacks import Run
 from .statistics import Statistic
 from .tallies import Summary, Tally, make_tally
 
+Runs = Generator[Run, None, None]
+
 TEST_METHODS = {
     "weighted": "importance sampling, where exact tables cost too much but weighted ones do not",
     "chain": "an exchangeable Markov chain, which needs no set-up and serves every table",
 }
 
-_LONG_SECONDS, _TIMED_SECONDS = 60, 3
+_LONG_SECONDS, _TIMED_SECONDS = 60, 2
 _LARGEST_LOG = 600
 
 _VAST_STATES = 5e7
@@ -67,7 +68,7 @@ class Null:
     """Whether any null table is free of the observed one."""
 
 
-def _collect(plan: Plan, tally: Tally, runs: Generator[Run, None, None]) -> Summary:
+def _collect(plan: Plan, tally: Tally, runs: Runs) -> Summary:
     tally.clear()
     with closing(runs), progress_bar(plan.count, plan.progress) as advance:
         for run in runs:
@@ -113,32 +114,28 @@ def _duration(seconds: float) -> str:
     return f"about {number:,g} {unit[:-1] if number == 1 else unit}"
 
 
-def _minding_time(
-    plan: Plan, tables: Independent, runs: Generator[Run, None, None]
-) -> Generator[Run, None, None]:
+def _warn_if_long(plan: Plan, cost: float) -> bool:
+    """`cost` is the nanoseconds for the exact tables of one resample. Returns whether it warned."""
+    seconds = plan.count * 1e-9 / min(thread_count(plan.workers) or core_count(), core_count())
+    if seconds * cost <= _LONG_SECONDS:
+        return False
+    if (chain_cost := Chain(plan.observed).cost) < cost:
+        advice = f"{option('method', 'chain')} is as valid, and would take {_duration(seconds * chain_cost)}"
+    else:
+        advice = f"no other method is quicker, so lower {option('n_resamples')} or raise {option('workers')}"
+    warn(f"{plan.count:,} exact tables will take {_duration(seconds * cost)}; {advice}")
+    return True
+
+
+def _minding_time(plan: Plan, tables: Independent, runs: Runs) -> Runs:
     """Warns once of a long wait: by the forecast, or else by the clock, which decides nothing but that."""
-    threads = min(thread_count(plan.workers) or core_count(), core_count())
-    scale, start, done = plan.count * 1e-9 / threads, monotonic(), 0
-
-    def warned(seconds: float) -> bool:
-        if seconds <= _LONG_SECONDS:
-            return False
-        if (chain := scale * Chain(plan.observed).cost) < scale * tables.cost:
-            advice = f"{option('method', 'chain')} is as valid, and its tables would take {_duration(chain)}"
-        else:
-            advice = (
-                f"no other method is quicker, so lower {option('n_resamples')} or raise {option('workers')}"
-            )
-        warn(f"{plan.count:,} exact tables will take {_duration(seconds)}; {advice}")
-        return True
-
     refused = tables.table_costs.max() > TABLE_NANOSECONDS and plan.budget.max_attempts is None
-    told = refused or warned(scale * tables.cost)
+    told, done, spent = refused or _warn_if_long(plan, tables.cost), 0, 0.0
     with closing(runs):
         for run in runs:
-            done, spent = done + len(run.values), monotonic() - start
+            done, spent = done + len(run.values), spent + run.seconds
             if not told and spent > _TIMED_SECONDS and 2 * done < plan.count:
-                told = warned(spent * plan.count / (done + (threads - 1) * len(run.values)))
+                told = _warn_if_long(plan, 1e9 * spent / done)
             yield run
 
 

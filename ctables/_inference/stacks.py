@@ -24,6 +24,8 @@ class Run(NamedTuple):
     log_weights: Array | None = None
     near: bool = False
     """Whether they are from a chain that has not yet left the observed table behind."""
+    seconds: float = 0.0
+    """That their tables took to draw, if that was measured."""
 
 
 TASK_ENTRIES = 2**20

@@ -82,7 +82,7 @@ class _Numbers(Tally):
         )
 
     def add(self, run: Run) -> None:
-        values, log_weights, near = run
+        values, log_weights, near, _ = run
         places = slice(self.done, self.done + len(values))
         self.near += [places] * near
         self.values[places], self.done = as_dense(values), places.stop
@@ -161,7 +161,7 @@ class _Arrays(Tally):
         return np.exp(log_weights - self.log_unit)
 
     def add(self, run: Run) -> None:
-        values, log_weights, near = run
+        values, log_weights, near, _ = run
         if not self.done:
             self._start(values)
         if not self.done or (self.near and not near):

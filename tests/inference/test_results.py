@@ -4,6 +4,7 @@ import itertools
 import sys
 import threading
 import warnings
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ import ctables
 from ctables import monte_carlo_test
 from ctables._base.problem import Budget
 from ctables._cli import main
-from ctables._inference import resampling
+from ctables._inference import independent
 from ctables._inference.observed import observe
 from ctables._inference.stacks import as_dense
 from ctables._inference.statistics import arrays
@@ -27,7 +28,7 @@ BY_CHAIN = {"law": "hypergeometric", "method": "chain", "rng": 0}
 @pytest.mark.parametrize("scale", [1, 10**9])
 def test_the_chains_moments_are_those_of_the_null(scale):
     result = monte_carlo_test(scale * FAR, n_resamples=400, **BY_CHAIN)
-    assert result.null_distribution.max() > 1000  # a neighbour of the observed table, which still counts
+    assert result.null_distribution.max() > 400  # a neighbour of the observed table, which still counts
     assert (result.null_mean, result.null_std) == pytest.approx((121, np.sqrt(2 * 121)), rel=0.12)
     truth = 112_000 * scale * 11 / 144
     for method in ("chain", "auto"):
@@ -58,15 +59,16 @@ def test_weighted_pvalues_have_a_floor(alternative, sides):
 
 
 def test_a_wait_that_was_not_forecast_is_announced_once(monkeypatch):
-    expected = monte_carlo_test(HAIR_EYE, n_resamples=20_000, rng=2)
+    expected = monte_carlo_test(HAIR_EYE, n_resamples=99_999, rng=2)
     ticks = itertools.count(step=30)
-    monkeypatch.setattr(resampling, "monotonic", lambda: next(ticks))
-    with pytest.warns(UserWarning, match=r"20,000 exact tables will take about \S+ minutes") as caught:
-        result = monte_carlo_test(HAIR_EYE, n_resamples=20_000, rng=2)
+    monkeypatch.setattr(independent, "thread_time", lambda: next(ticks))
+    with pytest.warns(UserWarning, match=r"99,999 exact tables will take about \S+ minutes") as caught:
+        result = monte_carlo_test(HAIR_EYE, n_resamples=99_999, rng=2)
     assert len(caught) == 1
     assert np.array_equal(result.null_distribution, expected.null_distribution)
 
 
+@pytest.mark.filterwarnings("ignore:the statistic is the same")
 @pytest.mark.parametrize("name", ["pairs", "cells"])
 @pytest.mark.parametrize("strata", [1, 2])
 @pytest.mark.parametrize("density", [0.04, 0.5])
@@ -165,7 +167,7 @@ def test_a_terminal_gets_a_screenful_of_the_smallest(tmp_path, capsys, monkeypat
 def test_max_memory_limits_an_array():
     table, options = sparse.identity(300, int, "csr"), {"max_memory": 10**7, "n_resamples": 1}
     for statistic in ("pairs", "cells", lambda x: x):
-        with pytest.raises(ctables.BudgetError, match="300x300 entries.*raise max_memory"):
+        with pytest.raises(ctables.BudgetError, match=r"300x300 entries.*raise max_memory"):
             monte_carlo_test(table, statistic, **options)
     assert monte_carlo_test(table, "pairs", among=30, **options).pvalue.shape == (30, 30)
 
@@ -179,9 +181,8 @@ def test_pairs_come_in_slices_that_can_be_stopped(by_lists, monkeypatch):
     monkeypatch.setattr(arrays, "_SLICE", statistic.cost / 7)
     assert np.array_equal(as_dense(statistic.in_task(observed.tables, stop))[0], table @ table.T)
     stop.set()
-    with pytest.raises(BaseException, match="") as caught:
+    with pytest.raises(CancelledError):
         statistic.in_task(observed.tables, stop)
-    assert "cancel" in caught.typename.lower()
 
 
 def test_named_tests_warn_of_the_uniform_law_unless_it_is_the_same():

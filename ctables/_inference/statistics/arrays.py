@@ -112,7 +112,7 @@ class Pairs(OfRows):
             if isinstance(tables, SparseStack):
                 tables = replace(tables, values=tables.values.astype(self.dtype))
             by_row = as_dense(tables).reshape(resamples, self.strata, m, n).swapaxes(1, 2)
-            wide = np.ascontiguousarray(by_row, self.dtype).reshape(resamples, m, -1)
+            wide: Array = np.ascontiguousarray(by_row, self.dtype).reshape(resamples, m, -1)
             parts = (wide[..., part] for part in self._slices(resamples, wide.shape[2]))
             return reduce(iadd, (part @ part.swapaxes(1, 2) for part in parts)).astype(np.float64, copy=False)
         from scipy.sparse import csr_array, vstack
