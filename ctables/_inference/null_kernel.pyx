@@ -9,7 +9,7 @@ from .._core cimport BitSource, Kernel
 import numpy as np
 
 
-cdef extern from "extensions/chain/chain.h" nogil:
+cdef extern from "chain/chain.h" nogil:
     enum:
         CTABLES_HYPERGEOMETRIC
     ctypedef struct ctables_options:
@@ -17,7 +17,7 @@ cdef extern from "extensions/chain/chain.h" nogil:
         const int64_t *lower
         const int64_t *upper
         int64_t scalar_lower, scalar_upper
-        int has_scalar_upper, zero_diagonal
+        int has_scalar_upper, zero_diagonal, symmetric
     ctypedef struct ct_request:
         size_t m, n
         const int64_t *rows
@@ -27,13 +27,12 @@ cdef extern from "extensions/chain/chain.h" nogil:
         int64_t *starts
         int32_t *columns
         int64_t *values
-    ctypedef struct ct_cycle_graph:
-        const int64_t *first
-        const int64_t *end
-        const int32_t *across
-        size_t cells
-    void ct_chain_run(ctables_context *context, const ct_request *request, const ct_cycle_graph *graph,
-                      size_t rounds, ct_compressed start, size_t count, ct_compressed out)
+    ctypedef struct ct_chain_costs:
+        size_t entries
+        double round
+    ct_chain_costs ct_chain_forecast(const ct_request *request)
+    void ct_chain_run(ctables_context *context, const ct_request *request, size_t rounds, ct_compressed start,
+                      size_t count, ct_compressed out)
 
 
 cdef extern from "sampler/weigh_table.h" nogil:
@@ -66,6 +65,7 @@ cdef ct_request request_of(problem) except *:
     elif upper is not None:
         request.options.scalar_upper, request.options.has_scalar_upper = int(upper), True
     request.options.zero_diagonal = problem.bounds.zero_diagonal
+    request.options.symmetric = problem.symmetric
     return request
 
 
@@ -73,25 +73,27 @@ cdef const int64_t *first_cell(const int64_t[:, ::1] array) except NULL:
     return &array[0, 0]
 
 
-def advance(problem, graph, size_t rounds, table, size_t count, size_t room, BitSource source):
+def forecast(problem):
+    """The most entries of a table, and the nominal nanoseconds of a round."""
+    cdef ct_request request = request_of(problem)
+    cdef ct_chain_costs costs = ct_chain_forecast(&request)
+    return costs.entries, costs.round
+
+
+def advance(problem, size_t rounds, table, size_t count, size_t room, BitSource source):
     """The starts, columns and values of the `count` tables after `table`, which is not all zeros.
 
-    `graph` has the members of a ct_cycle_graph, or is None. A table has at most `room` entries.
+    A table has at most `room` entries.
     """
     cdef ctables_context context
     cdef ct_request request = request_of(problem)
-    cdef ct_cycle_graph cycles = ct_cycle_graph(NULL, NULL, NULL, 0)
-    cdef const int32_t[::1] across
-    if graph is not None:
-        across = graph.across
-        cycles = ct_cycle_graph(first_of(graph.first), first_of(graph.end), &across[0], graph.cells)
     starts = np.empty(count * request.m + 1, np.int64)
     columns, values = np.empty(count * room, np.int32), np.empty(count * room, np.int64)
     cdef ct_compressed start = compressed(table.starts, table.columns, table.values)
     cdef ct_compressed out = compressed(starts, columns, values)
     call = begin_call(&context, source)
     with nogil:
-        ct_chain_run(&context, &request, &cycles, rounds, start, count, out)
+        ct_chain_run(&context, &request, rounds, start, count, out)
     end_call(&context, call)
     used = starts[count * request.m]
     return starts, columns[:used], values[:used]

@@ -6,7 +6,7 @@ How far a walk goes from one table to the next depends on the problem, and never
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +18,12 @@ from .._base.sparse import SparseStack
 from .._base.wording import option
 from .._core import BitSource
 from . import null_kernel
-from .observed import most_entries
 from .stacks import Stack, as_dense, as_sparse, take
 
 _BINARY_ROUNDS, _INTEGER_ROUNDS, _MOST_ROUNDS = 3, 4, 8
 """From one table to the next. Large cells mix more slowly, and get a round for each digit of their mean."""
 _LEAST_WORK, _MOST_WORK = 100, 1_500_000
 """The entries and lines that a step visits. Tiny tables get more rounds, and huge ones as few as binary."""
-_ROUND_COST = 90.0
-"""Nominal nanoseconds for each entry and line."""
 _MOST_HYPERGEOMETRIC = 2**53
 _GRID_BITS = 61
 
@@ -48,35 +45,6 @@ class Walk(ABC):
         """The next `count` tables, and the state at the last, which shares no memory with them."""
 
 
-class _CycleGraph(NamedTuple):
-    """As `ct_cycle_graph` in chain.h."""
-
-    first: Array
-    end: Array
-    across: Array
-    cells: int
-
-
-def _cycle_graph(problem: Problem, entries: int) -> _CycleGraph | None:
-    """None where no cell is fixed, since 2x2 minors then join all the tables."""
-    (m, n), bounds = problem.shape, problem.bounds
-    lower = np.array(0) if bounds.lower is None else bounds.lower
-    rows, cols = problem.rows > 0, problem.cols > 0
-    if bounds.upper is not None and (fixed := lower == bounds.upper).ndim and fixed.any():
-        free = ~fixed & np.outer(rows, cols)
-        if bounds.zero_diagonal:
-            np.fill_diagonal(free, False)
-        degrees = np.concatenate([free.sum(axis=1), free.sum(axis=0)])
-        across = np.concatenate([m + free.nonzero()[1], free.T.nonzero()[1]])
-        end, cells = np.cumsum(degrees), 2 * (m + n) + min(entries, len(across) // 2)
-        return _CycleGraph(end - degrees, end, across.astype(np.int32), cells) if len(across) else None
-    if not bounds.zero_diagonal:
-        return None
-    across = np.concatenate([m + np.flatnonzero(cols), np.flatnonzero(rows)]).astype(np.int32)
-    first, end = np.repeat([[0, cols.sum()], [cols.sum(), len(across)]], [m, n], axis=1)
-    return _CycleGraph(first, end, across, min(m + n, 64) + (m + n) // 2)
-
-
 class Trades(Walk):
     """Integer tables under the uniform or the hypergeometric law, by the chain of chain.h."""
 
@@ -85,20 +53,18 @@ class Trades(Walk):
             raise ValueError(
                 f"{option('law', 'hypergeometric')} needs a total of at most 2**53, but the total is {total}"
             )
-        self.problem, self.entries = problem, most_entries(problem.rows, problem.cols)
-        self.graph = _cycle_graph(problem, self.entries)
+        self.problem = problem
+        self.entries, round_cost = null_kernel.forecast(problem)
         work = self.entries + sum(problem.shape)
         digits = int(math.log10(max(1, problem.rows.sum() / max(1, self.entries))))
         rounds = 0 if binary else min(_INTEGER_ROUNDS + digits, _MOST_ROUNDS, _MOST_WORK // work)
         self.rounds = max(rounds, _BINARY_ROUNDS, _LEAST_WORK // work)
-        self.cost = _ROUND_COST * self.rounds * (work + (self.graph.cells if self.graph else 0))
+        self.cost = self.rounds * round_cost
 
     def advance(self, state: Any, count: int, source: BitSource) -> tuple[Stack, Any]:
         if not len(state.values):
             return take(state, np.zeros(count, np.int64)), state
-        arrays = null_kernel.advance(
-            self.problem, self.graph, self.rounds, state, count, self.entries, source
-        )
+        arrays = null_kernel.advance(self.problem, self.rounds, state, count, self.entries, source)
         tables = SparseStack((count, *self.problem.shape), *arrays)
         return tables, take(tables, np.array([count - 1]))
 

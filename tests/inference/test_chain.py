@@ -132,7 +132,7 @@ def ranks_in_a_sluggish_chain(monkeypatch, tests):
     monkeypatch.setattr(chain, "_MOST_LEGS", 4)
     monkeypatch.setattr(chain, "_SHORTEST_LEG", 1)
     rng, options = np.random.default_rng(2), {"method": "chain", "n_resamples": 9}
-    with pytest.warns(UserWarning, match="effective sample size is only"):
+    with pytest.warns(UserWarning, match="the effective sample size|the chain did not move"):
         pvalues = [
             monte_carlo_test([[x, 10**9 - x], [10**9 - x, x]], lambda t: t[0, 0], rng=rng, **options).pvalue
             for x in rng.integers(10**9 + 1, size=tests)
@@ -174,7 +174,7 @@ def test_the_effective_size_of_an_autoregression(correlation):
 
 def test_steps_do_not_depend_on_the_cells():
     steps = {
-        (walk.rounds, walk.graph.cells)
+        walk.rounds
         for table in enumerated(CASES["triangle"][0], "uniform", zero_diagonal=True)[0]
         for walk in walk_from(table, "uniform", zero_diagonal=True)[:1]
     }

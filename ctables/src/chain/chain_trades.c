@@ -1,0 +1,300 @@
+/* Trades between two lines. A trade keeps the sum at each crossing, so whatever it chooses by those sums is
+ * chosen alike from every table that it can reach. */
+#include "../methods/hypergeometric.h"
+#include "chain_state.h"
+
+#define CROSSING_COST 25.0 /* nominal nanoseconds */
+#define VARIATE_COST 80.0  /* and for a hypergeometric minor */
+#define DIAGONAL_SHARE 8   /* two lines try a move on their diagonal cells for every so many crossings */
+#define MASKED_COST 10.0   /* more for a crossing whose bounds must be fetched */
+#define PAIR_COST 200.0
+#define WIDEST_BLUR 8
+
+void ct_chain_shuffle(ct_random *random, uint32_t *items, size_t count)
+{
+    for (; count > 1; count--) {
+        size_t other = (size_t)ct_below(random, count);
+        uint32_t item = items[other];
+        items[other] = items[count - 1];
+        items[count - 1] = item;
+    }
+}
+
+/* Orders the items so that 0 and 1, 2 and 3, ... are random pairs; an odd one is left over at the end. Items
+ * of like level come together. Each is taken up to `blur` - 1 levels up, so that near levels meet; `blur` is
+ * a power of 2. */
+static void pair_up(ct_random *random, uint32_t *items, size_t count, const uint8_t *levels, size_t blur,
+                    uint32_t *sorted)
+{
+    uint32_t next[CT_LEVELS + WIDEST_BLUR + 1];
+    size_t paired = count - count % 2, top = 0;
+    ct_chain_shuffle(random, items, count);
+    if (!levels || paired <= 2)
+        return;
+    for (size_t k = 0; k < paired; k++)
+        top = CT_MAX(top, levels[items[k]] + blur);
+    memset(next, 0, (top + 1) * sizeof *next);
+    for (size_t k = 0; k < paired; k++)
+        next[levels[items[k]] + (k & (blur - 1)) + 1]++;
+    for (size_t level = 1; level < top; level++)
+        next[level] += next[level - 1];
+    for (size_t k = 0; k < paired; k++)
+        sorted[next[levels[items[k]] + (k & (blur - 1))]++] = items[k];
+    memcpy(items, sorted, paired * sizeof *items);
+}
+
+/* Lists the crossings at which line a or b is not zero, and returns how many there are. */
+static size_t merge(const ct_chain_side *side, size_t a, size_t b, ct_trade_crossing *crossings)
+{
+    const int32_t *across = side->across;
+    const int64_t *value = side->value;
+    size_t p = side->start[a], q = side->start[b];
+    for (size_t count = 0;; count++) {
+        int32_t line = CT_MIN(across[p], across[q]);
+        if (line == CT_LINE_END)
+            return count;
+        size_t in_a = across[p] == line, in_b = across[q] == line;
+        crossings[count].across = line;
+        crossings[count].x = value[p] * (int64_t)in_a;
+        crossings[count].sum = crossings[count].x + value[q] * (int64_t)in_b;
+        p += in_a;
+        q += in_b;
+    }
+}
+
+static void set_ranges(const ct_request *request, int transposed, size_t a, size_t b,
+                       ct_trade_crossing *crossings, size_t count)
+{
+    const ct_request own = *request; /* which the stores cannot alias */
+    for (ct_trade_crossing *at = crossings; at < crossings + count; at++) {
+        size_t line = (size_t)at->across;
+        size_t i_a = transposed ? line : a, j_a = transposed ? a : line;
+        size_t i_b = transposed ? line : b, j_b = transposed ? b : line;
+        at->low = CT_MAX(ct_request_lower(&own, i_a, j_a), at->sum - ct_request_upper(&own, i_b, j_b));
+        at->high = CT_MIN(ct_request_upper(&own, i_a, j_a), at->sum - ct_request_lower(&own, i_b, j_b));
+    }
+}
+
+/* Writes the crossings back. A zero is written too, and then overwritten. */
+static void split(ct_chain_side *side, size_t a, size_t b, const ct_trade_crossing *crossings, size_t count)
+{
+    int32_t *across = side->across;
+    int64_t *value = side->value;
+    size_t p = side->start[a], q = side->start[b];
+    for (const ct_trade_crossing *at = crossings; at < crossings + count; at++) {
+        int64_t x = at->x, y = at->sum - x;
+        across[p] = across[q] = at->across;
+        value[p] = x;
+        value[q] = y;
+        p += x != 0;
+        q += y != 0;
+    }
+    across[p] = across[q] = CT_LINE_END;
+    side->length[a] = p - side->start[a];
+    side->length[b] = q - side->start[b];
+}
+
+/* The curveball trade: each of these crossings has two values of equal weight, so the high ones are dealt
+ * afresh. */
+static void deal(ct_random *random, ct_trade_crossing *crossings, const uint32_t *narrow, size_t count)
+{
+    uint64_t highs = 0;
+    for (size_t k = 0; k < count; k++)
+        highs += (uint64_t)(crossings[narrow[k]].x - crossings[narrow[k]].low);
+    for (size_t k = 0; k < count; k++) {
+        uint64_t is_high = ct_below(random, count - k) < highs;
+        crossings[narrow[k]].x = crossings[narrow[k]].low + (int64_t)is_high;
+        highs -= is_high;
+    }
+}
+
+/* A shift of the 2x2 minor that lines a and b make with two crossings, under weights of the cells' own. */
+static int64_t own_shift(const ct_chain *chain, ct_random *random, int transposed, const size_t lines[2],
+                         const ct_trade_crossing *const pair[2], int64_t low, int64_t high)
+{
+    ct_move_cell cells[4];
+    for (size_t k = 0; k < 4; k++) {
+        const ct_trade_crossing *at = pair[k / 2];
+        size_t line = lines[k % 2], across = (size_t)at->across;
+        cells[k] = (ct_move_cell){transposed ? across : line, transposed ? line : across,
+                                  k % 2 ? at->sum - at->x : at->x, k % 2 == k / 2 ? 1 : -1};
+    }
+    return ct_chain_slice(chain, random, cells, 4, low, high);
+}
+
+/* Redraws that minor, given its margins. */
+CT_INLINE void redraw(const ct_chain *chain, ct_random *random, int transposed, size_t a, size_t b,
+                      ct_trade_crossing *first, ct_trade_crossing *second)
+{
+    int64_t both = first->x + second->x;
+    int64_t low = CT_MAX(first->low, both - second->high), high = CT_MIN(first->high, both - second->low);
+    if (!chain->hypergeometric && !chain->has_own_weights) {
+        first->x = ct_between(random, low, high);
+    } else if (low < high && chain->hypergeometric) {
+        first->x = ct_hypergeometric_between(random, both, first->sum, first->sum + second->sum, low, high);
+        chain->context->work += VARIATE_COST;
+    } else if (low < high) {
+        first->x += own_shift(chain, random, transposed, (size_t[]){a, b},
+                              (const ct_trade_crossing *[]){first, second}, low - first->x, high - first->x);
+    }
+    second->x = both - first->x;
+}
+
+/* Each of the `wide` crossings makes a minor with one that is picked in proportion to its range. So a large
+ * cell takes up the changes of many small ones. */
+static void absorb(const ct_chain *chain, ct_random *random, int transposed, size_t a, size_t b, size_t count)
+{
+    ct_trade_crossing *crossings = chain->crossings;
+    const uint32_t *order = chain->wide;
+    double step = 0, reached = 0;
+    ct_chain_shuffle(random, chain->wide, count);
+    for (size_t k = 0; k < count; k++)
+        step += (double)(crossings[order[k]].high - crossings[order[k]].low);
+    step /= (double)count;
+    double point = step * ct_uniform(random);
+    for (size_t k = count, next = 0; k-- > 0; point += step) {
+        for (; reached <= point && next < count; next++)
+            reached += (double)(crossings[order[next]].high - crossings[order[next]].low);
+        if (next - 1 != k)
+            redraw(chain, random, transposed, a, b, crossings + order[k], crossings + order[next - 1]);
+    }
+}
+
+/* Either the narrow crossings are dealt and the wide ones make minors by size, since the smaller of a pair
+ * limits what it can exchange; or all are absorbed. A binary table has only narrow ones. */
+static void trade(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
+{
+    ct_random random = chain->context->random;
+    ct_trade_crossing *crossings = chain->crossings;
+    uint32_t *narrow = chain->narrow, *wide = chain->wide;
+    size_t count = merge(side, a, b, crossings), narrow_count = 0, wide_count = 0;
+    int hypergeometric = chain->hypergeometric, may_be_even = !chain->has_own_weights;
+    set_ranges(&chain->request, side->transposed, a, b, crossings, count);
+    for (size_t k = 0; chain->is_trading && k < count; k++) {
+        int is_held = chain->is_trading[crossings[k].across];
+        crossings[k].low = is_held ? crossings[k].x : crossings[k].low;
+        crossings[k].high = is_held ? crossings[k].x : crossings[k].high;
+    }
+    for (size_t k = 0; k < count; k++) {
+        int64_t range = crossings[k].high - crossings[k].low;
+        int even = !hypergeometric || crossings[k].low + crossings[k].high == crossings[k].sum;
+        size_t is_narrow = (range == 1) & even & may_be_even;
+        narrow[narrow_count] = wide[wide_count] = (uint32_t)k;
+        narrow_count += is_narrow;
+        wide_count += (size_t)(range > 0) - is_narrow;
+    }
+    if (wide_count > 0 && ct_bit(&random)) {
+        memcpy(wide + wide_count, narrow, narrow_count * sizeof *wide);
+        absorb(chain, &random, side->transposed, a, b, wide_count + narrow_count);
+    } else {
+        deal(&random, crossings, narrow, narrow_count);
+        for (size_t k = 0; k < wide_count; k++)
+            chain->crossing_level[wide[k]] = ct_level(crossings[wide[k]].high - crossings[wide[k]].low);
+        pair_up(&random, wide, wide_count, chain->crossing_level, 2, chain->sorted);
+        for (size_t k = 0; k + 1 < wide_count; k += 2)
+            redraw(chain, &random, side->transposed, a, b, crossings + wide[k], crossings + wide[k + 1]);
+    }
+    split(side, a, b, crossings, count);
+    chain->context->random = random;
+}
+
+/* For each line, how far its next free cell is from a random place: lines with like masks get like levels. */
+static const uint8_t *mask_levels(ct_chain *chain, const ct_chain_side *side)
+{
+    size_t m = chain->request.m, others = side->transposed ? m : chain->request.n;
+    size_t from = (size_t)ct_below(&chain->context->random, others), most = CT_MIN(others, CT_LEVELS - 1);
+    for (size_t a = 0; a < side->count; a++) {
+        size_t far = 0, b = from;
+        for (; far < most &&
+               !ct_chain_is_free(&chain->request, side->transposed ? b : a, m + (side->transposed ? a : b));
+             far++)
+            b = b + 1 < others ? b + 1 : 0;
+        chain->crossing_level[a] = (uint8_t)far;
+        ct_spend(chain->context, 3 * (double)far);
+    }
+    return chain->crossing_level;
+}
+
+/* Pairs lines by size, more or less closely; or by their masks; or blindly. Returns how many pairs there are.
+ */
+static size_t match_lines(ct_chain *chain, const ct_chain_side *side)
+{
+    static const size_t blurs[] = {0, WIDEST_BLUR / 2, WIDEST_BLUR / 2, WIDEST_BLUR, 1, 1};
+    ct_random *random = &chain->context->random;
+    size_t blur = blurs[ct_below(random, chain->graph.first ? 6 : 4)];
+    const uint8_t *levels = blur == 1 ? mask_levels(chain, side) : blur ? side->level : NULL;
+    memcpy(chain->matching, side->filled, side->filled_count * sizeof *side->filled);
+    pair_up(random, chain->matching, side->filled_count, levels, blur, chain->sorted);
+    return side->filled_count / 2;
+}
+
+/* Charges a pair's trade, and fetches the lines of later pairs. */
+static int prepare(ct_chain *chain, const ct_chain_side *side, const uint32_t *pair, const uint32_t *end)
+{
+    for (int k = 0; k < 2 && end - pair > 4; k++) {
+        CT_PREFETCH(side->start + pair[4 + k]);
+        CT_PREFETCH(side->length + pair[4 + k]);
+        CT_PREFETCH(side->across + side->start[pair[2 + k]]);
+        CT_PREFETCH(side->value + side->start[pair[2 + k]]);
+    }
+    double cost = CROSSING_COST + (chain->request.options.upper ? MASKED_COST : 0);
+    return ct_spend(chain->context,
+                    PAIR_COST + cost * (double)(side->length[pair[0]] + side->length[pair[1]]));
+}
+
+void ct_chain_sweep(ct_chain *chain, ct_chain_side *side)
+{
+    const uint32_t *pair = chain->matching, *end = pair + 2 * match_lines(chain, side);
+    for (; pair < end && prepare(chain, side, pair, end); pair += 2)
+        trade(chain, side, pair[0], pair[1]);
+}
+
+/* Half of the pairs trade, in the columns of the other lines alone: that block is an ordinary table. The
+ * other lines then take its transpose. */
+void ct_chain_symmetric_sweep(ct_chain *chain)
+{
+    const uint32_t *lines = chain->matching, *end = lines + 2 * match_lines(chain, &chain->rows);
+    ct_chain_side traded = chain->rows, *rows = &chain->rows;
+    memset(chain->is_trading, 0, traded.count);
+    for (const uint32_t *pair = lines; pair < end; pair += 2)
+        chain->is_trading[pair[0]] = chain->is_trading[pair[1]] = (uint8_t)ct_bit(&chain->context->random);
+    for (const uint32_t *pair = lines; pair < end && prepare(chain, &traded, pair, end); pair += 2)
+        if (chain->is_trading[pair[0]])
+            trade(chain, &traded, pair[0], pair[1]);
+    *rows = chain->cols;
+    chain->cols = traded;
+    ct_chain_transpose(&traded, rows);
+    for (size_t a = 0; a < traded.count; a++)
+        if (chain->is_trading[a]) {
+            size_t first = traded.start[a], count = (rows->length[a] = traded.length[a]) + 1;
+            memcpy(rows->across + first, traded.across + first, count * sizeof *rows->across);
+            memcpy(rows->value + first, traded.value + first, count * sizeof *rows->value);
+        }
+}
+
+/* Each pair makes moves on its diagonal cells, its common cell and one crossing. Those leave the same
+ * crossings filled, but may change another pair's: so the pairs go in either order. */
+void ct_chain_diagonal_sweep(ct_chain *chain)
+{
+    ct_random *random = &chain->context->random;
+    size_t pairs = match_lines(chain, &chain->rows), backwards = (size_t)ct_bit(random);
+    uint32_t m = (uint32_t)chain->request.m, *others = chain->wide;
+    for (size_t k = 0; k < pairs && chain->context->status == CTABLES_OK; k++) {
+        const uint32_t *pair = chain->matching + 2 * (backwards ? pairs - 1 - k : k);
+        size_t count = merge(&chain->rows, pair[0], pair[1], chain->crossings), kept = 0;
+        for (size_t c = 0; c < count; c++) {
+            others[kept] = (uint32_t)chain->crossings[c].across;
+            kept += others[kept] != pair[0] && others[kept] != pair[1];
+        }
+        for (size_t tries = 2 + kept / DIAGONAL_SHARE; tries > 0; tries--) {
+            int side = ct_bit(random), is_open = chain->has_half_edges && ct_bit(random);
+            uint32_t a = pair[side], b = pair[!side];
+            uint32_t l = kept && ct_bit(random) ? others[ct_below(random, kept)] : b;
+            if (is_open)
+                ct_chain_trace(chain, (uint32_t[]){a, m + l, b}, l == b ? 2 : 3, 1, 1);
+            else
+                ct_chain_trace(chain, (uint32_t[]){a, m + a, b, m + l, a}, 5, 0, 0);
+            ct_chain_shift(chain);
+        }
+    }
+}
