@@ -72,8 +72,9 @@ class Assortativity(_OfNetwork, Correlation):
 
     def __init__(self, observed: Observed) -> None:
         super().__init__(observed)
-        (rows, row_squares), (cols, col_squares) = (self._centred(own, own) for own in (self.rows, self.cols))
-        scale = inverse(np.sqrt(row_squares * col_squares))
+        unit = 2.0 ** -np.frexp(self.total)[1]  # so that the squares of real sums stay in range
+        (rows, across), (cols, down) = (self._centred(unit * sums, sums) for sums in (self.rows, self.cols))
+        scale = inverse(np.sqrt(across) * np.sqrt(down))
         if not scale.any():
             raise ValueError(f"{self.named} is not defined, as all links start or end at nodes of one degree")
         self.factors, self.largest = (rows * scale[:, np.newaxis], cols), self.strata
