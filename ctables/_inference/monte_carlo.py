@@ -12,7 +12,7 @@ from .._base.warn import warn
 from .._base.wording import option
 from .._base.workers.parallel import thread_count
 from .._sampling.methods import METHODS
-from .observed import Observed, first_asymmetry, observe, without_empty_lines
+from .observed import Observed, observe, without_empty_lines
 from .pvalues import ALTERNATIVES, pvalue_and_interval
 from .resampling import TEST_METHODS, Null, Plan, resample
 from .result import MonteCarloResult
@@ -64,9 +64,10 @@ def _warn_unless_named_test(observed: Observed, statistic: Any, alternative: str
 
 def _warn_if_undirected(observed: Observed) -> None:
     tables, problem = observed.tables, observed.problem
-    if problem.symmetric or not len(tables.values) or any(m != n or m < 3 for m, n in observed.shapes):
+    if problem.symmetric or any(m != n or m < 3 for m, n in observed.shapes) or not len(tables.values):
         return
-    if (observed.rows == observed.cols).all() and not diagonals(tables).any() and not first_asymmetry(tables):
+    balanced = (observed.rows == observed.cols).all() and not diagonals(tables).any()
+    if balanced and not any((table != table.T).nnz for table in tables.tolist()):
         able = isinstance(problem.law, str) and not problem.real
         warn(
             "the table is symmetric with a zero diagonal, as an undirected network is, but the null tables "

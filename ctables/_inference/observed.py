@@ -11,9 +11,8 @@ from .._base.bounds import Labels
 from .._base.given import Frame, arranged_like
 from .._base.inputs import Array
 from .._base.laws import is_continuous
-from .._base.problem import Budget, Problem, make_problem
+from .._base.problem import Budget, Problem, check_symmetric, make_problem
 from .._base.sparse import SparseStack
-from .._base.wording import option
 from .._sampling.methods.cells import afford_cells
 from .stacks import as_dense, as_sparse, diagonals, entry_rows, resized, take
 from .strata import by_stratum, read_strata
@@ -149,34 +148,12 @@ def margins_of(tables: SparseStack) -> tuple[Array, Array]:
     return rows.reshape(k, m), cols.reshape(k, n)
 
 
-def first_asymmetry(tables: SparseStack) -> tuple[int, int, int, Any, Any] | None:
-    """The stratum, row and column of a cell that differs from its mirror image, and the two values."""
-    from scipy.sparse import csr_array
-
-    k, m, _ = tables.shape
-    columns = entry_rows(tables) // m * m + tables.columns
-    cells = csr_array((tables.values, columns, tables.starts), shape=(k * m, k * m))
-    for i, j in zip(*(cells != cells.T).nonzero(), strict=True):
-        return i // m, i % m, j % m, cells[i, j], cells[j, i]
-    return None
-
-
 def _check_symmetry(observed: Observed, law: Any) -> None:
-    for m, n in observed.shapes:
-        if m != n:
-            raise ValueError(f"{option('symmetric', True)} needs a square table, but this one is {m}x{n}")
-    if found := first_asymmetry(observed.tables):
-        s, i, j, x, mirrored = found
-        raise ValueError(
-            f"{option('symmetric', True)} needs a table that equals its transpose, but "
-            f"{observed.cell_name(s, i, j)} is {x} and {observed.cell_name(s, j, i)} is {mirrored}"
-        )
-    for s, frame in enumerate(observed.frames):
-        for i, j in () if frame.mask is None else np.argwhere(frame.mask > frame.mask.T)[:1]:
-            raise ValueError(
-                f"{option('symmetric', True)} needs a table that equals its transpose, but "
-                f"{observed.cell_name(s, i, j)} is left out and {observed.cell_name(s, j, i)} is not"
-            )
+    for s, (table, frame) in enumerate(zip(observed.tables.tolist(), observed.frames, strict=True)):
+        name = f"table[{s}]" if observed.stratified else "table"
+        check_symmetric(name, table[: frame.shape[0], : frame.shape[1]])
+        if frame.mask is not None:
+            check_symmetric(f"{name}.mask", frame.mask)
     if isinstance(law, str) and law == "hypergeometric":
         diagonal = diagonals(observed.tables)
         for s, i in np.argwhere(diagonal % 2)[:1]:

@@ -92,9 +92,9 @@ def test_statistics_of_a_pairing_are_those_of_its_genotypes():
     ("table", "options", "message"),
     [
         (np.triu(KITE), {}, r"table\[0, 1\] is 1 and table\[1, 0\] is 0"),
-        ([KITE, np.tril(KITE)], {}, r"table\[1, 0, 1\] is 0 and table\[1, 1, 0\] is 1"),
+        ([KITE, np.tril(KITE)], {}, r"table\[1\]\[0, 1\] is 0 and table\[1\]\[1, 0\] is 1"),
         (KITE[:4], {}, "square table, but this one is 4x5"),
-        (np.ma.array(KITE, mask=np.eye(5, k=4)), {}, r"table\[0, 4\] is left out and table\[4, 0\] is not"),
+        (np.ma.array(KITE, mask=np.eye(5, k=4)), {}, r"table.mask\[0, 4\] is True"),
         ([[3, 1], [1, 2]], {"law": "hypergeometric"}, r"table\[0, 0\] is 3.*double the diagonal"),
         (KITE, {"statistic": "cmh"}, "not for symmetric"),
         (KITE, {"statistic": "reciprocity"} | SIMPLE, "for directed networks"),

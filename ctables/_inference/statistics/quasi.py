@@ -64,4 +64,5 @@ class Quasi(Pearson):
 
     def tolerance(self, observed: Array, null: Stack) -> Any:
         """The fit is off by a share of its counts, so that mirror images part a little."""
-        return super().tolerance(observed, null) + 8 * _FITTED * (np.sqrt(self.total) * np.sqrt(observed) + observed)
+        slope = np.sqrt(self.total) * np.sqrt(observed) + observed
+        return super().tolerance(observed, null) + 8 * _FITTED * slope
