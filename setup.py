@@ -1,7 +1,7 @@
 """Builds one extension for each .pyx file under ctables/.
 
 All the C in ctables/src goes into one archive, from which each extension links what it uses. Two environment
-variables serve development: CTABLES_STRICT=1 turns C warnings into errors, and CTABLES_CHECKED=1 turns
+variables serve development: CTABLES_STRICT=1 turns C warnings on, as errors, and CTABLES_CHECKED=1 turns
 Cython's bounds checks on.
 """
 
@@ -23,7 +23,7 @@ CORES = os.cpu_count() or 1
 
 # -ffp-contract=off keeps results the same on processors with and without fused multiply-add.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
-FLAGS += ["-Wall", "-Wextra", *(["-Werror"] if os.environ.get("CTABLES_STRICT") else [])]
+FLAGS += ["-Wall", "-Wextra", "-Werror"] if os.environ.get("CTABLES_STRICT") else ["-Wno-all"]
 # The hot loops are in C. What Cython generates is long, and optimising it only slows the build.
 KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["-O3", *FLAGS], ["-O0", "-U_FORTIFY_SOURCE", *FLAGS], ["m"]
 if sys.platform == "win32":
@@ -67,7 +67,6 @@ if __name__ == "__main__":
         ],
         shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
-        nthreads=CORES if sys.platform == "linux" else 0,
         compiler_directives={
             "language_level": 3,
             "boundscheck": checked,

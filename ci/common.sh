@@ -21,8 +21,10 @@ need() {
     fi
     say "installing $packages"
     [ "$(id -u)" = 0 ] || as_root=sudo
-    $as_root apt-get update -qq >&2
-    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $packages >&2
+    # Scripts may run side by side, and apt does not wait for its turn.
+    $as_root flock /var/lib/apt env DEBIAN_FRONTEND=noninteractive sh -c \
+        "apt-get -o Acquire::Retries=3 update -qq &&
+         apt-get -o Acquire::Retries=3 install -y -qq --no-install-recommends $packages >/dev/null" >&2
 }
 
 need_toolchain() {
@@ -31,12 +33,19 @@ need_toolchain() {
     need python3-dev "$PYTHON" -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")'
 }
 
-# new_environment FOLDER [PIP ARGUMENTS...]
+# new_environment FOLDER [PIP ARGUMENTS...]. It copies Python's pip if there is one: venv takes seconds over that.
 new_environment() {
-    local folder=$1
+    local folder=$1 pip
     shift
     need_toolchain
-    "$PYTHON" -m venv --clear "$folder"
+    if pip=$("$PYTHON" -c 'import pip; print(pip.__path__[0])' 2>/dev/null); then
+        "$PYTHON" -m venv --clear --without-pip "$folder"
+        cp -RLp "$pip" "$folder"/lib/python*/site-packages/
+        printf '#!/bin/sh\nexec "$(dirname "$0")/python" -m pip "$@"\n' >"$folder/bin/pip"
+        chmod +x "$folder/bin/pip"
+    else
+        "$PYTHON" -m venv --clear "$folder"
+    fi
     [ $# = 0 ] || "$folder/bin/python" -m pip install -qq "$@" >&2
 }
 
