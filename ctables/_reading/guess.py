@@ -7,6 +7,7 @@ be. Only what cannot be a table is guessed to be a list.
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import permutations
 
 from .._base.wording import option
 from .account import Layout
@@ -93,6 +94,12 @@ def _gene_and_sample(listing: Listing) -> list[int]:
     return [places[0] for places in found] if all(len(places) == 1 for places in found) else []
 
 
+def _ends(listing: Listing) -> list[int]:
+    """The fields that are named as an edge's ends, wherever they stand."""
+    pairs = permutations(listing.columns[:30], 2)
+    return next(([a, b] for a, b in pairs if are_ends([listing.title(a), listing.title(b)])), [])
+
+
 def _count(listing: Listing, fields: list[int], unnamed: bool) -> list[int]:
     """The first field of numbers that is named like a count; or else, if `unnamed`, the last of them."""
     numeric = [k for k in fields if is_numeric(column(listing.body, k))]
@@ -118,7 +125,8 @@ def _columns_for(layout: str, listing: Listing) -> list[int]:
     if len(fields) < needed:
         raise ValueError(f"it has {len(fields)} of the {needed} fields that {option('layout', layout)} needs")
     if layout == "edges":
-        return fields[:2] + _count(listing, fields[2:], len(fields) == 3)
+        ends = _ends(listing) or fields[:2]
+        return ends + _count(listing, [k for k in fields if k not in ends], len(fields) == 3)
     if len(fields) == needed:
         count = _count(listing, fields, True) or fields[2:] if layout == "long" else []
         return [k for k in fields if k not in count] + count
@@ -157,12 +165,16 @@ def by_header(grid: Grid, options: Options) -> Change:
     if any(set(_MUTATIONS) <= set(row.cells) for row in grid.rows[:100]):
         return {"columns": _MUTATIONS}
     names = next((row.cells for row in grid.rows if len(row.cells) > 1), [""])
+    names = [""] if options.header is False else names
     names = names[1:] if len(names) > 2 and _INDEX.fullmatch(names[0]) else names
     if names == ["row", "column", "count"]:
-        return {"layout": "long"}
+        return {"layout": "long", "header": True}
     plain = len(names) < 4 or any(is_count_name(name) or name.lower() == "type" for name in names)
-    narrow = options.graph and usual_width(grid.rows) < min(5, len(grid.rows) - 1)
-    return {"layout": "edges"} if narrow or (are_ends(names) and len(names[0]) > 1 and plain) else {}
+    if are_ends(names) and len(names[0]) > 1 and plain:
+        return {"layout": "edges", "header": True}
+    return (
+        {"layout": "edges"} if options.graph and usual_width(grid.rows) < min(5, len(grid.rows) - 1) else {}
+    )
 
 
 def within_table(layout: Layout, note: Note) -> Listing | None:
@@ -216,7 +228,7 @@ def instead_of_table(grid: Grid, refusal: Refusal, options: Options, note: Note)
     columns = words + count if len(words) == 2 and count else fields if fields[1:] == words[-1:] else []
     if not columns and (known := _gene_and_sample(listing)) and known[1] in words:
         columns = known
-    if options.layout is None and are_ends([listing.title(k) for k in fields]):
+    if options.layout is None and set(_ends(listing)) & set(words):
         return replace(listing, layout="edges", columns=_columns_for("edges", listing))
     if options.layout is None and any(repeats(column(body, k)) for k in columns[:2]):
         return replace(listing, layout="long" if columns[2:] else "records", columns=columns)

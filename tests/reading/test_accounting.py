@@ -167,6 +167,7 @@ def test_a_second_line_of_header_is_told(read):
 
 def test_a_header_declares_a_network(parts, read):
     assert parts("Source,Target,Weight\n2,1,5\n2,3,4\n") == ([[0] * 3, [5, 0, 4], [0] * 3], "1|2|3", "1|2|3")
+    assert parts("Id,Weight,Target,Source\n7,5,b,a\n9,4,c,b\n")[0] == [[0, 5, 0], [0, 0, 4], [0] * 3]
     gephi = "Source,Target,Type,Id,Weight\na,b,Undirected,0,5\nb,c,{},1,4\n"
     assert parts(gephi.format("Undirected"))[0] == [[0, 5, 0], [5, 0, 4], [0, 4, 0]]
     assert "('Type'), and read every edge as directed" in read(gephi.format("Directed"))[1]
