@@ -3,17 +3,20 @@
 
 #define SYMMETRIC_SWEEPS 3 /* in half a round */
 
-/* Nominal nanoseconds for each entry and line of a round; and how many times as much it takes with cycles
- * through bounds for each cell, and with weights. */
-#define ROUND_COST 100.0
-#define MASKED_FACTOR 2.0
-#define WEIGHTED_FACTOR 2.0
+/* Nominal nanoseconds of a round: for each entry, by the law and more with bounds for each cell; and for each
+ * line, without and with cycles through such bounds. */
+#define BINARY_COST 50.0
+#define UNIFORM_COST 100.0
+#define WEIGHTED_COST 250.0
+#define MASKED_COST 40.0
+#define LINE_COST 200.0
+#define CYCLES_COST 800.0
 
 /* The pilot may take this many rounds, within these nominal nanoseconds. */
 #define PILOT_ROUNDS 8000.0
 #define LEAST_PILOT 1e9
 #define MOST_PILOT 25e9
-#define MOST_BINARY_PILOT 4e9
+#define MOST_BINARY_PILOT 4.5e9
 
 #define USUAL_PILOT_SHARE 0.1
 #define LEAST_PILOT_ROUNDS 12.0
@@ -37,15 +40,10 @@ ct_chain_costs ct_chain_forecast(const ct_request *request)
     size_t by_rows = most_entries(request->rows, m, n), by_cols = most_entries(request->cols, n, m);
     ct_chain_costs costs = {.entries = CT_MIN(by_rows, by_cols)};
     int is_weighted = options->law != CTABLES_UNIFORM || options->log_weights || options->log_means;
-    int is_binary = ct_scalar_upper(request) == 1;
-    if (options->upper && !is_binary) {
-        size_t k = 0;
-        while (k < m * n && options->upper[k] <= 1)
-            k++;
-        is_binary = k == m * n;
-    }
-    costs.round = ROUND_COST * (double)(costs.entries + m + n) * (options->upper ? MASKED_FACTOR : 1) *
-                  (is_weighted && !is_binary ? WEIGHTED_FACTOR : 1) * (options->symmetric ? 1.5 : 1);
+    int is_binary = ct_chain_is_binary(request), has_arrays = options->lower || options->upper;
+    double entry_cost = is_binary ? BINARY_COST : is_weighted ? WEIGHTED_COST : UNIFORM_COST;
+    costs.round = (entry_cost + (has_arrays ? MASKED_COST : 0)) * (double)costs.entries +
+                  (has_arrays ? CYCLES_COST : LINE_COST) * (double)(m + n);
     costs.pilot =
         CT_MIN(CT_MAX(PILOT_ROUNDS * costs.round, LEAST_PILOT), is_binary ? MOST_BINARY_PILOT : MOST_PILOT);
     costs.set_up = CT_MAX(USUAL_PILOT_SHARE * CT_MIN(costs.pilot, PILOT_ROUNDS * costs.round),
@@ -99,7 +97,7 @@ void ct_chain_run(ctables_context *context, const ct_request *request, size_t ro
 {
     ct_arena arena = {0};
     ct_chain chain;
-    ct_cycle_graph graph = ct_chain_graph(context, &arena, request, ct_chain_forecast(request).entries);
+    ct_cycle_graph graph = ct_chain_graph(context, &arena, request);
     if (ct_chain_make(context, &arena, request, graph, &chain))
         ct_chain_load(&chain.rows, from);
     out.starts[0] = 0;

@@ -6,7 +6,7 @@
 #include "chain_state.h"
 
 #define TRIES 4        /* at the next line of a walk */
-#define STEP_COST 50.0 /* nominal nanoseconds */
+#define STEP_COST 80.0 /* nominal nanoseconds */
 
 /* Counts each line's free cells in `next`, and lists them there in `across` if it is given. Returns how many
  * cells are fixed. Empty lines are left out. */
@@ -30,8 +30,7 @@ static size_t list_free(ctables_context *context, const ct_request *request, siz
 }
 
 /* Trades suffice where no cell is fixed; or in a symmetric table, where just the diagonal is. */
-ct_cycle_graph ct_chain_graph(ctables_context *context, ct_arena *arena, const ct_request *request,
-                              size_t entries)
+ct_cycle_graph ct_chain_graph(ctables_context *context, ct_arena *arena, const ct_request *request)
 {
     const ctables_options *options = &request->options;
     size_t lines = request->m + request->n;
@@ -40,17 +39,13 @@ ct_cycle_graph ct_chain_graph(ctables_context *context, ct_arena *arena, const c
         return (ct_cycle_graph){NULL, NULL, is_needed ? CT_MIN(lines, 64) + lines / 2 : 0};
     }
     size_t *first = CT_NEW(context, arena, size_t, lines + 2);
-    size_t fixed = first ? list_free(context, request, first + 2, NULL) : 0;
-    if (!first || (!fixed && !options->symmetric))
+    if (!first || (!list_free(context, request, first + 2, NULL) && !options->symmetric))
         return (ct_cycle_graph){0};
     for (size_t a = 0; a < lines; a++)
         first[a + 2] += first[a + 1];
     uint32_t *across = CT_NEW(context, arena, uint32_t, first[lines + 1]);
     list_free(context, request, first + 1, across);
-    size_t free = first[lines] / 2;
-    double masked = (double)fixed / (double)(fixed + free + 1); /* the more so, the less trades can do */
-    return (ct_cycle_graph){first, across,
-                            2 * lines + (size_t)(masked * masked * (double)CT_MIN(entries, free))};
+    return (ct_cycle_graph){first, across, 3 * lines};
 }
 
 /* A random line that shares a free cell with `line`, other than `previous`; or SIZE_MAX. */

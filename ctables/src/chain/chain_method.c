@@ -64,7 +64,9 @@ static void own_arrays(ctables_context *context, ct_arena *arena, ct_request *re
     if (options->log_means) {
         int64_t *upper = CT_NEW(context, arena, int64_t, cells);
         for (size_t k = 0; upper && k < cells; k++)
-            upper[k] = options->log_means[k] == -INFINITY ? 0 : CTABLES_NO_BOUND;
+            upper[k] = options->log_means[k] == -INFINITY
+                           ? 0
+                           : ct_request_upper(request, k / request->n, k % request->n);
         options->upper = upper;
     }
 }
@@ -138,7 +140,7 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_budge
     if (context->status || (chain.hypergeometric && !ct_check_fisher_total(context, request->total)))
         return;
     *request = chain.request;
-    self->graph = chain.graph = ct_chain_graph(context, arena, request, costs.entries);
+    self->graph = chain.graph = ct_chain_graph(context, arena, request);
     self->pace = ct_chain_pilot(&chain, &costs);
     self->pace.is_settled &= self->pace.has_moved || !must_move || chain.has_own_weights;
     check_weights(&chain);

@@ -11,6 +11,7 @@
  * `across`, and then CT_LINE_END. It has room for as many as its sum allows. */
 typedef struct {
     size_t count;
+    int is_binary;  /* whether every value is 1, and is filled in once and for all */
     int transposed; /* whether the lines are columns */
     size_t *start, *length;
     int32_t *across;
@@ -89,10 +90,14 @@ CT_INLINE void ct_chain_append(ct_chain_side *side, size_t a, size_t across, int
 {
     size_t place = side->start[a] + side->length[a]++;
     side->across[place] = (int32_t)across;
-    side->value[place] = value;
+    if (!side->is_binary)
+        side->value[place] = value;
 }
 
 /* ---- chain_table.c ---- */
+
+/* Whether the bounds make every cell 0 or 1, and both weigh the same. */
+int ct_chain_is_binary(const ct_request *request);
 
 /* Makes an empty table in zeroed `memory`, and returns the bytes that it takes. Without memory, just that. */
 size_t ct_chain_lay_out(ctables_context *context, const ct_request *request, ct_cycle_graph graph,
@@ -137,9 +142,7 @@ void ct_chain_diagonal_sweep(ct_chain *chain);
 
 /* ---- chain_cycles.c ---- */
 
-/* The graph for a request whose tables have at most so many entries. */
-ct_cycle_graph ct_chain_graph(ctables_context *context, ct_arena *arena, const ct_request *request,
-                              size_t entries);
+ct_cycle_graph ct_chain_graph(ctables_context *context, ct_arena *arena, const ct_request *request);
 
 /* Moves round random cycles, on `rows`. */
 void ct_chain_cycles(ct_chain *chain);

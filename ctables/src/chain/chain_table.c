@@ -2,12 +2,24 @@
 #include "../base/carve.h"
 #include "chain_state.h"
 
+int ct_chain_is_binary(const ct_request *request)
+{
+    const ctables_options *options = &request->options;
+    size_t k = 0, cells = options->upper ? request->m * request->n : 0;
+    if (options->lower || options->scalar_lower || options->log_weights || options->log_means)
+        return 0;
+    while (k < cells && options->upper[k] <= 1)
+        k++;
+    return ct_scalar_upper(request) <= 1 || (cells && k == cells);
+}
+
 static void lay_out_side(ct_carver *carver, const ct_request *request, int transposed, ct_chain_side *side)
 {
     size_t count = transposed ? request->n : request->m, others = transposed ? request->m : request->n;
     const int64_t *sums = transposed ? request->cols : request->rows;
     size_t room = 0;
-    *side = (ct_chain_side){.count = count, .transposed = transposed};
+    *side =
+        (ct_chain_side){.count = count, .is_binary = ct_chain_is_binary(request), .transposed = transposed};
     side->start = CT_CARVE(carver, size_t, count);
     side->length = CT_CARVE(carver, size_t, count);
     side->filled = CT_CARVE(carver, uint32_t, count);
@@ -23,6 +35,8 @@ static void lay_out_side(ct_carver *carver, const ct_request *request, int trans
     }
     side->across = CT_CARVE(carver, int32_t, room);
     side->value = CT_CARVE(carver, int64_t, room);
+    for (size_t k = 0; carver->memory && side->is_binary && k < room; k++)
+        side->value[k] = 1;
 }
 
 size_t ct_chain_lay_out(ctables_context *context, const ct_request *request, ct_cycle_graph graph,

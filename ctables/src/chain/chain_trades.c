@@ -4,6 +4,7 @@
 #include "chain_state.h"
 
 #define CROSSING_COST 25.0 /* nominal nanoseconds */
+#define ONE_COST 12.0      /* in a binary table */
 #define VARIATE_COST 80.0  /* and for a hypergeometric minor */
 #define DIAGONAL_SHARE 8   /* two lines try a move on their diagonal cells for every so many crossings */
 #define MASKED_COST 10.0   /* more for a crossing whose bounds must be fetched */
@@ -75,6 +76,13 @@ static void set_ranges(const ct_request *request, int transposed, size_t a, size
     }
 }
 
+static void end_pair(ct_chain_side *side, size_t a, size_t b, size_t end_a, size_t end_b)
+{
+    side->across[end_a] = side->across[end_b] = CT_LINE_END;
+    side->length[a] = end_a - side->start[a];
+    side->length[b] = end_b - side->start[b];
+}
+
 /* Writes the crossings back. A zero is written too, and then overwritten. */
 static void split(ct_chain_side *side, size_t a, size_t b, const ct_trade_crossing *crossings, size_t count)
 {
@@ -89,9 +97,7 @@ static void split(ct_chain_side *side, size_t a, size_t b, const ct_trade_crossi
         p += x != 0;
         q += y != 0;
     }
-    across[p] = across[q] = CT_LINE_END;
-    side->length[a] = p - side->start[a];
-    side->length[b] = q - side->start[b];
+    end_pair(side, a, b, p, q);
 }
 
 /* The curveball trade: each of these crossings has two values of equal weight, so the high ones are dealt
@@ -161,7 +167,7 @@ static void absorb(const ct_chain *chain, ct_random *random, int transposed, siz
 }
 
 /* Either the narrow crossings are dealt and the wide ones make minors by size, since the smaller of a pair
- * limits what it can exchange; or all are absorbed. A binary table has only narrow ones. */
+ * limits what it can exchange; or all are absorbed. */
 static void trade(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
 {
     ct_random random = chain->context->random;
@@ -195,6 +201,49 @@ static void trade(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
             redraw(chain, &random, side->transposed, a, b, crossings + wide[k], crossings + wide[k + 1]);
     }
     split(side, a, b, crossings, count);
+    chain->context->random = random;
+}
+
+/* The same for a binary table, in two passes. A crossing's `holders` has bit 0 set for line a, and bit 1 for
+ * b; it is 0 for one that is dealt. */
+static void trade_ones(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
+{
+    const ct_request request = chain->request;
+    const uint8_t *is_trading = chain->is_trading;
+    const int64_t *mask = request.options.upper;
+    size_t along = side->transposed ? request.n : 1, between = side->transposed ? 1 : request.n;
+    size_t p = side->start[a], q = side->start[b], count = 0;
+    size_t hole_a = request.options.zero_diagonal ? a : SIZE_MAX,
+           hole_b = request.options.zero_diagonal ? b : SIZE_MAX;
+    uint64_t dealt = 0, to_a = 0;
+    uint32_t *lines = chain->wide, *holders = chain->narrow;
+    int32_t *across = side->across;
+    for (size_t line; (line = (size_t)CT_MIN(across[p], across[q])) != CT_LINE_END; count++) {
+        uint32_t in_a = (size_t)across[p] == line, in_b = (size_t)across[q] == line;
+        uint32_t moves = (in_a ^ in_b) & (line != hole_a) & (line != hole_b);
+        if (mask)
+            moves &= mask[(in_a ? b : a) * between + line * along] != 0;
+        if (is_trading)
+            moves &= !is_trading[line];
+        lines[count] = (uint32_t)line;
+        holders[count] = (in_a | in_b << 1) & (moves - 1);
+        dealt += moves;
+        to_a += moves & in_a;
+        p += in_a;
+        q += in_b;
+    }
+    ct_random random = chain->context->random;
+    p = side->start[a];
+    q = side->start[b];
+    for (size_t k = 0; k < count; k++) {
+        uint32_t moves = !holders[k], goes_to_a = moves & (ct_below(&random, dealt + !moves) < to_a);
+        across[p] = across[q] = (int32_t)lines[k];
+        p += (holders[k] & 1) | goes_to_a;
+        q += (holders[k] >> 1) | (moves ^ goes_to_a);
+        dealt -= moves;
+        to_a -= goes_to_a;
+    }
+    end_pair(side, a, b, p, q);
     chain->context->random = random;
 }
 
@@ -237,7 +286,8 @@ static int prepare(ct_chain *chain, const ct_chain_side *side, const uint32_t *p
         CT_PREFETCH(side->across + side->start[pair[2 + k]]);
         CT_PREFETCH(side->value + side->start[pair[2 + k]]);
     }
-    double cost = CROSSING_COST + (chain->request.options.upper ? MASKED_COST : 0);
+    double cost =
+        (side->is_binary ? ONE_COST : CROSSING_COST) + (chain->request.options.upper ? MASKED_COST : 0);
     return ct_spend(chain->context,
                     PAIR_COST + cost * (double)(side->length[pair[0]] + side->length[pair[1]]));
 }
@@ -246,7 +296,7 @@ void ct_chain_sweep(ct_chain *chain, ct_chain_side *side)
 {
     const uint32_t *pair = chain->matching, *end = pair + 2 * match_lines(chain, side);
     for (; pair < end && prepare(chain, side, pair, end); pair += 2)
-        trade(chain, side, pair[0], pair[1]);
+        (side->is_binary ? trade_ones : trade)(chain, side, pair[0], pair[1]);
 }
 
 /* Half of the pairs trade, in the columns of the other lines alone: that block is an ordinary table. The
@@ -260,7 +310,7 @@ void ct_chain_symmetric_sweep(ct_chain *chain)
         chain->is_trading[pair[0]] = chain->is_trading[pair[1]] = (uint8_t)ct_bit(&chain->context->random);
     for (const uint32_t *pair = lines; pair < end && prepare(chain, &traded, pair, end); pair += 2)
         if (chain->is_trading[pair[0]])
-            trade(chain, &traded, pair[0], pair[1]);
+            (traded.is_binary ? trade_ones : trade)(chain, &traded, pair[0], pair[1]);
     *rows = chain->cols;
     chain->cols = traded;
     ct_chain_transpose(&traded, rows);
