@@ -17,6 +17,7 @@ from .._base.problem import Problem
 from .._base.sparse import SparseStack
 from .._base.wording import option
 from .._core import BitSource
+from .._sampling.methods.metropolis import Shifts, sweep_cost
 from . import null_kernel
 from .stacks import Stack, as_dense, as_sparse, take
 
@@ -28,9 +29,6 @@ _MOST_HYPERGEOMETRIC = 2**53
 _GRID_BITS = 61
 
 _SWEEPS = 12
-_SWEEP_COST, _DENSITY_COST = 3e5, 150.0
-_SHORTEST_MOVE = 1e-3
-"""Of a real cycle's range."""
 
 
 class Walk(ABC):
@@ -92,66 +90,21 @@ class RealTrades(Walk):
         return np.clip(self.grid.values(as_dense(steps)), 0, self.upper), state
 
 
-class Metropolis(Walk):
-    """A SciPy law in each cell. A sweep proposes shifts round many disjoint cycles, through 2 or 3 rows."""
+class Sweeps(Walk):
+    """A SciPy law in each cell."""
 
     def __init__(self, problem: Problem) -> None:
-        self.laws, self.dtype, self.real = problem.law, problem.dtype, problem.real
-        self.kinds = np.ascontiguousarray(self.laws.kinds)
-        least, most = self.laws.support(self.kinds)
-        most = np.minimum(most, np.minimum.outer(problem.rows, problem.cols))
-        self.lower = np.maximum(
-            np.maximum(least, 0).astype(self.dtype), 0 if problem.lower is None else problem.lower
-        )
-        self.upper = np.clip(most.astype(self.dtype), 0, problem.upper)
-        self.longest = 3 if min(problem.shape) > 2 and (self.lower == self.upper).any() else 2
-        self.cost = _SWEEPS * (_SWEEP_COST + _DENSITY_COST * self.lower.size)
+        self.shifts, self.cost = Shifts(problem), _SWEEPS * sweep_cost(math.prod(problem.shape))
 
     def state_of(self, table: SparseStack) -> Array:
-        return as_dense(table)[0]
-
-    def _shifts(self, room: Array, rng: np.random.Generator) -> Array:
-        """Symmetric about 0, on every scale up to the `room` of each cycle, which no shift changes."""
-        signs, scales = rng.choice([-1, 1], len(room)), rng.random(len(room))
-        if self.real:
-            return signs * room * rng.random(len(room)) * _SHORTEST_MOVE ** (scales**2)
-        return signs * ((np.maximum(room, 0) + 1.0) ** scales).astype(np.int64)
-
-    def _sweep(self, cells: Array, logs: Array, rng: np.random.Generator) -> None:
-        length = int(rng.integers(2, self.longest + 1))
-        rows, cols = (
-            rng.permutation(size)[: size - size % length].reshape(-1, length) for size in cells.shape
-        )
-        rows, cols = np.tile(rows, 2), np.hstack([cols, np.roll(cols, 1, axis=1)])
-        places = (rows[:, np.newaxis] * cells.shape[1] + cols).reshape(-1, 2 * length)
-        signs = np.repeat([1, -1], length)
-        old, lower, upper = (array.take(places) for array in (cells, self.lower, self.upper))
-        up, down = upper - old, old - lower
-        room = np.where(signs > 0, up, down).min(axis=1) + np.where(signs > 0, down, up).min(axis=1)
-        new = old + self._shifts(room, rng)[:, np.newaxis] * signs
-        inside = ((lower <= new) & (new <= upper)).all(axis=1)
-        places, new = places[inside], new[inside]
-        new_logs = self.laws.log_density(self.kinds.take(places), new)
-        with np.errstate(invalid="ignore"):
-            kept = (logs.take(places) - new_logs).sum(axis=1) < rng.exponential(size=len(places))
-        cells.put(places[kept], new[kept])
-        logs.put(places[kept], new_logs[kept])
+        return as_dense(table)
 
     def advance(self, state: Any, count: int, source: BitSource) -> tuple[Stack, Any]:
-        cells, rng = state.copy(), source.generator()
-        logs, tables = (
-            self.laws.log_density(self.kinds, cells),
-            np.empty((count, *cells.shape), self.dtype),
-        )
-        for table in tables:
-            source.check()
-            for _ in range(_SWEEPS):
-                self._sweep(cells, logs, rng)
-            table[:] = cells
-        return tables, cells
+        tables = [state := self.shifts.advance(state, _SWEEPS, source) for _ in range(count)]
+        return np.concatenate(tables), state
 
 
 def make_walk(problem: Problem, table: SparseStack, binary: bool) -> Walk:
     if not isinstance(problem.law, str):
-        return Metropolis(problem)
+        return Sweeps(problem)
     return RealTrades(problem, table) if problem.real else Trades(problem, binary)

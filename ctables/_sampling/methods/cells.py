@@ -47,7 +47,7 @@ def feasible_cells(problem: Problem, lower: Array | None, upper: Array | None) -
         return Cells(table, blocks >= 0)
     total, most = math.fsum(rows), np.minimum.outer(rows, cols)
     if (lower is None or not lower.any()) and (upper is None or (upper >= most).all()):
-        free = _without_leaves(most > 0)
+        free = without_leaves(most > 0)
         return Cells(np.outer(rows / total, cols) if free.any() else most, free)
     lower = np.zeros(problem.shape) if lower is None else lower
     upper = np.full(problem.shape, np.inf) if upper is None else upper
@@ -57,10 +57,10 @@ def feasible_cells(problem: Problem, lower: Array | None, upper: Array | None) -
     rises, falls = table < upper - tolerance, table > lower + tolerance
     table = np.where(falls, np.where(rises, table, upper), lower)
     blocks = components(rises, falls)
-    return Cells(table, _without_leaves((rises | falls) & (blocks[: len(rows), None] == blocks[len(rows) :])))
+    return Cells(table, without_leaves((rises | falls) & (blocks[: len(rows), None] == blocks[len(rows) :])))
 
 
-def _without_leaves(free: Array) -> Array:
+def without_leaves(free: Array) -> Array:
     """A line's only free cell is not free."""
     while (alone := free & ((free.sum(axis=1) == 1)[:, None] | (free.sum(axis=0) == 1))).any():
         free = free & ~alone

@@ -19,6 +19,7 @@ from .cells import afford_cells, bounds_under, feasible_cells
 from .cellwise import Cellwise
 from .compiled import Compiled
 from .free_cells import FreeCells
+from .metropolis import Metropolis
 from .real import RealUniform
 
 _MAX_MASSES = 3e7  # a few seconds of SciPy's time
@@ -55,21 +56,37 @@ def set_up_general(problem: Problem, budget: Budget, method: str) -> Method:
         return _choose_discrete(problem, budget)
     afford_cells(problem, budget)
     laws = laws_of(problem)
+    if method == "chain":
+        return _chain(problem, budget)
     if method in ("columnwise", "cellwise"):
         return Cellwise(problem, budget, method, laws)
     if method == "envelope" and laws.discrete:
         return _envelope(problem, budget, method)
     if method != "auto":
         others = (
-            "'auto', 'envelope', 'columnwise' or 'cellwise'"
+            "'auto', 'envelope', 'columnwise', 'cellwise' or 'chain'"
             if laws.discrete
-            else "'auto', 'columnwise' or 'cellwise'"
+            else "'auto', 'columnwise', 'cellwise' or 'chain'"
         )
         kind = "discrete" if laws.discrete else "continuous"
         raise ValueError(f"{option('method', method)} does not apply to a {kind} SciPy law; use {others}")
     if not laws.discrete:
         return _as_named_law(problem, budget) or Cellwise(problem, budget, "columnwise", laws)
     return _choose_discrete(problem, budget)
+
+
+def _chain(problem: Problem, budget: Budget) -> Method:
+    """The C library's, wherever it can be given the law."""
+    if named := _as_named_law(problem, budget, "chain"):
+        return named
+    if (means := _poisson_means(problem)) is not None:
+        with np.errstate(divide="ignore"):
+            return Compiled(problem, budget, "chain", log_means=np.log(np.ascontiguousarray(means)))
+    if problem.law.discrete:
+        with suppress(BudgetError):
+            return _envelope(problem, budget, "chain")
+    uniform = replace(problem, law="uniform", bounds=Bounds(*bounds_under(problem, problem.law)))
+    return Metropolis(problem, (RealUniform if problem.real else Compiled)(uniform, budget, "chain"))
 
 
 def _columnwise(problem: Problem, budget: Budget, max_cost: float) -> Method | None:
@@ -180,7 +197,7 @@ def _tabulated(problem: Problem, budget: Budget) -> Method:
         raise
 
 
-def _as_named_law(problem: Problem, budget: Budget) -> Method | None:
+def _as_named_law(problem: Problem, budget: Budget, method: str = "auto") -> Method | None:
     """A factor exp((a_i + b_j) x) is the same in every table. Up to one, Poisson cells may be the
     hypergeometric law, and geometric or exponential cells the uniform law."""
     laws, named = problem.law, "uniform"
@@ -205,9 +222,9 @@ def _as_named_law(problem: Problem, budget: Budget) -> Method | None:
     problem = replace(
         problem, law=named, bounds=Bounds(lower if lower.any() else None, upper if restricts else None)
     )
-    if named == "hypergeometric" and problem.bounds:
+    if named == "hypergeometric" and problem.bounds and method == "auto":
         return _choose_discrete(problem, budget)
-    return (RealUniform if problem.real else Compiled)(problem, budget, "auto")
+    return (RealUniform if problem.real else Compiled)(problem, budget, method)
 
 
 def _lengths(problem: Problem) -> Array:
