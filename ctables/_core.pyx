@@ -14,17 +14,20 @@ from ._library cimport (
     CTABLES_INVALID,
     CTABLES_NO_MEMORY,
     CTABLES_OK,
+    CT_EXACT_TABLES,
     CT_LARGER_UNITS,
     CT_MERGE_LINES,
     CT_MORE_ATTEMPTS,
     CT_MORE_MEMORY,
     CT_USE_AUTO,
     CT_USE_WEIGHTS,
+    CT_WEIGHTED_TABLES,
     ct_assembly,
     ct_binary_probe,
     ct_context_init,
     ct_envelope_probe,
     ct_find_table,
+    ct_limit_work,
     ct_output,
     ct_remedies,
     ct_sampler_fields,
@@ -171,7 +174,7 @@ cdef class Kernel:
         dict tuning=None,
         const double[:, ::1] log_means=None,
         double max_set_up=0,
-        bint defers_weights=False,
+        bint for_weights=False,
         bint symmetric=False,
     ):
         cdef ctables_context context
@@ -190,7 +193,7 @@ cdef class Kernel:
         options.max_memory = max_memory or 0
         options.symmetric = symmetric
         options.unit = unit
-        options.defers_weights = defers_weights
+        options.goal = CT_WEIGHTED_TABLES if for_weights else CT_EXACT_TABLES
         if weights is not None:
             log_weights = weights[0]
             options.log_weights = &log_weights[0]
@@ -204,7 +207,8 @@ cdef class Kernel:
             options.tuning = {**<dict>options.tuning, **tuning}
         with nogil:
             open_context(&context, <PyObject *>source)
-            context.work_limit = max_set_up
+            if max_set_up:
+                ct_limit_work(&context, max_set_up)
             ctables_sampler_new(&context, m, &rows[0], n, &cols[0], &options, &self.sampler)
         if context.status != CTABLES_OK:
             fail(&context, source)
@@ -225,9 +229,13 @@ cdef class Kernel:
         return fields(self).base.log_attempts
 
     @property
-    def is_deferred(self):
-        """Whether it can only refuse exact tables, since the set-up for weighted ones was put off."""
-        return bool(fields(self).base.is_deferred)
+    def is_refused(self):
+        """Whether it only tells what its tables would cost, which is too much."""
+        return fields(self).base.draw == NULL
+
+    @property
+    def has_weights(self):
+        return bool(fields(self).base.has_weights)
 
     @property
     def table_cost(self):

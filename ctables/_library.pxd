@@ -27,7 +27,6 @@ cdef extern from "sampler/sampler.h" nogil:
         ct_random random
         int (*cancel)(void *) noexcept nogil
         void *cancel_state
-        double work_limit
         uint64_t attempts, refinements, aliases
         ctables_status status
         char message[480]
@@ -42,6 +41,9 @@ cdef extern from "sampler/sampler.h" nogil:
         double window_tail
         int general, order, bound, closing, pooling
 
+    ctypedef enum ct_goal:
+        CT_EXACT_TABLES, CT_WEIGHTED_TABLES
+
     ctypedef struct ctables_options:
         ctables_law law
         const int64_t *lower
@@ -55,13 +57,14 @@ cdef extern from "sampler/sampler.h" nogil:
         const int64_t *length
         const double *log_means
         double unit
-        int defers_weights
+        ct_goal goal
         ct_tuning tuning
 
     ctypedef struct ct_method:
         const char *name
         double log_bound, log_attempts
-        int is_deferred
+        const void *draw
+        int has_weights
 
     ctypedef struct ct_view:
         int64_t *cells
@@ -95,6 +98,7 @@ cdef extern from "sampler/sampler.h" nogil:
         double *log_weights
 
     void ct_context_init(ctables_context *context, uint64_t seed)
+    double ct_limit_work(ctables_context *context, double limit)
     ctables_status ctables_sampler_new(
         ctables_context *context,
         size_t m,

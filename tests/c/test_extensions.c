@@ -2,7 +2,7 @@
  */
 #include <math.h>
 
-#include "../../ctables/src/extensions/chain/chain.h"
+#include "../../ctables/src/chain/chain.h"
 #include "../../ctables/src/extensions/statistics/statistics.h"
 #include "harness.h"
 
@@ -20,23 +20,11 @@ static void free_stack(ct_compressed stack)
     free_cells(stack.values);
 }
 
-/* Every row may trade with every column. */
 static void run_chain(ctables_context *context, const test_case *c, ct_compressed from, ct_compressed out)
 {
-    size_t m = c->m, n = c->n;
-    int64_t *first = new_cells(m + n), *end = new_cells(m + n);
-    int32_t *across = (int32_t *)new_cells(m + n);
-    ct_request request = {m, n, c->rows, c->cols, 0, {.law = c->law, .lower = c->lower, .upper = c->upper}};
-    for (size_t a = 0; a < m + n; a++) {
-        across[a] = (int32_t)a;
-        first[a] = a < m ? (int64_t)m : 0;
-        end[a] = (int64_t)(a < m ? m + n : m);
-        request.total += a < m ? c->rows[a] : 0;
-    }
-    ct_chain_run(context, &request, &(ct_cycle_graph){first, end, across, m * n}, 2, from, TABLES, out);
-    free_cells(first);
-    free_cells(end);
-    free_cells((int64_t *)across);
+    ct_request request = {c->m,    c->n, c->rows,
+                          c->cols, 0,    {.law = c->law, .lower = c->lower, .upper = c->upper}};
+    ct_chain_run(context, &request, 2, from, TABLES, out);
 }
 
 /* Each statistic of one stack, for tables whose values are taken to be 1 by the overlaps. */

@@ -2,6 +2,7 @@
 
 from ..._base.inputs import check_choice
 from ..._base.problem import Budget, Problem
+from ..._base.wording import option
 from .base import Method
 from .compiled import COMPILED_METHODS, Compiled
 from .real import RealUniform
@@ -12,7 +13,9 @@ METHODS = (*COMPILED_METHODS, "bitwise", "approximate", "cellwise")
 def set_up(problem: Problem, method: str, budget: Budget) -> Method:
     check_choice("method", method, METHODS)
     law = problem.law
-    needs_poisson_cells = method == "columnwise" or (method == "auto" and problem.bounds)
+    if problem.symmetric and method not in COMPILED_METHODS:
+        raise ValueError(f"{option('method', method)} does not draw symmetric tables")
+    needs_poisson_cells = method == "columnwise" and not problem.symmetric
     if method in COMPILED_METHODS and (
         law == "uniform" or (law == "hypergeometric" and not needs_poisson_cells)
     ):

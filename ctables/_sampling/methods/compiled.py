@@ -29,7 +29,7 @@ share one start, so that their rows can share tables."""
 
 MOST_LOG_ATTEMPTS = 200  # that the C library counts in the cost of a table
 _BLOCK_NANOSECONDS = 1e6
-_DEFERRED_SET_UP = Lock()
+_WEIGHTS_SET_UP = Lock()
 
 
 def attempt_cost(method: "Compiled | Kernel") -> float:
@@ -63,8 +63,11 @@ class Compiled(Method):
             unit,
             log_means=log_means,
             max_set_up=budget.max_set_up,
+            symmetric=problem.symmetric,
         )
-        self._exact = self._full = self._set_up(defers_weights=True)
+        self._exact = self._set_up()
+        self._weighted = None if self._exact.is_refused else self._exact
+        self.is_refused = self._exact.is_refused
         self.name = self._exact.method
         self.table_cost, self.log_attempts = self._exact.table_cost, self._exact.log_attempts
         """Predicted for one table: nominal nanoseconds, and the log of its attempts."""
@@ -73,11 +76,11 @@ class Compiled(Method):
 
     @property
     def kernel(self) -> Kernel:
-        """Where exact tables are out of reach, it is set up on first use, so that they are refused soon."""
-        if self._full.is_deferred:
-            with _DEFERRED_SET_UP:
-                self._full = self._set_up() if self._full.is_deferred else self._full
-        return self._full
+        """For weighted tables. Where exact ones are refused, it has a set-up of its own, on first use."""
+        if self._weighted is None:
+            with _WEIGHTS_SET_UP:
+                self._weighted = self._weighted or self._set_up(for_weights=True)
+        return self._weighted
 
     @property
     def log_bound(self) -> float:

@@ -1,5 +1,6 @@
 #include "context.h"
 
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,6 +13,7 @@ void ct_context_init(ctables_context *context, uint64_t seed)
     memset(context, 0, sizeof *context);
     ct_random_seed(&context->random, key, 0);
     context->next_poll = CT_POLL_EVERY;
+    context->limit = INFINITY;
 }
 
 void ct_context_clear(ctables_context *context)
@@ -34,27 +36,43 @@ int ct_fail(ctables_context *context, ctables_status status, const char *format,
     return 0;
 }
 
-static int is_past_limit(const ctables_context *context)
-{
-    return context->work_limit > 0 && context->work > context->work_limit;
-}
-
 int ct_forgive(ctables_context *context)
 {
-    if ((context->status == CTABLES_BUDGET && !is_past_limit(context)) || context->status == CTABLES_INVALID)
+    if (context->status == CTABLES_BUDGET || context->status == CTABLES_INVALID)
         context->status = CTABLES_OK;
     return context->status == CTABLES_OK;
 }
 
+ct_error ct_error_of(const ctables_context *context)
+{
+    ct_error error = {context->status, "", context->cause_length, context->remedies};
+    memcpy(error.message, context->message, sizeof error.message);
+    return error;
+}
+
+void ct_restore_error(ctables_context *context, const ct_error *error)
+{
+    context->status = error->status;
+    context->cause_length = error->cause_length;
+    context->remedies = error->remedies;
+    memcpy(context->message, error->message, sizeof error->message);
+}
+
 void ct_poll(ctables_context *context)
 {
-    context->next_poll = context->work + CT_POLL_EVERY;
+    context->next_poll = CT_MIN(context->work + CT_POLL_EVERY, context->limit);
     if (context->status == CTABLES_OK && context->cancel && context->cancel(context->cancel_state))
         ct_fail(context, CTABLES_CANCELLED, "cancelled");
-    if (is_past_limit(context))
+    if (context->work > context->limit)
         ct_fail(context, CTABLES_BUDGET, "the set-up takes too long");
-    if (context->deadline > 0 && context->work > context->deadline)
-        ct_fail(context, CTABLES_BUDGET, "the set-up took far longer than its forecast");
+}
+
+double ct_limit_work(ctables_context *context, double limit)
+{
+    double last = context->limit;
+    context->limit = limit;
+    context->next_poll = CT_MIN(context->next_poll, limit);
+    return last;
 }
 
 void *ct_allocate(ctables_context *context, ct_arena *arena, size_t count, size_t size)

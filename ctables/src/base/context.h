@@ -9,6 +9,7 @@
 #define CT_POLL_EVERY 1e7
 
 #define CT_CAUSE_SIZE 320
+#define CT_MESSAGE_SIZE 480
 
 /* What may get past a refusal: `kinds` is a set of the flags in refusal.h. */
 typedef struct {
@@ -28,8 +29,7 @@ struct ctables_context {
     int (*cancel)(void *);
     void *cancel_state;
     double work, next_poll;
-    double deadline; /* 0; or the work past which polls fail with CTABLES_BUDGET, to end a doubtful set-up */
-    double work_limit; /* likewise, for the whole call: the choosers leave it alone */
+    double limit; /* the work past which polls fail with CTABLES_BUDGET; see ct_limit_work */
 
     double wanted;     /* the tables that the call has still to give, or 0; a method may work ahead on them */
     ct_arena ahead;    /* for that work; it is freed with the scratch */
@@ -39,7 +39,7 @@ struct ctables_context {
     uint64_t refinements, aliases; /* how often the envelope took its rare paths */
 
     ctables_status status; /* sticky within a call */
-    char message[480];
+    char message[CT_MESSAGE_SIZE];
     size_t cause_length; /* the rest of the message words the remedies */
     ct_remedies remedies;
 };
@@ -54,7 +54,22 @@ CT_PRINTF(3) int ct_fail(ctables_context *context, ctables_status status, const 
  * Returns whether the context is now free of errors. */
 int ct_forgive(ctables_context *context);
 
+/* An error that is put aside, to be raised again if nothing better turns up. */
+typedef struct {
+    ctables_status status;
+    char message[CT_MESSAGE_SIZE];
+    size_t cause_length;
+    ct_remedies remedies;
+} ct_error;
+
+ct_error ct_error_of(const ctables_context *context);
+void ct_restore_error(ctables_context *context, const ct_error *error);
+
 void ct_poll(ctables_context *context);
+
+/* The one meter serves the planner's limits, the caller's, and cancelling. This sets the reading past which
+ * ct_spend fails, and returns the last one, for the caller to put back. */
+double ct_limit_work(ctables_context *context, double limit);
 
 /* Counts work and polls the cancel callback. Returns 0 once the call must end. */
 CT_INLINE int ct_spend(ctables_context *context, double nanoseconds)

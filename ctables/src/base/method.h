@@ -10,8 +10,9 @@
 typedef struct {
     double draws;      /* how many tables the set-up is for */
     double max_memory; /* bytes */
+    int is_open_ended; /* whether `draws` is only a guess */
     int is_patient;    /* whether the caller has set a limit on attempts of its own */
-    int defers_weights;
+    ct_goal goal;
     ct_tuning tuning;
 } ct_budget;
 
@@ -24,7 +25,8 @@ struct ct_method {
 
     /* Makes attempts until one gives a table or `limit` have failed, and adds them to context->attempts.
      * Returns 1 with the table added to `view`, or 0 with `view` untouched; its cells start at zero.
-     * It reports its work to ct_spend, and returns 0 when that does. */
+     * It reports its work to ct_spend, and returns 0 when that does.
+     * NULL in a stand-in, which only tells what its tables would cost. */
     int (*draw)(const ct_method *self, ctables_context *context, void *scratch, ct_view view, uint64_t limit);
 
     void (*release)(ct_method *self); /* frees what is not in the arena; may be NULL */
@@ -41,12 +43,9 @@ struct ct_method {
     double attempt_cost; /* nominal nanoseconds */
     double log_attempts; /* expected for one table, as far as it is known */
     double memory;       /* bytes of set-up, where they are worth counting */
-    int is_guess;        /* whether log_attempts comes from a formula that can be far off */
+    int is_priced;       /* whether both costs are known, and need no trial */
     int fills_rows;      /* whether it takes a compressed view */
     int has_weights;     /* whether it honours context->weighted */
-    int is_for_weights;  /* whether it is set up for them alone; log_attempts is then that of a fuller set-up
-                          */
-    int is_deferred;     /* whether even that set-up is left out, so that it cannot draw */
     ct_arena arena;
 };
 

@@ -16,6 +16,8 @@ typedef struct {
     const size_t *hole; /* NULL; or the column of each row's structural zero, if any: at most one a column */
     const int64_t *upper;             /* NULL; or the bound on each cell, which is 0 for a forced one */
     const double *const *log_weights; /* NULL for the uniform law; else each cell's, for 0 .. upper */
+    const int64_t *shift; /* under the hypergeometric law: NULL, or what each cell holds besides its value */
+    const double *log_means; /* NULL; or each cell is Poisson with this log mean, and has no other bound */
     int symmetric; /* whether cell (j, i) equals cell (i, j). Then cols is rows, and holes are on the diagonal
                     */
 } ct_problem;
@@ -41,6 +43,18 @@ CT_INLINE const double *ct_log_weights(const ct_problem *problem, int transposed
     if (!problem->log_weights)
         return NULL;
     return problem->log_weights[transposed ? j * problem->n + i : i * problem->n + j];
+}
+
+/* Whether every bound that binds is a structural zero. */
+static inline int ct_has_only_zeros(const ct_problem *problem)
+{
+    for (size_t i = 0; problem->upper && i < problem->m; i++)
+        for (size_t j = 0; j < problem->n; j++) {
+            int64_t upper = ct_upper(problem, 0, i, j);
+            if (upper > 0 && upper < CT_MIN(problem->rows[i], problem->cols[j]))
+                return 0;
+        }
+    return !problem->cap;
 }
 
 /* Whether the bounds and the margins keep every cell at 0 or 1. */

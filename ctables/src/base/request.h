@@ -23,6 +23,9 @@ typedef struct {
                            * Small sums are drawn unit by unit only with 4, which is otherwise 2 */
 } ct_tuning;
 
+/* What the set-up is for. */
+typedef enum { CT_EXACT_TABLES, CT_WEIGHTED_TABLES } ct_goal;
+
 struct ctables_options {
     ctables_law law;
     const int64_t *lower, *upper;
@@ -38,8 +41,8 @@ struct ctables_options {
     /* NULL; or cell k is Poisson with this log mean, and -inf is a structural zero. No other law or bound may
      * be set, and a table must exist. */
     const double *log_means;
-    double unit;        /* positive if the integers stand for multiples of it, and carry rounding errors */
-    int defers_weights; /* whether to skip a set-up that could give only weighted tables */
+    double unit; /* positive if the integers stand for multiples of it, and carry rounding errors */
+    ct_goal goal;
     ct_tuning tuning;
 };
 

@@ -5,6 +5,11 @@
 
 #include "../envelope/envelope.h"
 
+/* Whether a uniform problem is of the kind CT_BINARY. */
+int ct_suits_binary(const ct_task *task);
+
+ct_candidate ct_offer_binary;
+
 /* A rough model of the problem, which all plans share. It lives in the arena. NULL on failure. */
 typedef struct ct_survey ct_survey;
 const ct_survey *ct_binary_survey(ctables_context *context, ct_arena *arena, const ct_problem *problem);

@@ -3,21 +3,25 @@
 #ifndef CT_ENVELOPE_H
 #define CT_ENVELOPE_H
 
+#include "../base/candidate.h"
 #include "../steps/steps_open.h"
 
 #define CT_TYPICAL_ATTEMPTS 2 /* of the envelope on a square table, before it is set up */
 
-/* Predicted without a set-up: nominal nanoseconds, and bytes. */
-typedef struct {
-    double set_up, attempt, memory;
-} ct_forecast;
+ct_candidate ct_offer_envelope;
+
+/* An offer with no `take`, whose costs no envelope goes below. */
+ct_offer ct_envelope_floor(const ct_problem *problem);
+
+/* The log attempts that skew costs steps over the columns, and over the rows; or untouched, if that is not
+ * known. Steps over the more skewed side need fewer, often by more than their number costs. */
+void ct_skew_losses(ct_task *task, double losses[2]);
 
 /* Steps go over the problem's columns, or over its rows if `transposed`. */
 ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,
                                  const ct_budget *budget);
 
-/* Ranks plans: the nominal nanoseconds for all the draws, with a penalty on large set-ups. `loss` is the log
- * of the attempts beyond the usual few. INFINITY if the memory is not allowed. */
+/* ct_forecast_cost, where `loss` is the log of the attempts beyond the usual few. */
 double ct_plan_cost(const ct_forecast *forecast, double loss, const ct_budget *budget);
 
 ct_method *ct_envelope_new(ctables_context *context, const ct_problem *problem, int transposed,

@@ -22,11 +22,6 @@
 #define POOL_STATE 2.0
 #define POOL_UNIT 10.0
 
-#define COLD 0.7           /* more for an attempt whose tables are in no cache, */
-#define HALF_COLD 3e7      /* which is half so at so many bytes */
-#define SOFT_MEMORY 2e8    /* bytes; past this, tables take long to fill */
-#define SOFT_SET_UP 1e9    /* nominal nanoseconds; past this, the wait for the first table counts extra */
-#define SLOW_TABLE 1e7     /* likewise; past this, the wait for the tables counts for more than either */
 #define SAMPLED_CELLS 2000 /* of the classes, from which only some columns are looked at */
 #define FEWEST_SAMPLES 30
 #define ORDER_BYTES 16.0
@@ -152,13 +147,7 @@ ct_forecast ct_forecast_classes(const ct_model *model, const ct_problem *problem
 
 double ct_plan_cost(const ct_forecast *forecast, double loss, const ct_budget *budget)
 {
-    double size = CT_MAX(forecast->memory / SOFT_MEMORY, forecast->set_up / SOFT_SET_UP);
-    double attempts = CT_TYPICAL_ATTEMPTS * exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS + log1p(loss)));
-    if (forecast->memory > budget->max_memory)
-        return INFINITY;
-    double table =
-        attempts * forecast->attempt * (1 + COLD * forecast->memory / (forecast->memory + HALF_COLD));
-    return (forecast->set_up + budget->draws * table) * (1 + size * size / (1 + table / SLOW_TABLE));
+    return ct_forecast_cost(forecast, loss + log(CT_TYPICAL_ATTEMPTS), budget);
 }
 
 static ct_forecast forecast_of(ctables_context *context, const ct_problem *problem, int transposed,

@@ -18,13 +18,10 @@ typedef struct {
     double rounding, peeling;
 } ct_doubts;
 
-/* The grid that makes the envelope cheapest, given its forecast without one. For the uniform law. */
+/* The grid that makes the envelope cheapest under these doubts, or a step of 1 if none fits. For the uniform
+ * law. */
 ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                       ct_forecast direct);
-
-/* The cheapest grid under these doubts, or a step of 1 if none fits. */
-ct_grid ct_choose_grid_again(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                             ct_doubts doubts);
+                       ct_doubts doubts);
 
 /* Made in two steps. The first poses the coarse table as a request for `method`, a string constant that also
  * names the result. The second takes over `inner`, which draws that request, and is NULL after an error. */

@@ -123,11 +123,10 @@ static void consider_peelings(ctables_context *context, ct_layout *layout, const
     }
 }
 
-/* The cheapest grid, or `fallback` if none costs less than that. */
-static ct_grid cheapest_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                             ct_doubts doubts, choice fallback)
+ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                       ct_doubts doubts)
 {
-    choice best = fallback;
+    choice best = {{.step = 1}, INFINITY};
     ct_arena arena = {0};
     ct_layout layout;
     if (problem->m + problem->n <= MOST_TREE_LINES &&
@@ -136,17 +135,4 @@ static ct_grid cheapest_grid(ctables_context *context, const ct_problem *problem
         consider_peelings(context, &layout, budget, doubts, &best);
     ct_arena_free(&arena);
     return best.grid;
-}
-
-ct_grid ct_choose_grid(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                       ct_forecast direct)
-{
-    choice no_grid = {{.step = 1, .forecast = direct}, ct_plan_cost(&direct, 0, budget)};
-    return cheapest_grid(context, problem, budget, (ct_doubts){1, 1}, no_grid);
-}
-
-ct_grid ct_choose_grid_again(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                             ct_doubts doubts)
-{
-    return cheapest_grid(context, problem, budget, doubts, (choice){{.step = 1}, INFINITY});
 }

@@ -14,9 +14,6 @@ typedef struct {
     ct_forecast forecast;
 } ct_low_plan;
 
-/* Whether every bound that binds is a structural zero. */
-int ct_has_only_zeros(const ct_problem *problem);
-
 /* The cheapest plan by ct_plan_cost, among those whose set-up is at most `most_set_up`. */
 ct_low_plan ct_plan_low_first(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
                               double most_set_up);

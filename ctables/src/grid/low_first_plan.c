@@ -58,17 +58,6 @@ typedef struct {
     ct_low_plan best;
 } planner;
 
-int ct_has_only_zeros(const ct_problem *problem)
-{
-    for (size_t i = 0; problem->upper && i < problem->m; i++)
-        for (size_t j = 0; j < problem->n; j++) {
-            int64_t upper = ct_upper(problem, 0, i, j);
-            if (upper > 0 && upper < CT_MIN(problem->rows[i], problem->cols[j]))
-                return 0;
-        }
-    return !problem->cap;
-}
-
 /* The first bin of a side whose lines are heavy. */
 static size_t first_heavy_bin(const ct_mean_field *field, int side, double step, double least_variance)
 {

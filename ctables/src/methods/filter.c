@@ -1,22 +1,24 @@
 #include "filter.h"
 
+#include "hypergeometric.h"
+
 typedef struct {
     ct_method base;
     ct_problem problem;
-    const int64_t *lower;
     ct_method *inner;
     size_t listed, slots; /* the entries of a table that is checked as a list, and the size of its tally */
 } filter;
 
-static int cells_fit(const filter *self, const int64_t *cells)
+/* Takes the shifts out of the cells. */
+static int cells_fit(const filter *self, int64_t *cells)
 {
     const ct_problem *problem = &self->problem;
     int64_t cap = problem->cap ? problem->cap : CTABLES_NO_BOUND, room = 0; /* negative once a cell is out */
     size_t count = problem->m * problem->n;
+    for (size_t k = 0; problem->shift && k < count; k++)
+        room |= cells[k] -= problem->shift[k];
     for (size_t k = 0; k < count; k++)
-        room |= (problem->upper ? problem->upper[k] : cap) - cells[k];
-    for (size_t k = 0; self->lower && k < count; k++)
-        room |= cells[k] - self->lower[k];
+        room |= (problem->upper ? problem->upper[k] : cap) - CT_MAX(cells[k], 0);
     for (size_t i = 0; problem->hole && i < problem->m; i++)
         room |= problem->hole[i] == CT_NO_HOLE ? 0 : -cells[i * problem->n + problem->hole[i]];
     return room >= 0;
@@ -56,20 +58,35 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
 
 static void release(ct_method *method) { ct_method_free(((filter *)method)->inner); }
 
-ct_method *ct_filter_new(ctables_context *context, const ct_problem *problem, const int64_t *lower,
-                         ct_method *inner)
+/* The sampler for the margins with the shifts, and no bounds. */
+static ct_method *unbounded(ctables_context *context, ct_arena *arena, const ct_problem *problem)
 {
     size_t m = problem->m, n = problem->n;
-    filter *self = inner ? ct_method_new(context, sizeof *self, inner->name, draw) : NULL;
-    if (!self) {
-        ct_method_free(inner);
+    int64_t *sums = CT_NEW(context, arena, int64_t, m + n), total = problem->total;
+    if (!sums)
         return NULL;
+    memcpy(sums, problem->rows, m * sizeof *sums);
+    memcpy(sums + m, problem->cols, n * sizeof *sums);
+    for (size_t k = 0; problem->shift && k < m * n; k++) {
+        sums[k / n] += problem->shift[k];
+        sums[m + k % n] += problem->shift[k];
+        total += problem->shift[k];
     }
+    return ct_hypergeometric_new(
+        context, &(ct_problem){.m = m, .n = n, .rows = sums, .cols = sums + m, .total = total});
+}
+
+ct_method *ct_filter_new(ctables_context *context, const ct_problem *problem)
+{
+    size_t m = problem->m, n = problem->n;
+    filter *self = ct_method_new(context, sizeof *self, "hypergeometric", draw);
+    ct_method *inner = self ? unbounded(context, &self->base.arena, problem) : NULL;
+    if (!inner)
+        return ct_method_finish(context, (ct_method *)self);
     self->base.release = release;
     self->problem = *problem;
-    self->lower = lower;
     self->inner = inner;
-    self->listed = lower ? 0 : ct_entries_if_sparse(problem, inner);
+    self->listed = problem->shift ? 0 : ct_entries_if_sparse(problem, inner);
     self->slots = self->listed && (problem->cap || problem->upper) ? ct_tally_slots(self->listed) : 0;
     self->base.max_entries = self->listed;
     self->base.log_bound = inner->log_bound;

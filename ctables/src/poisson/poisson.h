@@ -3,7 +3,9 @@
 #ifndef CT_POISSON_H
 #define CT_POISSON_H
 
-#include "../base/method.h"
+#include "../base/candidate.h"
+
+ct_candidate ct_offer_poisson;
 
 #define CT_POISSON_CELL_COST 120.0 /* nominal nanoseconds */
 

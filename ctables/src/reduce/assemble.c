@@ -4,18 +4,21 @@
 
 #include "weigh.h"
 
+#define DEAD_ENDS 1000u /* that a weighted table may always meet, since it is the way past a low limit */
+
 int ct_draw_part(const ct_part *part, ctables_context *context, char *scratch, ct_view view, int once)
 {
     const ct_method *method = part->method;
     double earlier_weight = context->log_weight;
+    uint64_t limit = CT_MAX(part->max_attempts, context->weighted && method->has_weights ? DEAD_ENDS : 1);
     context->log_weight = 0;
-    int drawn = method->draw(method, context, scratch, view, once ? 1 : part->max_attempts);
+    int drawn = method->draw(method, context, scratch, view, once ? 1 : limit);
     context->log_weight += earlier_weight;
     if (!drawn && !once)
         ct_refuse(context,
                   (ct_remedies){.kinds = CT_MORE_ATTEMPTS | (method->has_weights ? CT_USE_WEIGHTS : 0)},
                   "the %s method gave no table in %llu attempts", method->name,
-                  (unsigned long long)part->max_attempts);
+                  (unsigned long long)limit);
     return drawn;
 }
 
@@ -138,8 +141,7 @@ ct_assembly *ct_assembly_finish(ctables_context *context, ct_assembly *self)
         self->base.memory += method->memory;
         self->base.log_bound += method->log_bound;
         self->base.log_attempts += method->log_attempts;
-        self->base.is_deferred |= method->is_deferred;
-        self->base.is_guess |= method->is_guess;
+        self->base.draw = method->draw ? self->base.draw : NULL;
         self->base.has_weights &= method->has_weights;
     }
     self->base.attempt_cost =

@@ -4,7 +4,8 @@
 
 #include "reduce.h"
 
-/* The method's attempt is one attempt at each part, and its name is that of the dearest part. */
+/* The method's attempt is one attempt at each part, and its name is that of the dearest part. It is a
+ * stand-in if any part is. */
 typedef struct {
     ct_method base;
     size_t m, n;

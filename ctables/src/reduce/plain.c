@@ -262,7 +262,7 @@ static void add_part(reducer *self, block here)
     ct_part *part = self->reduction->parts + self->reduction->part_count++;
     ct_entry *rows = self->part_lines, *cols = rows + here.m;
     int64_t largest[2] = {0, 0};
-    part->complemented = complement_if_dense(self, here);
+    part->complemented = self->request->options.law == CTABLES_UNIFORM && complement_if_dense(self, here);
     for (size_t i = 0; i < here.m; i++) {
         rows[i] = (ct_entry){here.rows[i].index * n, self->left[here.rows[i].index]};
         largest[0] = CT_MAX(largest[0], rows[i].value);

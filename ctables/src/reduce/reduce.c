@@ -2,11 +2,13 @@
 
 #include <stdlib.h>
 
-#include "../base/special.h"
 #include "flow.h"
 
 #define FREE_MEMORY 64e6 /* bytes that a reduction may always take */
 #define FLOW_BYTES 40.0  /* for each cell, with the bounds and the weights that come of it */
+/* Two-row problems of more columns than this keep their order when only the linear method will see them,
+ * so that it writes its output in sequence. */
+#define LONG_TWO_ROW 512
 
 static int by_value(const void *first, const void *second)
 {
@@ -18,7 +20,8 @@ static int by_value(const void *first, const void *second)
 
 static int is_uniform(const ct_request *request)
 {
-    return request->options.law == CTABLES_UNIFORM && !request->options.log_weights;
+    return request->options.law == CTABLES_UNIFORM && !request->options.log_weights &&
+           !request->options.log_means;
 }
 
 int ct_afford_reduction(ctables_context *context, const ct_budget *budget, double bytes)
@@ -50,8 +53,9 @@ void ct_make_part(ctables_context *context, ct_arena *arena, const ct_request *r
     size_t *offsets = CT_NEW(context, arena, size_t, m + n);
     if (context->status)
         return;
-    if (CT_MIN(m, n) > 2 || CT_MAX(m, n) <= CT_LONG_TWO_ROW || !is_uniform(request) ||
-        (strcmp(method, "auto") && strcmp(method, "two_row_linear"))) {
+    part->is_sorted = CT_MIN(m, n) > 2 || CT_MAX(m, n) <= LONG_TWO_ROW || !is_uniform(request) ||
+                      (strcmp(method, "auto") && strcmp(method, "two_row_linear"));
+    if (part->is_sorted) {
         qsort(rows, m, sizeof *rows, by_value);
         qsort(cols, n, sizeof *cols, by_value);
     }
@@ -117,6 +121,15 @@ static int64_t shift_overlaps(ctables_context *context, ct_arena *arena, ct_entr
     return outside + largest->value;
 }
 
+static void attach_means(ctables_context *context, ct_arena *arena, const ct_request *request, ct_part *part)
+{
+    size_t m = part->problem.m, n = part->problem.n;
+    double *log_means = CT_NEW(context, arena, double, m *n);
+    for (size_t k = 0; log_means && k < m * n; k++)
+        log_means[k] = request->options.log_means[part->row[k / n] + part->col[k % n]];
+    part->problem.log_means = log_means;
+}
+
 static void reduce_unbounded(ctables_context *context, ct_arena *arena, ct_arena *temporary,
                              const ct_request *request, ct_reduction *reduction)
 {
@@ -142,6 +155,8 @@ static void reduce_unbounded(ctables_context *context, ct_arena *arena, ct_arena
         shift_overlaps(context, arena, cols + col, rows, m, total, reduction);
     }
     ct_make_part(context, arena, request, rows, m, cols, n, reduction->parts + reduction->part_count++);
+    if (request->options.log_means)
+        attach_means(context, arena, request, reduction->parts);
 }
 
 /* Moves the forced cells into `lower`, and leaves them no room. */
@@ -175,25 +190,6 @@ static int complement_if_dense(ct_flow *flow, int64_t total)
     return 1;
 }
 
-/* The weights 1 / x! of the hypergeometric law, as logs, for every value that a free cell can take. */
-static const double *factorial_weights(ctables_context *context, ct_arena *arena, const ct_request *request,
-                                       const ct_budget *budget, const ct_flow *flow)
-{
-    int64_t most = 0;
-    for (size_t i = 0, k = 0; i < flow->m; i++)
-        for (size_t j = 0; j < flow->n; j++, k++)
-            if (flow->room[k] > 0) {
-                int64_t room = CT_MIN(request->rows[i], request->cols[j]) - flow->lower[k];
-                most = CT_MAX(most, flow->lower[k] + CT_MIN(room, flow->room[k]));
-            }
-    if (!ct_afford(context, budget, "the hypergeometric law with bounds", 8.0 * (double)most))
-        return NULL;
-    double *weights = CT_NEW(context, arena, double, most + 1);
-    for (int64_t x = 0; weights && x <= most && ct_spend(context, 20); x++)
-        weights[x] = -ct_log_factorial((double)x);
-    return weights;
-}
-
 /* Restates a part's bounds as a cap and holes, if that is what they come to. */
 static void make_plain(ctables_context *context, ct_arena *arena, ct_problem *problem)
 {
@@ -224,36 +220,33 @@ static void make_plain(ctables_context *context, ct_arena *arena, ct_problem *pr
 }
 
 static void attach_cells(ctables_context *context, ct_arena *arena, const ct_request *request,
-                         const ct_flow *flow, const double *factorials, ct_part *part)
+                         const ct_flow *flow, ct_part *part)
 {
     static const double forced_weight = 0;
     const ctables_options *options = &request->options;
     size_t m = part->problem.m, n = part->problem.n;
     int64_t *upper = CT_NEW(context, arena, int64_t, m * n);
-    const double **weights = is_uniform(request) ? NULL : CT_NEW(context, arena, const double *, m *n);
-    int bounded = 0, shifted = 0;
+    const double **weights = options->log_weights ? CT_NEW(context, arena, const double *, m *n) : NULL;
+    int64_t *shift = weights || is_uniform(request) ? NULL : CT_NEW(context, arena, int64_t, m * n);
+    int bounded = 0;
     if (context->status)
         return;
     for (size_t i = 0; i < m; i++)
         for (size_t j = 0; j < n; j++) {
             size_t k = part->row[i] + part->col[j];
-            int64_t most = CT_MIN(part->problem.rows[i], part->problem.cols[j]);
-            upper[i * n + j] = factorials ? CT_MIN(flow->room[k], most) : flow->room[k];
-            bounded |= flow->room[k] < most;
-            shifted |= flow->lower[k] > 0;
-            if (weights && flow->room[k] == 0)
-                weights[i * n + j] = &forced_weight;
-            else if (weights)
-                weights[i * n + j] =
-                    (factorials ? factorials : options->log_weights + options->start[k]) + flow->lower[k];
+            upper[i * n + j] = flow->room[k];
+            bounded |= flow->room[k] < CT_MIN(part->problem.rows[i], part->problem.cols[j]);
+            if (shift && (shift[i * n + j] = flow->lower[k]) > 0)
+                part->problem.shift = shift;
+            if (weights)
+                weights[i * n + j] = flow->room[k] ? options->log_weights + options->start[k] + flow->lower[k]
+                                                   : &forced_weight;
         }
-    if (bounded || options->log_weights ||
-        (factorials && (shifted || !strcmp(options->method, "envelope")))) {
+    part->problem.log_weights = weights;
+    if (bounded || weights || part->problem.shift)
         part->problem.upper = upper;
-        part->problem.log_weights = weights;
-        if (!weights)
-            make_plain(context, arena, &part->problem);
-    }
+    if (bounded && !weights && !part->problem.shift)
+        make_plain(context, arena, &part->problem);
 }
 
 /* A caller who has given arrays has memory for a flow of their size. */
@@ -270,16 +263,11 @@ static void reduce_bounded(ctables_context *context, ct_arena *arena, ct_arena *
                            const ct_request *request, const ct_budget *budget, ct_reduction *reduction)
 {
     size_t m = request->m, n = request->n;
-    int complemented = 0;
-    const double *factorials = NULL;
     ct_flow flow;
     if (!solve_flow(context, temporary, request, budget, &flow))
         return;
     freeze_forced_cells(&flow);
-    if (is_uniform(request))
-        complemented = complement_if_dense(&flow, request->total);
-    else if (!request->options.log_weights)
-        factorials = factorial_weights(context, arena, request, budget, &flow);
+    int complemented = is_uniform(request) && complement_if_dense(&flow, request->total);
 
     reduction->parts = CT_NEW(context, arena, ct_part, CT_MIN(m, n) / 2);
     int64_t *sums = CT_NEW(context, temporary, int64_t, m + n);
@@ -309,7 +297,7 @@ static void reduce_bounded(ctables_context *context, ct_arena *arena, ct_arena *
         ct_part *part = reduction->parts + reduction->part_count++;
         ct_make_part(context, arena, request, lines, height, lines + m, width, part);
         part->complemented = complemented;
-        attach_cells(context, arena, request, &flow, factorials, part);
+        attach_cells(context, arena, request, &flow, part);
     }
 }
 
@@ -326,8 +314,7 @@ typedef enum { UNBOUNDED, PLAIN, BY_FLOW } way;
 static way way_to_reduce(const ct_request *request)
 {
     const ctables_options *options = &request->options;
-    if (options->log_weights ||
-        (options->law == CTABLES_HYPERGEOMETRIC && !strcmp(options->method, "envelope")))
+    if (options->log_weights)
         return BY_FLOW;
     if (!ct_has_plain_bounds(request)) { /* the flow also reports a malformed bound */
         for (size_t i = 0; i < request->m; i++)
@@ -343,9 +330,9 @@ static way way_to_reduce(const ct_request *request)
         return UNBOUNDED;
     /* Only the flow knows weights and rounding, and takes the overlap of two dominant lines out of their
      * cell. */
-    int dominant = cap > 1 && row > request->total - col &&
+    int dominant = is_uniform(request) && cap > 1 && row > request->total - col &&
                    FLOW_BYTES * (double)(request->m * request->n) <= FREE_MEMORY;
-    return is_uniform(request) && options->unit == 0 && cap > 0 && !dominant ? PLAIN : BY_FLOW;
+    return options->unit == 0 && cap > 0 && !dominant ? PLAIN : BY_FLOW;
 }
 
 int ct_reduce(ctables_context *context, ct_arena *arena, const ct_request *request, const ct_budget *budget,

@@ -9,6 +9,7 @@ typedef struct {
     ct_problem problem;
     const size_t *row, *col; /* as in ct_view */
     int complemented;        /* whether its cells are gaps, to be taken from the fixed ones */
+    int is_sorted;           /* whether its sums rise, as all methods but "two_row_linear" need */
     ct_method *method;
     uint64_t max_attempts;
 } ct_part;
@@ -21,11 +22,7 @@ typedef struct {
     size_t fixed_capacity;
 } ct_reduction;
 
-/* Two-row problems of more columns than this keep their order when only the linear method will see them,
- * so that it writes its output in sequence. */
-#define CT_LONG_TWO_ROW 512
-
-/* Returns 0 on failure. An unbounded hypergeometric problem comes back with no log_weights. */
+/* Returns 0 on failure. A hypergeometric problem has no log_weights. */
 int ct_reduce(ctables_context *context, ct_arena *arena, const ct_request *request, const ct_budget *budget,
               ct_reduction *reduction);
 

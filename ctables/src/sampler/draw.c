@@ -33,7 +33,7 @@ ctables_status ct_sampler_run(const ctables_sampler *sampler, ctables_context *c
     ct_sorter sorter;
     ct_context_clear(context);
     int is_refused = !trials && *sampler->refusal && !(output.log_weights && sampler->has_weights);
-    if (count && (whole->base.is_deferred || is_refused))
+    if (count && (!whole->base.draw || is_refused))
         ct_refuse(context, sampler->remedies, "%s", sampler->refusal);
     char *scratch = CT_NEW(context, &arena, char, whole->parts_scratch);
     const ct_view *spares = output.cells ? NULL : make_spares(context, &arena, &whole->reduction, trials);

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "../choose/choose.h"
+#include "../plan/plan.h"
 #include "../reduce/flow.h"
 
 #define MAX_TOTAL ((int64_t)1 << 62)
@@ -81,39 +81,33 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
     double attempts = exp(method->log_attempts), affordable = CT_TABLE_LIMIT / method->attempt_cost;
     double limit = CT_MAX(PATIENCE * attempts, affordable);
     part->max_attempts = max_attempts ? max_attempts : (uint64_t)CT_MIN(limit, 1e18);
-    if (!method->is_for_weights &&
-        attempts <= (max_attempts ? PATIENCE * (double)max_attempts : CT_MAX(affordable, 1)))
+    if (method->draw && attempts <= (max_attempts ? PATIENCE * (double)max_attempts : CT_MAX(affordable, 1)))
+        return;
+    if (*sampler->refusal && !sampler->whole->base.draw) /* the parts after a refused one were not planned */
         return;
     double digits = method->log_attempts / log(10), seconds = digits + log10(method->attempt_cost) - 9;
-    sampler->has_weights &= method->has_weights && isfinite(digits);
-    int may_improve = !method->has_weights && strcmp(options->method, "auto");
-    sampler->remedies = (ct_remedies){.kinds = may_improve                               ? CT_USE_AUTO
-                                               : method->has_weights && isfinite(digits) ? CT_USE_WEIGHTS
-                                                                                         : CT_MERGE_LINES};
+    int has_weights = method->has_weights;
+    int may_improve = !has_weights && strcmp(options->method, "auto");
+    sampler->has_weights &= has_weights;
+    sampler->remedies = (ct_remedies){.kinds = may_improve   ? CT_USE_AUTO
+                                               : has_weights ? CT_USE_WEIGHTS
+                                                             : CT_MERGE_LINES};
     if (ct_table_cost(method) <= CT_PATIENT_LIMIT) {
         sampler->remedies.kinds |= CT_MORE_ATTEMPTS;
         sampler->remedies.attempts = PATIENCE * attempts;
-    }
-    if (!isfinite(digits)) {
-        snprintf(
-            sampler->refusal, sizeof sampler->refusal,
-            "the %s method found no table in its trial runs: the margins, bounds or law leave it too little "
-            "freedom",
-            method->name);
-        return;
     }
     snprintf(
         sampler->refusal, sizeof sampler->refusal,
         "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds)%s, which is more "
         "than %s",
-        method->name, method->is_guess ? "roughly" : "about", digits, seconds,
-        method->is_for_weights && ct_table_cost(method) < CT_TABLE_LIMIT ? " after a long set-up" : "",
+        method->name, method->draw ? "about" : "roughly", digits, seconds,
+        !method->draw && ct_table_cost(method) < CT_TABLE_LIMIT ? " after a long set-up" : "",
         max_attempts ? "max_attempts" : "the default allows");
 }
 
 static ctables_sampler *build(ctables_context *context, const ct_request *request, const ct_budget *budget)
 {
-    ct_assembly *whole = ct_choose(context, request, budget);
+    ct_assembly *whole = ct_plan(context, request, budget);
     ctables_sampler *sampler = whole ? CT_NEW(context, &whole->base.arena, ctables_sampler, 1) : NULL;
     if (!sampler) {
         ct_method_free((ct_method *)whole);
@@ -140,9 +134,12 @@ ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int
     if (!make_request(context, m, rows, n, cols, options, &request))
         return context->status;
     options = &request.options;
-    ct_budget budget = {options->draws ? (double)options->draws : MANY_DRAWS,
-                        options->max_memory ? (double)options->max_memory : DEFAULT_MEMORY,
-                        options->max_attempts > 0, options->defers_weights, options->tuning};
+    ct_budget budget = {.draws = options->draws ? (double)options->draws : MANY_DRAWS,
+                        .max_memory = options->max_memory ? (double)options->max_memory : DEFAULT_MEMORY,
+                        .is_open_ended = !options->draws,
+                        .is_patient = options->max_attempts > 0,
+                        .goal = options->goal,
+                        .tuning = options->tuning};
     if (!result)
         ct_fail(context, CTABLES_INVALID, "the place for the sampler is NULL");
     else if (options->symmetric)

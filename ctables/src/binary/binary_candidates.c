@@ -1,0 +1,66 @@
+/* Offers the binary envelope's plans: steps over either side, by falling or by rising sums. */
+#include <math.h>
+
+#include "binary.h"
+
+#define PLANS 4
+#define HORIZON 1000    /* no more tables than this count towards a dearer set-up */
+#define MOST_WORTH 1e9  /* nominal nanoseconds of fitting, for a fall of 1 in log U */
+#define RISING_LOSS 1.2 /* log attempts that rising sums usually lose besides the guess */
+#define COST_DOUBT 0.4  /* as a log: how much too high the forecast for an attempt may be */
+#define ALIKE 0.01      /* guesses closer than this come from symmetric margins */
+
+/* Floors, in nominal nanoseconds. */
+#define LEAST_SET_UP 2e4
+#define UNIT_SET_UP 50.0
+#define LEAST_TABLE 100.0
+#define UNIT_TABLE 10.0
+
+int ct_suits_binary(const ct_task *task)
+{
+    const ct_problem *problem = task->problem;
+    return task->kind == CT_UNIFORM && CT_MIN(problem->m, problem->n) > 2 && !problem->upper &&
+           !task->budget->tuning.general && ct_is_binary(problem);
+}
+
+/* A build stops as soon as it has lost too much to beat the method in hand. */
+static ct_method *take(ct_task *task, const ct_offer *offer)
+{
+    ct_binary_plan plan = *(const ct_binary_plan *)offer->details;
+    double draws = CT_MIN(task->budget->draws, HORIZON), attempt = offer->forecast.attempt;
+    double own = offer->forecast.set_up / draws + attempt * exp(offer->loss);
+    plan.worth = CT_MIN(draws * (isfinite(task->in_hand) ? task->in_hand : own), MOST_WORTH);
+    if (task->budget->goal != CT_WEIGHTED_TABLES)
+        plan.most_loss = log(task->in_hand / attempt) + COST_DOUBT;
+    return ct_binary_new(task->context, task->problem, &plan, task->budget);
+}
+
+static ct_method *offer_plans(ct_task *task, const ct_offer *floor)
+{
+    const ct_tuning *tuning = &task->budget->tuning;
+    const ct_survey *survey = ct_binary_survey(task->context, task->arena, task->problem);
+    ct_offer last = {0};
+    for (int k = 0; k < PLANS && task->context->status == CTABLES_OK; k++) {
+        ct_binary_plan plan = {.transposed = k % 2, .rising = k / 2, .most_loss = INFINITY, .survey = survey};
+        ct_offer offer = *floor;
+        if ((tuning->orientation && tuning->orientation != 1 + plan.transposed) ||
+            (tuning->order && tuning->order != 1 + plan.rising))
+            continue;
+        offer.take = take;
+        offer.details = ct_details(task, &plan, sizeof plan);
+        offer.forecast = ct_binary_forecast(task->context, task->problem, &plan, task->budget, &offer.loss);
+        offer.loss = ct_goal_loss(task, offer.loss + RISING_LOSS * plan.rising);
+        if (offer.forecast.attempt != last.forecast.attempt || fabs(offer.loss - last.loss) > ALIKE)
+            task->offer(task, offer);
+        last = offer;
+    }
+    return NULL;
+}
+
+void ct_offer_binary(ct_task *task)
+{
+    double total = (double)task->problem->total;
+    ct_forecast floor = {LEAST_SET_UP + UNIT_SET_UP * total, LEAST_TABLE + UNIT_TABLE * total, 0};
+    task->offer(task,
+                (ct_offer){.take = offer_plans, .forecast = floor, .horizon = HORIZON, .has_weights = 1});
+}
