@@ -3,6 +3,10 @@
 
 #include "harness.h"
 
+#ifdef _WIN32
+#define malloc_usable_size _msize
+#endif
+
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/asan_interface.h>
 #else

@@ -75,5 +75,6 @@ void test_threads(uint64_t seed);
 void test_uneven(uint64_t seed);
 void test_kernels(uint64_t seed);
 void test_extensions(uint64_t seed);
+void test_lanes(uint64_t seed);
 
 #endif

@@ -1,4 +1,5 @@
-/* Usage: test_ctables [SUITE FIRST_SEED CASES]. With no arguments, every suite runs its usual seeds. */
+/* Usage: test_ctables [PERCENT | SUITE FIRST_SEED CASES]. With no arguments, every suite runs its usual
+ * seeds, and with one, that share of them. */
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
@@ -13,6 +14,11 @@
 #define SECONDS_FOR_A_HANG 30
 #endif
 
+#ifdef _WIN32 /* has no such timer, so whoever runs the tests sets a time limit */
+#define SIGPROF SIGTERM
+#define setitimer(...) ((void)0)
+#endif
+
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/common_interface_defs.h>
 #else
@@ -25,11 +31,17 @@ static const struct {
     uint64_t cases;
     int reaches_every_method;
 } SUITES[] = {
-    {"interface", test_interface, 1, 0},       {"laws", test_laws, 1000, 1},
-    {"moderate", test_moderate, 1500, 1},      {"extreme", test_extreme, 500, 1},
-    {"allocations", test_allocations, 200, 1}, {"cancelling", test_cancelling, 200, 0},
-    {"threads", test_threads, 100, 1},         {"uneven", test_uneven, 12, 0},
-    {"kernels", test_kernels, 300, 0},         {"extensions", test_extensions, 150, 0},
+    {"interface", test_interface, 1, 0},
+    {"laws", test_laws, 1000, 1},
+    {"moderate", test_moderate, 1500, 1},
+    {"extreme", test_extreme, 500, 1},
+    {"allocations", test_allocations, 200, 1},
+    {"cancelling", test_cancelling, 200, 0},
+    {"threads", test_threads, 100, 1},
+    {"uneven", test_uneven, 12, 0},
+    {"kernels", test_kernels, 300, 0},
+    {"extensions", test_extensions, 150, 0},
+    {"lanes", test_lanes, 200, 0},
 };
 
 const test_case *current_case;
@@ -76,11 +88,13 @@ int main(int argc, char **argv)
     uint64_t passed = 0;
     signal(SIGABRT, report);
     signal(SIGPROF, report);
-    for (size_t s = 0; s < LENGTH(SUITES) && (argc == 1 || argc == 4); s++) {
+    for (size_t s = 0; s < LENGTH(SUITES) && (argc <= 2 || argc == 4); s++) {
         if (argc == 4 && strcmp(argv[1], SUITES[s].name))
             continue;
         uint64_t first = argc == 4 ? strtoull(argv[2], NULL, 10) : 0;
         uint64_t cases = argc == 4 ? strtoull(argv[3], NULL, 10) : SUITES[s].cases;
+        if (argc == 2)
+            cases = (cases * strtoull(argv[1], NULL, 10) + 99) / 100;
         current_suite = SUITES[s].name;
         memset(drawn_by, 0, sizeof drawn_by);
         for (current_seed = first; current_seed < first + cases; current_seed++, passed++) {
@@ -97,7 +111,7 @@ int main(int argc, char **argv)
         fflush(stdout);
     }
     if (!passed) {
-        fputs("usage: test_ctables [SUITE FIRST_SEED CASES]\n", stderr);
+        fputs("usage: test_ctables [PERCENT | SUITE FIRST_SEED CASES]\n", stderr);
         return 2;
     }
     printf("%" PRIu64 " passed, 0 failed\n", passed);
