@@ -58,10 +58,10 @@ def _is_solid(row: Row) -> bool:
 
 
 def describes_columns(row: Row) -> bool:
-    """Whether a row holds units, such as "(n)" for every column."""
+    """Whether a row holds units, such as "(n)" for every column, or a remark such as MetaPhlAn's."""
     cells = row.cells[1:]
     alike = len(cells) > 1 and len(set(cells)) == 1 and not is_number(cells[0])
-    return alike and (not row.cells[0] or _UNIT.fullmatch(cells[0]) is not None)
+    return alike and (row.cells[0][:1] in "#" or _UNIT.fullmatch(cells[0]) is not None)
 
 
 def _is_numeric_header(rows: list[Row], spaced: bool) -> bool:

@@ -4,6 +4,7 @@ import re
 
 from .._base.wording import option
 from .account import Layout
+from .grid import Row, column, repeats
 from .labels import is_consecutive, is_corner_name, is_id_name
 from .numbers import is_text
 from .options import Note, Options
@@ -19,7 +20,9 @@ def _trim_right(layout: Layout, note: Note) -> None:
     head, body = layout.head, layout.body
     while len(layout.counts) > 2 and body[1:] and all(is_text(row.cell(layout.counts[-1])) for row in body):
         if layout.labels:
-            layout.ignore(layout.counts[-1:], ", as words")
+            layout.ignore(
+                layout.counts[-1:], f", as words; for metadata that are numbers, pass {option('drop')}"
+            )
         else:
             layout.labels.append(layout.counts.pop())
     last = layout.counts[-1]
@@ -29,12 +32,12 @@ def _trim_right(layout: Layout, note: Note) -> None:
         layout.labels.append(layout.counts.pop())
 
 
-def _without_ids(layout: Layout, names: list[str]) -> None:
-    """Ids that recur beside the labels are labels too. Among codes of two letters, ID is a place."""
-    codes = sum(len(name) == 2 for name in names) > len(names) / 2
-    ids = [k for k, name in zip(layout.counts, names, strict=True) if is_id_name(name) and not codes]
-    if 0 < len(ids) < len(names):
-        if ids[0] == layout.counts[0] and len({row.cell(ids[0]) for row in layout.body}) < len(layout.body):
+def _without_ids(layout: Layout, head: Row) -> None:
+    """First ids are labels if they recur, or there are none. After a two-letter code, ID is a place."""
+    ids = [k for k in layout.counts if is_id_name(head.cell(k))]
+    ids = [k for k in ids if not len(head.cell(k)) == len(head.cell(k - 1)) == 2]
+    if len(ids) < len(layout.counts):
+        while layout.counts[0] in ids and (not layout.labels or repeats(column(layout.body, ids[0]))):
             layout.labels.append(ids.pop(0))
             layout.counts.pop(0)
         layout.ignore(ids, f", as ids; if they are counts, pass {option('drop', [])}")
@@ -57,4 +60,4 @@ def remove(layout: Layout, options: Options, note: Note) -> None:
     if head and len(layout.labels) == 1 and not head.cell(layout.labels[0]) and options.totals != "none":
         _without_effort(layout, [head.cell(k) for k in layout.counts])
     if head and (options.drop is None or len(options.drop)):
-        _without_ids(layout, [head.cell(k) for k in layout.counts])
+        _without_ids(layout, head)

@@ -233,7 +233,8 @@ def instead_of_table(grid: Grid, refusal: Refusal, options: Options, note: Note)
     if options.layout is None and any(repeats(column(body, k)) for k in columns[:2]):
         return replace(listing, layout="long" if columns[2:] else "records", columns=columns)
     changes, cause = [*refusal.changes, *_without_metadata(listing, words)], str(refusal)
-    if options.layout is None and (len(words) > 1 or coded(listing.head, body, fields)):
+    categories = len(words) > 1 and any(1 < len(set(column(body, k))) < len(body) for k in words)
+    if options.layout is None and (categories or coded(listing.head, body, fields)):
         cause += f". It may be a list, with {_fields(listing)}"
         lists = _choices(listing, False)
         changes = changes + lists if 2 * len(words) < len(fields) else lists + changes

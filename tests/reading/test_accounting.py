@@ -119,6 +119,8 @@ def test_an_option_that_fails_or_loses_rows_is_not_named(read, contents):
         ),
         ("Title\n,,N,S\n,,fen,fen\nN,a,12,3\nS,a,4,15\n", "N a|S a", "N fen|S fen"),
         ("name,taxID,a,b\n't Hof,562,12,3\n'007,99,4,15\n", "'t Hof|007", "a|b"),
+        ("ID\ta\tb\n#SampleID\tRun\tRun\nx\t12\t3\ny\t4\t15\n", "x|y", "a|b"),
+        ("userId,itemId,stars\n1,8,12\n1,9,3\n2,8,4\n2,9,15\n", "1|2", "8|9"),
         ("n,AZ,ID\nx,12,3\ny,4,15\n", "x|y", "AZ|ID"),
         ("clade\tNCBI_tax_id\ta\tb\nk\t2\t16\t18\nk|p\t2|5\t12\t3\nk|q\t2|6\t4\t15\n", "k|p|k|q", "a|b"),
     ],
