@@ -21,10 +21,10 @@ need() {
     fi
     say "installing $packages"
     [ "$(id -u)" = 0 ] || as_root=sudo
-    # Scripts may run side by side, and apt does not wait for its turn.
-    $as_root flock /var/lib/apt env DEBIAN_FRONTEND=noninteractive sh -c \
-        "apt-get -o Acquire::Retries=3 update -qq &&
-         apt-get -o Acquire::Retries=3 install -y -qq --no-install-recommends $packages >/dev/null" >&2
+    [ -n "${HAS_LISTS:-}" ] || $as_root apt-get -o Acquire::Retries=3 update -qq >&2
+    HAS_LISTS=1
+    $as_root env DEBIAN_FRONTEND=noninteractive \
+        apt-get -o Acquire::Retries=3 install -y -qq --no-install-recommends $packages >/dev/null
 }
 
 need_toolchain() {
@@ -32,6 +32,19 @@ need_toolchain() {
     need "python3 python3-venv" "$PYTHON" -c 'import ensurepip'
     need python3-dev "$PYTHON" -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")'
 }
+
+need_clang() { need clang command -v clang; }
+
+need_aarch64() {
+    need "gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user" \
+        sh -c 'echo "#include <math.h>" | aarch64-linux-gnu-gcc -E - && command -v qemu-aarch64'
+}
+
+need_windows() {
+    need "gcc-mingw-w64-x86-64-win32 wine wine64" sh -c 'command -v x86_64-w64-mingw32-gcc && wine --version'
+}
+
+need_r() { need "r-base-core r-cran-vegan make" sh -c 'command -v make && Rscript -e "library(vegan)"'; }
 
 # new_environment FOLDER [PIP ARGUMENTS...]. It copies Python's pip if there is one: venv takes seconds over that.
 new_environment() {

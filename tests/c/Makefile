@@ -1,17 +1,22 @@
-# Builds the C tests in $(BUILD). ci/sanitize sets MODE, the flags of one way to build.
+# Builds the C tests in $(BUILD). ci/sanitize and ci/platforms set CC, and MODE, the flags of one way to build.
 LIBRARY = ../../ctables
 BUILD = ../../build/c
 MODE =
-FLAGS = -std=c99 -pedantic -Wall -Wextra -Werror -ffp-contract=off -I$(LIBRARY)/include $(MODE)
+FLAGS = -std=c99 -pedantic -Wall -Wextra -Wvla -Werror -ffp-contract=off -I$(LIBRARY)/include $(MODE)
 WRAPPED = -Wl,--wrap=calloc,--wrap=free,--wrap=ct_allocate
 
-SOURCES = $(wildcard $(addprefix $(LIBRARY)/src/,*/*.c extensions/chain/*.c extensions/statistics/*.c))
+SOURCES = $(wildcard $(addprefix $(LIBRARY)/src/,*/*.c extensions/statistics/*.c))
 HEADERS = $(wildcard $(addprefix $(LIBRARY)/,include/*.h src/*/*.h src/extensions/*/*.h))
 KERNELS = $(patsubst $(LIBRARY)/src/%.c,$(BUILD)/library/%.o,$(SOURCES))
 TESTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c))
 
-$(BUILD)/test_ctables: $(KERNELS) $(TESTS)
-	$(CC) $(MODE) $(WRAPPED) -pthread -o $@ $^ -lm
+# In two steps, so that the calls of a static C library are not wrapped too.
+$(BUILD)/test_ctables$(ENDING): $(KERNELS) $(TESTS)
+	$(CC) -r -nostdlib $(WRAPPED) -o $(BUILD)/wrapped.o $^
+	$(CC) $(MODE) -pthread -o $@ $(BUILD)/wrapped.o -lm
+
+# Every C file of the package, compiled and no more.
+compiled: $(patsubst $(LIBRARY)/src/%.c,$(BUILD)/library/%.o,$(SOURCES) $(wildcard $(LIBRARY)/src/extensions/*/*.c))
 
 $(BUILD)/library/%.o: $(LIBRARY)/src/%.c $(HEADERS) Makefile
 	@mkdir -p $(@D)
