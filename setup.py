@@ -6,7 +6,6 @@ Cython's bounds checks on.
 """
 
 import os
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -24,17 +23,20 @@ CORES = os.cpu_count() or 1
 # -ffp-contract=off keeps results the same on processors with and without fused multiply-add.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
 FLAGS += ["-Wall", "-Wextra", "-Werror"] if os.environ.get("CTABLES_STRICT") else ["-Wno-all"]
-# The hot loops are in C. What Cython generates is long, and optimising it only slows the build.
-KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["-O3", *FLAGS], ["-O0", "-U_FORTIFY_SOURCE", *FLAGS], ["m"]
-if sys.platform == "win32":
-    KERNEL_FLAGS, BINDING_FLAGS, LIBRARIES = ["/O2", "/std:c11"], ["/std:c11"], []
 
 
 class BuildWithArchive(build_ext):
     def build_extensions(self) -> None:
+        # The hot loops are in C. What Cython generates is long, and optimising it only slows the build.
+        kernel_flags, binding_flags, libraries = ["-O3", *FLAGS], ["-O0", "-U_FORTIFY_SOURCE", *FLAGS], ["m"]
+        if self.compiler.compiler_type == "msvc":
+            kernel_flags, binding_flags, libraries = ["/O2", "/std:c11"], ["/std:c11"], []
+            if not self.compiler.initialized:  # or the threads would race to do it
+                self.compiler.initialize()
+
         def compile_one(source: str) -> str:
             return self.compiler.compile(
-                [source], self.build_temp, include_dirs=INCLUDES, extra_postargs=KERNEL_FLAGS
+                [source], self.build_temp, include_dirs=INCLUDES, extra_postargs=kernel_flags
             )[0]
 
         with ThreadPoolExecutor(CORES) as pool:
@@ -44,6 +46,7 @@ class BuildWithArchive(build_ext):
         self.compiler.create_static_lib(objects, "ctables", self.build_temp)
         for extension in self.extensions:
             extension.extra_objects = [str(archive)]
+            extension.extra_compile_args, extension.libraries = binding_flags, libraries
         super().build_extensions()
 
 
@@ -53,8 +56,6 @@ def extension(pyx: Path) -> Extension:
         [pyx.as_posix()],
         include_dirs=INCLUDES,
         depends=SOURCES + HEADERS,
-        extra_compile_args=BINDING_FLAGS,
-        libraries=LIBRARIES,
     )
 
 
@@ -63,7 +64,7 @@ if __name__ == "__main__":
     extensions = cythonize(
         [
             *(extension(pyx) for pyx in sorted(PACKAGE.rglob("*.pyx"))),
-            Extension(SHARED, [SHARED.replace(".", "/") + ".c"], extra_compile_args=BINDING_FLAGS),
+            Extension(SHARED, [SHARED.replace(".", "/") + ".c"]),
         ],
         shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
