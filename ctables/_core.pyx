@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from ._library cimport (
@@ -25,6 +25,8 @@ from ._library cimport (
     ct_assembly,
     ct_binary_probe,
     ct_context_init,
+    ct_counted_log_weight,
+    ct_counted_total,
     ct_envelope_probe,
     ct_find_table,
     ct_limit_work,
@@ -280,6 +282,23 @@ cdef class Kernel:
         if 2 * used < room:  # a view would keep the unused room alive
             return arrays[0], arrays[1][:used].copy(), arrays[2][:used].copy()
         return arrays[0], arrays[1][:used], arrays[2][:used]
+
+    def count(self, size_t limbs):
+        """Only for the method "counted": its number of tables, which must fit in `limbs` words of 32 bits."""
+        cdef ctables_context context
+        cdef BitSource source = BitSource.__new__(BitSource)
+        cdef uint32_t[::1] total = np.empty(limbs, np.uint32)
+        cdef const ct_assembly *whole = fields(self)
+        with nogil:
+            open_context(&context, <PyObject *>source)
+            ct_counted_total(&context, whole, limbs, &total[0])
+        if context.status != CTABLES_OK:
+            fail(&context, source)
+        return int.from_bytes(np.asarray(total, "<u4").tobytes(), "little")
+
+    def log_total_weight(self, bint paired):
+        """Likewise, as in ct_counted_log_weight."""
+        return ct_counted_log_weight(fields(self), paired)
 
     def probe(self, table, size_t width):
         """For tests: what the envelope's code does on the way to `table`, as in ct_envelope_probe.

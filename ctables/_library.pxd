@@ -1,5 +1,5 @@
 # Private: raw declarations of the C library, for _core.pyx.
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from ._core cimport ct_random, ctables_sampler
 
@@ -135,6 +135,11 @@ cdef extern from "extensions/probes/probes.h" nogil:
         int64_t *values,
         double *laws,
     )
+
+
+cdef extern from "symmetric/symmetric.h" nogil:
+    void ct_counted_total(ctables_context *context, const ct_assembly *whole, size_t limbs, uint32_t *total)
+    double ct_counted_log_weight(const ct_assembly *whole, bint paired)
 
 
 cdef extern from "binary/binary.h" nogil:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import sys
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -12,10 +13,11 @@ from .._base import inputs
 from .._base.bounds import Labels, aligned, check_diagonal, margin_labels
 from .._base.errors import AUTO, BudgetError, Remedy
 from .._base.inputs import Array
-from .._base.problem import DEFAULT_MEMORY
+from .._base.problem import DEFAULT_MEMORY, Problem, make_problem, other_margin
 from .._base.wording import option
 from .constraints import constrained
 from .printable import printable_count, printable_volume
+from .symmetric import count_symmetric, is_of_graphs
 from .tables import Limits, integer_array, split
 
 
@@ -49,14 +51,33 @@ def _mask(even: Any, shape: tuple[int, int], labels: Labels) -> Array | None:
     return np.atleast_2d(array).astype(bool) if array.any() else None
 
 
+def _count_symmetric(problem: Problem, even: Array | None, method: str, limits: Limits) -> int:
+    if method in ("vertex", "cycles"):
+        raise ValueError(f"{option('method', method)} does not count symmetric tables; {AUTO}")
+    if even is not None:
+        if (even != np.eye(len(problem.rows), dtype=bool)).any():
+            raise ValueError(
+                f"with {option('symmetric', True)}, {option('even')} can mark only the whole diagonal"
+            )
+        problem = replace(problem, law="hypergeometric")
+    try:
+        return printable_count(count_symmetric(problem, limits))
+    except BudgetError as error:
+        estimate = [Remedy("use", "estimate_count")] * is_of_graphs(problem)
+        raise BudgetError(
+            f"an exact count for {error.cause}", remedies=[*error.remedies, *estimate]
+        ) from None
+
+
 def count(
     rows: Any,
-    cols: Any,
+    cols: Any = None,
     *,
     even: Any = None,
     lower: Any = None,
     upper: Any = None,
     zero_diagonal: bool = False,
+    symmetric: bool = False,
     method: str = "auto",
     max_memory: int | None = None,
 ) -> int:
@@ -73,6 +94,9 @@ def count(
         Bounds and masks with labels are matched to those of the margins.
     zero_diagonal : bool
         Structural zeros on the diagonal of a square table, on top of any bounds.
+    symmetric : bool
+        Count the tables that equal their transposes, as in `Sampler`; `cols` may then be left out. `even` may
+        then mark only the whole diagonal, so that a loop counts 2.
     method : "auto", "vertex", "dynamic" or "cycles"
         "auto" picks by predicted cost. All give the same number.
     max_memory : int, optional
@@ -91,7 +115,11 @@ def count(
     from .choice import METHODS, is_in_reach, run_cheapest
 
     inputs.check_choice("method", method, METHODS)
+    cols = other_margin(rows, cols, symmetric)
     limits, labels = _limits(max_memory), margin_labels(rows, cols)
+    if symmetric:
+        problem = make_problem(rows, cols, "uniform", lower, upper, False, zero_diagonal, labels, True)
+        return _count_symmetric(problem, _mask(even, problem.shape, labels), method, limits)
     rows, cols, total = inputs.whole_margins(rows, cols)
     shape, parts = (len(rows), len(cols)), None
     constraints = (

@@ -72,10 +72,12 @@ class MeanTracker:
     exp(sum(+-b (w - mean) - psi(b) (w - g)^2)) is a supermartingale. By Ville's inequality both stay below
     2 / alpha for ever with probability at least 1 - alpha, so the interval holds at any stopping time. This
     is the empirical Bernstein sequence of Waudby-Smith and Ramdas.
+
+    Weights that are not `bounded` get only the normal interval.
     """
 
-    def __init__(self, rtol: float, confidence: float) -> None:
-        self.moments = Moments()
+    def __init__(self, rtol: float, confidence: float, bounded: bool = True) -> None:
+        self.moments, self._log_most = Moments(), 0.0 if bounded else math.inf
         self._target = rtol / (1 + rtol)
         self._threshold = math.log(2 / (1 - confidence))
         self._quantile = -NormalDist().inv_cdf((1 - confidence) / 2)
@@ -83,7 +85,7 @@ class MeanTracker:
 
     def _strategy(self, caution: float) -> tuple[float, float, float]:
         """The guess, the bet and the variance so far. `caution` allows for weights of 1 not yet seen."""
-        first, second = self.moments.sums()
+        first, second = (0.0, 0.0) if self._log_most else self.moments.sums()
         if not first:
             return 0.0, 0.0, 0.0
         guess = min(first / self.moments.size, 1.0)
@@ -93,10 +95,11 @@ class MeanTracker:
 
     def add(self, batch: Moments) -> None:
         guess, bet, _ = self._strategy(1)
-        first, second = batch.sums()
-        self._bets += bet * batch.size
-        self._winnings += bet * first
-        self._penalty += _psi(bet) * max(second - 2 * guess * first + batch.size * guess**2, 0.0)
+        if bet:
+            first, second = batch.sums()
+            self._bets += bet * batch.size
+            self._winnings += bet * first
+            self._penalty += _psi(bet) * max(second - 2 * guess * first + batch.size * guess**2, 0.0)
         self.moments += batch
 
     def guaranteed(self) -> Interval:
@@ -115,7 +118,7 @@ class MeanTracker:
         if not self.moments.first:
             return middle, middle, 0.0
         radius = self._normal_radius(max(self.moments.size - 1, 1))
-        return middle + _log(1 - radius), middle, min(middle + math.log1p(radius), 0.0)
+        return middle + _log(1 - radius), middle, min(middle + math.log1p(radius), self._log_most)
 
     def guaranteed_size(self) -> float:
         """About how many weights in all the confidence sequence needs."""

@@ -20,6 +20,7 @@ from .._base.wording import option
 from .._base.workers.parallel import ordered_map, thread_count
 from .._core import BitSource
 from .._counting.constraints import tables_of
+from .._counting.symmetric import count_symmetric
 from .._counting.tables import Limits, describe_time, split
 from .._sampling.drawer import Drawer
 from .._sampling.methods.compiled import MOST_LOG_ATTEMPTS, Compiled, attempt_cost
@@ -163,6 +164,15 @@ def _choose_drawer(problem: Problem, budget: Budget, rtol: float, key: Key) -> D
 
     The pilot's weights are thrown away, so that the choice cannot bias the estimate.
     """
+    if problem.symmetric:
+        try:
+            return Drawer(problem, "sequential", budget)
+        except InfeasibleError:
+            raise
+        except ValueError:
+            raise BudgetError(
+                "these symmetric tables have no quick count, and only simple graphs have estimates"
+            ) from None
     drawer = Drawer(problem, "auto", budget)
     failures = math.expm1(min(cast(Compiled, drawer.method).log_attempts, MOST_LOG_ATTEMPTS))
     if drawer.method.name == "tilted":  # it beat the envelope, and its weights vary little
@@ -188,6 +198,9 @@ def _exact(problem: Problem, budget: Budget, confidence: float, gamble: bool = T
     try:
         if problem.real:
             return _known(volumes.log_volume(problem.rows, problem.cols, limits), confidence)
+        if problem.symmetric:
+            count = count_symmetric(problem, limits)
+            return _known(math.log(count) if count else -math.inf, confidence)
         planners = choice.AUTO if gamble else choice.FORESEEABLE
         return _known(choice.log_count(tables_of(problem, _EXACT_CELL_BYTES), limits, planners), confidence)
     except BudgetError:
@@ -199,6 +212,8 @@ def _remedies(problem: Problem, rtol: float) -> list[Remedy]:
     from .._counting import choice, volumes
 
     remedies = [Remedy("pass", "rtol", float(f"{2 * rtol:.1g}"))] if rtol < _LOOSEST_RTOL else []
+    if problem.symmetric:
+        return remedies
     if problem.real:
         exact = volumes.volume_is_in_reach(problem.rows, problem.cols, Limits())
     else:
@@ -257,7 +272,8 @@ def _estimate(
     problem: Problem, rtol: float, confidence: float, key: Key, workers: Any, budget: Budget, slack: float = 0
 ) -> Estimate:
     exact = partial(_exact, problem, budget, confidence)
-    if not problem.real and math.prod(problem.shape) >= _MANY_CELLS and (known := exact(gamble=False)):
+    bounded, is_large = not problem.symmetric, math.prod(problem.shape) >= _MANY_CELLS
+    if bounded and is_large and not problem.real and (known := exact(gamble=False)):
         return known
     try:
         drawer = _choose_drawer(problem, budget, rtol, key)
@@ -268,11 +284,11 @@ def _estimate(
             return known
         remedies = [remedy for remedy in error.remedies if remedy.subject == "max_memory"]
         raise BudgetError(error.cause, remedies=remedies + _remedies(problem, math.inf)) from None
-    tracker, trial_time = MeanTracker(rtol, confidence), _trial_time(drawer)
+    tracker, trial_time = MeanTracker(rtol, confidence, bounded), _trial_time(drawer)
     with closing(ordered_map(partial(_run_trials, drawer, key), _tasks(trial_time), workers)) as batches:
         for _ in _follow(problem, tracker, batches, trial_time, rtol):
             # Weights that do not vary give a volume's normal interval nothing to go on.
-            if not (problem.real and tracker.has_spread) and (known := exact()):
+            if bounded and not (problem.real and tracker.has_spread) and (known := exact()):
                 return known
     moments, guaranteed = tracker.moments, is_within(tracker.guaranteed(), rtol)
     interval = tracker.guaranteed() if guaranteed else tracker.normal()
@@ -305,11 +321,12 @@ def _settings(
 
 def estimate_count(
     rows: Any,
-    cols: Any,
+    cols: Any = None,
     *,
     lower: Any = None,
     upper: Any = None,
     zero_diagonal: bool = False,
+    symmetric: bool = False,
     rtol: float = 0.01,
     confidence: float = 0.95,
     rng: Any = None,
@@ -321,7 +338,8 @@ def estimate_count(
     It draws until both ends of the interval are within a factor 1 + `rtol` of the estimate. The interval has
     a proven level of `confidence` where that is affordable, and is otherwise a normal one, with
     `guaranteed=False`. Where sampling is slow and counting is quick, the result is the exact count. `rng`,
-    `workers` and `max_memory` are as in `sample`.
+    `workers` and `max_memory` are as in `sample`. With `symmetric`, simple graphs get a normal interval, and
+    other tables only a quick exact count.
 
     Raises `BudgetError` if `rtol` would take more than about ten minutes of one core. Warns if a normal
     interval rests on a small effective sample.
@@ -330,7 +348,7 @@ def estimate_count(
     >>> round(estimate.log, 1), estimate.guaranteed
     (34.7, True)
     """
-    problem = make_problem(rows, cols, "uniform", lower, upper, False, zero_diagonal)
+    problem = make_problem(rows, cols, "uniform", lower, upper, False, zero_diagonal, symmetric=symmetric)
     return _estimate(problem, *_settings(rtol, confidence, rng, workers, max_memory))
 
 

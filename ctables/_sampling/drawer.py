@@ -17,7 +17,6 @@ from .._base.memory import allocate
 from .._base.problem import Budget, Problem
 from .._base.sparse import SparseStack
 from .._base.streams import Key
-from .._base.wording import option
 from .._base.workers.parallel import ordered_map
 from .._base.workers.shipping import CostlyToUnpickle
 from .._core import BitSource
@@ -34,8 +33,6 @@ class Drawer(CostlyToUnpickle):
     """`stop` is as in `ordered_map`. A `span` starts where `spans` starts one."""
 
     def __init__(self, problem: Problem, method: str, budget: Budget) -> None:
-        if problem.symmetric and method != "chain":
-            raise ValueError(f"{option('method', method)} does not draw symmetric tables")
         self.problem = problem
         self.method = methods.set_up(problem, method, budget)
         self._arguments = problem, method, budget

@@ -11,6 +11,7 @@ from .._base.inputs import NO_BOUND, Array
 from .._base.problem import DEFAULT_MEMORY, Problem
 from .._base.wording import option
 from .._counting.constraints import tables_of
+from .._counting.symmetric import is_of_graphs, log_total_weight
 from .._counting.tables import Limits
 from .membership import Entries, entries_of, is_member
 
@@ -66,7 +67,13 @@ def _log_weights(problem: Problem, entries: Entries, valid: Array) -> Any:
     unused = np.full(count * m, total)  # a row's zeros have means in proportion to their columns' sums
     np.subtract.at(unused, tables * m + rows, problem.cols[cols])
     zeros = unused.reshape(count, m) @ (problem.rows / max(total, 1))
-    return np.bincount(tables, _cell_logs(problem, values, rows, cols), count) - zeros
+    logs = _cell_logs(problem, values, rows, cols)
+    if (
+        problem.symmetric
+    ):  # each pair of cells stands for one Poisson count, and a diagonal cell for twice one
+        loops = rows == cols
+        logs[loops] = 2 * _log_poisson(values[loops] // 2, problem.rows[rows[loops]] ** 2.0 / (2.0 * total))
+    return (np.bincount(tables, logs, count) - zeros) / (1 + problem.symmetric)
 
 
 def _is_capped(problem: Problem) -> bool:
@@ -86,7 +93,16 @@ def _log_normaliser(problem: Problem) -> float:
         return _log_size(problem)
     if problem.law == "hypergeometric" and problem.bounds.lower is None and not _is_capped(problem):
         lines, total = np.concatenate([problem.rows, problem.cols]), problem.rows.sum(keepdims=True)
+        if problem.symmetric:
+            lines = np.concatenate([problem.rows, total // 2])
         return float(_log_poisson(lines, lines).sum() - _log_poisson(total, total)[0])
+    if problem.symmetric:
+        sums = problem.rows[problem.rows > 0]
+        try:
+            log_weight = log_total_weight(problem, Limits())
+        except BudgetError as error:
+            raise BudgetError(f"logpmf under this law and bounds needs a sum, and {error.cause}") from None
+        return log_weight + float(sums @ (np.log(sums / math.sqrt(sums.sum())) - 0.5))
     return _log_total_weight(problem)
 
 
@@ -96,6 +112,8 @@ def _log_size(problem: Problem) -> float:
     from .._counting.volumes import log_volume
 
     try:
+        if problem.symmetric:
+            return log_total_weight(problem, Limits())
         if not problem.real:
             return log_count(tables_of(problem, DEFAULT_MEMORY), Limits())
         rows, cols = problem.rows, problem.cols
@@ -109,7 +127,8 @@ def _log_size(problem: Problem) -> float:
         estimate = Remedy(
             "change", f"use minus the log of estimate_{size}, which is the same for every table"
         )
-        raise BudgetError(f"logpmf needs an exact {size}, and {error.cause}", remedies=[estimate]) from None
+        remedies = [estimate] * (not problem.symmetric or is_of_graphs(problem))
+        raise BudgetError(f"logpmf needs an exact {size}, and {error.cause}", remedies=remedies) from None
 
 
 def _log_total_weight(problem: Problem) -> float:

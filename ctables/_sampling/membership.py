@@ -130,6 +130,12 @@ def is_member(problem: Problem, entries: Entries) -> Array:
     wrong = (values < 0) | (bounds.zero_diagonal & (rows == cols))
     if bounds.upper is not None:
         wrong |= values * (1 - rounding) > np.broadcast_to(bounds.upper, problem.shape)[rows, cols]
+    if problem.symmetric:
+        own, mirrored = np.lexsort((cols, rows, tables)), np.lexsort((rows, cols, tables))
+        wrong[own] |= (
+            (rows[own] != cols[mirrored]) | (cols[own] != rows[mirrored]) | (values[own] != values[mirrored])
+        )
+        wrong |= (problem.law == "hypergeometric") & (rows == cols) & (values % 2 == 1)
     valid = per_table(wrong) == 0
     if bounds.lower is not None:
         least = np.broadcast_to(bounds.lower, problem.shape)[rows, cols]

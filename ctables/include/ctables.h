@@ -100,7 +100,8 @@ void ctables_options_set_symmetric(ctables_options *options, int symmetric);
 void ctables_options_set_exact(ctables_options *options, int exact);
 
 /* "auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric", "peeling" or
- * "tilted". All are exact. The string must live until ctables_sampler_new returns. */
+ * "tilted"; for symmetric tables, "auto", "counted", "pairing" or "hypergeometric". All are exact. The string
+ * must live until ctables_sampler_new returns. */
 void ctables_options_set_method(ctables_options *options, const char *method);
 
 /* About how many tables will be drawn, so that a few do not pay for a large set-up. 0 means many. */

@@ -7,11 +7,13 @@
 /* A problem is of exactly one kind. */
 typedef enum {
     CT_UNIFORM = 1,
-    CT_BINARY = 2,   /* uniform too */
-    CT_FISHER = 4,   /* the hypergeometric law */
-    CT_WEIGHTED = 8, /* cells with log_weights */
-    CT_POISSON = 16, /* cells with log_means */
-    CT_UNSORTED = 32 /* uniform, with two lines that are too long to be worth sorting */
+    CT_BINARY = 2,     /* uniform too */
+    CT_FISHER = 4,     /* the hypergeometric law */
+    CT_WEIGHTED = 8,   /* cells with log_weights */
+    CT_POISSON = 16,   /* cells with log_means */
+    CT_UNSORTED = 32,  /* uniform, with two lines that are too long to be worth sorting */
+    CT_SYMMETRIC = 64, /* uniform and symmetric */
+    CT_PAIRED = 128    /* symmetric, under the law of a random pairing */
 } ct_kind;
 
 /* Nominal nanoseconds, and bytes. */

@@ -7,10 +7,11 @@
 #include "../methods/hypergeometric.h"
 #include "../methods/method_candidates.h"
 #include "../poisson/poisson.h"
+#include "../symmetric/symmetric.h"
 
 #define EVEN (CT_UNIFORM | CT_BINARY)
 
-/* All are exact. The first for a kind also names a table that has no free cell. */
+/* All but "sequential" are exact. The first for a kind also names a table that has no free cell. */
 static const ct_listing table[] = {
     {"columnwise", EVEN, ct_offer_columnwise},
     {"columnwise", CT_UNIFORM, ct_offer_lanes},
@@ -25,6 +26,10 @@ static const ct_listing table[] = {
     {"envelope", CT_UNIFORM, ct_offer_high_first},
     {"envelope", CT_UNIFORM, ct_offer_low_first},
     {"envelope", CT_FISHER | CT_POISSON, ct_offer_poisson},
+    {"hypergeometric", CT_PAIRED, ct_offer_paired_cells},
+    {"counted", CT_SYMMETRIC | CT_PAIRED, ct_offer_counted},
+    {"pairing", CT_SYMMETRIC | CT_PAIRED, ct_offer_pairing},
+    {"sequential", CT_SYMMETRIC, ct_offer_sequential},
 };
 
 #define LISTED (sizeof table / sizeof *table)
@@ -36,6 +41,8 @@ static int is_asked(const ct_listing *listing, const char *name)
 
 static ct_kind kind_of(const ctables_options *options)
 {
+    if (options->symmetric)
+        return options->law == CTABLES_UNIFORM ? CT_SYMMETRIC : CT_PAIRED;
     return options->log_means                ? CT_POISSON
            : options->log_weights            ? CT_WEIGHTED
            : options->law == CTABLES_UNIFORM ? CT_UNIFORM
@@ -54,9 +61,11 @@ static const char *method_name(ctables_context *context, const char *name, ct_ki
     if (!is_known)
         ct_fail(context, CTABLES_INVALID, "method \"%.60s\" is not known", name);
     ct_fail(context, CTABLES_INVALID, "method \"%s\" does not apply to %s", name,
-            kind == CT_UNIFORM  ? "the uniform law"
-            : kind == CT_FISHER ? "the hypergeometric law"
-                                : "a law given cell by cell");
+            kind == CT_UNIFORM     ? "the uniform law"
+            : kind == CT_FISHER    ? "the hypergeometric law"
+            : kind == CT_SYMMETRIC ? "uniform symmetric tables"
+            : kind == CT_PAIRED    ? "symmetric tables under the hypergeometric law"
+                                   : "a law given cell by cell");
     return NULL;
 }
 
@@ -73,7 +82,7 @@ static ct_method *plan_part(ct_task task, const ct_part *part, const char *name,
     const ct_listing *listings[LISTED];
     size_t count = 0;
     task.problem = &part->problem;
-    if (task.kind == CT_FISHER && !ct_check_fisher_total(task.context, part->problem.total))
+    if (task.kind & (CT_FISHER | CT_PAIRED) && !ct_check_fisher_total(task.context, part->problem.total))
         return NULL;
     if (!part->is_sorted)
         task.kind = CT_UNSORTED;
@@ -107,7 +116,8 @@ ct_assembly *ct_plan(ctables_context *context, const ct_request *given, const ct
         return NULL;
     ct_budget rest = *budget;
     ct_task task = {.context = context, .kind = kind, .budget = &rest, .kept = &assembly->base.arena};
-    ct_reduce(context, task.kept, &request, budget, &assembly->reduction);
+    (request.options.symmetric ? ct_reduce_symmetric : ct_reduce)(context, task.kept, &request, budget,
+                                                                  &assembly->reduction);
     int is_moot = 0; /* once a part is refused */
     for (size_t k = 0; k < assembly->reduction.part_count && context->status == CTABLES_OK; k++) {
         ct_part *part = assembly->reduction.parts + k;

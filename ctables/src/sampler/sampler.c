@@ -94,15 +94,21 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
                                                              : CT_MERGE_LINES};
     if (ct_table_cost(method) <= CT_PATIENT_LIMIT) {
         sampler->remedies.kinds |= CT_MORE_ATTEMPTS;
-        sampler->remedies.attempts = PATIENCE * attempts;
+        sampler->remedies.attempts =
+            PATIENCE * attempts * (method->draw ? 1 : PATIENCE); /* a forecast may be low */
     }
+    if (isinf(digits)) {
+        snprintf(sampler->refusal, sizeof sampler->refusal, "the %s method gives no exact tables",
+                 method->name);
+        return;
+    }
+    int is_set_up_long = !method->draw && !options->symmetric && ct_table_cost(method) < CT_TABLE_LIMIT;
     snprintf(
         sampler->refusal, sizeof sampler->refusal,
         "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds)%s, which is more "
         "than %s",
         method->name, method->draw ? "about" : "roughly", digits, seconds,
-        !method->draw && ct_table_cost(method) < CT_TABLE_LIMIT ? " after a long set-up" : "",
-        max_attempts ? "max_attempts" : "the default allows");
+        is_set_up_long ? " after a long set-up" : "", max_attempts ? "max_attempts" : "the default allows");
 }
 
 static ctables_sampler *build(ctables_context *context, const ct_request *request, const ct_budget *budget)
@@ -142,8 +148,6 @@ ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int
                         .tuning = options->tuning};
     if (!result)
         ct_fail(context, CTABLES_INVALID, "the place for the sampler is NULL");
-    else if (options->symmetric)
-        ct_fail(context, CTABLES_INVALID, "method \"%.60s\" does not draw symmetric tables", options->method);
     else
         *result = build(context, &request, &budget);
     if (context->status == CTABLES_OK)
