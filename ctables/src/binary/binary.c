@@ -1,9 +1,11 @@
 /* Sets up the binary envelope: one pass from the last step backwards, which fits each step to the states that
  * are likely there. */
+#include "../base/special.h"
 #include "../base/vector_math.h"
 #include "binary_model.h"
 
 #define SLOPE_ROUNDS 12
+#define MASS_COST 6.0        /* nominal nanoseconds for each state */
 #define SLOW_HEAVY_MEAN 0.7f /* these force the rare paths */
 #define SLOW_TIE_WIDTH 9000
 
@@ -11,7 +13,7 @@
 static void pick_owner(ct_binary_model *model, const ct_binary_step *step, double by)
 {
     if (step->hole != CT_NO_ROW) {
-        model->class[model->class_of[step->waiting.head]].size -= by;
+        model->class[step->class_of[step->waiting.head]].size -= by;
         model->class[model->owner_class].size += by;
     }
 }
@@ -20,132 +22,146 @@ static void retire_owner(ct_binary_model *model, const ct_binary_step *step, dou
 {
     if (step->hole != CT_NO_ROW) {
         model->class[model->owner_class].size -= by;
-        model->class[model->class_of[step->waiting.done_head]].size += by;
+        model->class[step->class_of[step->waiting.done_head]].size += by;
     }
 }
 
-/* Scales a class's masses, given by their logs, to its size. Adds to the sum of s and to its variance. */
+/* Scales a window's masses, given by their logs, to `size`. Adds to the sum of s and to its variance. */
 CT_KERNEL(void, spread_class,
-          (const ct_row_class *class, double *restrict log_mass, double *restrict mass, double *left,
+          (ct_window window, double size, double *restrict log_mass, double *restrict mass, double *left,
            double *variance),
-          (class, log_mass, mass, left, variance))
+          (window, size, log_mass, mass, left, variance))
 {
-    size_t states = (size_t) class->top + 1;
     double high = log_mass[0], sum = 0, first = 0, second = 0;
-    for (size_t s = 1; s < states; s++)
-        high = CT_MAX(high, log_mass[s]);
-    for (size_t s = 0; s < states; s++)
-        mass[s] = ct_exp(CT_MAX(log_mass[s] - high, -100));
-    for (size_t s = 0; s < states; s++) {
-        sum += mass[s];
-        first += mass[s] * (double)(int64_t)s;
-        second += mass[s] * (double)(int64_t)(s * s);
+    for (size_t x = 1; x < window.count; x++)
+        high = CT_MAX(high, log_mass[x]);
+    for (size_t x = 0; x < window.count; x++)
+        mass[x] = ct_exp(CT_MAX(log_mass[x] - high, -100));
+    for (size_t x = 0; x < window.count; x++) {
+        sum += mass[x];
+        first += mass[x] * (double)(int64_t)x;
+        second += mass[x] * (double)(int64_t)(x * x);
     }
-    double scale = class->size / sum, log_scale = ct_log(scale) - high;
-    for (size_t s = 0; s < states; s++) {
-        mass[s] *= scale;
-        log_mass[s] += log_scale;
+    double scale = size / sum, log_scale = ct_log(scale) - high;
+    for (size_t x = 0; x < window.count; x++) {
+        mass[x] *= scale;
+        log_mass[x] += log_scale;
     }
-    *left += class->size * first / sum;
-    *variance += class->size * (second / sum - (first / sum) * (first / sum));
+    *left += size * ((double)window.low + first / sum);
+    *variance += size * (second / sum - (first / sum) * (first / sum));
 }
 
 /* The expected rows in each state: those of the run with u = 1, reweighted by the change in h. So a state
- * that the later factors favour gains a say. Returns the slope in s that makes the s sum to `left` again. */
-static double find_masses(const ct_binary_model *model, const ct_binary_step *step, const double *log_h,
-                          double left, const ct_fitter *fitter)
+ * that the later factors favour gains a say. From a guess, finds the slope in s that makes the s sum to
+ * `left` again, unless that is NAN. */
+static double find_masses(const ct_binary_model *model, size_t j, const double *log_h, double left,
+                          double slope, const ct_fitter *fitter)
 {
-    double slope = 0, low = -INFINITY, high = INFINITY;
+    double low = -INFINITY, high = INFINITY;
     for (int round = 0;; round++) {
-        double expected = 0, variance = 1;
-        for (size_t x = 0; x < step->states; x++)
-            fitter->log_mass[x] = step->odds[x].log_u + log_h[x] + slope * model->binary->left[x];
-        for (size_t a = 0; a < model->classes && model->class[a].head < step->states; a++)
+        double expected = 0, variance = 1, states = 0;
+        CT_EACH_WINDOW(model, j, a, window)
+        {
+            const ct_odds *odds = ct_odds_of(model->binary->step + j, window.first);
+            double *log_mass = fitter->log_mass + window.first;
+            for (size_t x = 0; x < window.count; x++)
+                log_mass[x] = odds[x].log_u + log_h[window.first + x] + slope * (double)(int64_t)x;
             if (model->class[a].size > 0)
-                spread_class(model->class + a, fitter->log_mass + model->class[a].head,
-                             fitter->mass + model->class[a].head, &expected, &variance);
+                spread_class(window, model->class[a].size, log_mass, fitter->mass + window.first, &expected,
+                             &variance);
+            states += (double)window.count;
+        }
         double move = CT_MAX(-1, CT_MIN((left - expected) / variance, 1));
-        if (move * (left - expected) < 0.01 || round == SLOPE_ROUNDS)
+        if (!ct_spend(model->context, MASS_COST * states) || !(move * (left - expected) >= 0.01) ||
+            round == SLOPE_ROUNDS)
             return slope;
         *(move > 0 ? &low : &high) = slope;
         slope = slope + move > low && slope + move < high ? slope + move : (low + high) / 2;
     }
 }
 
-/* Gives the waiting rows their potentials before the owner is picked, and the owner's states their y. Returns
- * the log of the constant that this adds to U. */
-static double bound_owner(const ct_binary *self, const ct_binary_step *step, const double *mass,
-                          double *log_g)
+/* What the rows in step j's bound have left, if all the rows have `left`. That is known if each of the others
+ * has finished or not begun; and else NAN. */
+static double left_in_bound(const ct_binary_model *model, size_t j, double left)
 {
-    const ct_waiting *waiting = &step->waiting;
-    const double *as_owner = log_g + self->owner_head;
-    double *as_waiting = log_g + waiting->head, log_scale = 0;
-    if (waiting->count == 1)
-        memcpy(as_waiting, as_owner, (waiting->top + 1) * sizeof *log_g);
-    for (size_t s = 0; s <= waiting->top; s++)
-        if (as_owner[s] > CT_NEVER / 2)
-            log_scale += mass[self->owner_head + s] * (as_owner[s] - as_waiting[s]);
-    for (size_t s = 0; s <= waiting->top; s++) {
-        double y =
-            as_owner[s] > CT_NEVER / 2 ? exp(as_owner[s] - as_waiting[s] - log_scale) / waiting->count : 0;
-        step->odds[self->owner_head + s].rare = y;
-        as_waiting[s] += ct_log_owner_factor(y);
+    for (size_t a = 0; model->passed && a < model->classes; a++) {
+        ct_window window = ct_window_of(model, j, a);
+        if (window.count == 0 && window.room > 0)
+            left -= model->passed[j * model->classes + a] ? NAN : model->class[a].total;
     }
-    return log_scale - 1;
+    return left;
 }
 
-static const ct_waves *waves_for(ct_binary_model *model, const ct_waves *latest, double variance)
+static void set_closing_block(const ct_binary_model *model, ct_recursion *at)
 {
-    size_t period = ct_waves_period(variance);
-    if (latest && latest->period >= (float)period && latest->period <= 1.1f * (float)period)
-        return latest;
-    ct_waves *waves = CT_NEW(model->context, &model->binary->base.arena, ct_waves, 1);
-    if (waves)
-        ct_fill_waves(waves, period);
-    return waves;
+    const ct_binary *self = model->binary;
+    double odds = 1e-9, columns = (double)(self->n - self->steps);
+    for (const ct_binary_step *step = self->step + self->steps; step < self->step + self->n; step++) {
+        odds += ct_kind_of(model->column_kinds, step->column)->odds;
+        at->left += step->sum;
+        at->log_bound -= ct_log_factorial(step->sum);
+    }
+    double tilt = log(odds);
+    at->log_bound += ct_log_factorial(at->left) - tilt * at->left;
+    for (size_t state = 0; state < self->states; state++) {
+        double s = self->left[state];
+        at->log_g[state] = s <= columns ? s * tilt - ct_log_factorial(s) : CT_NEVER;
+    }
 }
 
-static void fit(ct_binary_model *model)
+static double fit_steps(ct_binary_model *model, ct_recursion *at)
 {
     ct_binary *self = model->binary;
     ct_fitter fitter;
-    const ct_waves *waves = NULL;
-    ct_fitter_init(&fitter, model);
-    double *log_h = CT_NEW(model->context, model->arena, double, 2 * self->states + 1);
-    if (!log_h)
-        return;
-    double *log_g = log_h + self->states + 1, log_bound = ct_closing_potentials(model, log_g);
-    double left = (double)self->total, drift = 0;
-    for (const ct_binary_step *step = self->step; step < self->step + self->steps; step++) {
-        left -= step->sum;
+    ct_fitter_init(&fitter, model, at->mass);
+    ct_settle_tilts(model, at->log_g);
+    if (model->context->status)
+        return 0;
+    for (const ct_binary_step *step = self->step; step < self->step + model->fitted; step++) {
         pick_owner(model, step, 1);
         retire_owner(model, step, 1);
     }
-    for (size_t j = self->steps; j-- > 0 && model->context->status == CTABLES_OK;) {
-        ct_binary_step *step = self->step + j;
-        left += step->sum;
+    double drift = model->tilts[model->fitted]; /* a slope in s, by which the tilts were found */
+    for (size_t j = model->fitted; j-- > 0 && model->context->status == CTABLES_OK;) {
+        const ct_binary_step *step = self->step + j;
+        double left = left_in_bound(model, j, at->left += step->sum);
         retire_owner(model, step, -1);
-        ct_await_owner(model, step, log_g);
-        for (size_t x = 0; x < step->states; x++)
-            fitter.log_plain[x] = step->odds[x].rare;
-        ct_step_back(model, step, model->tilts[j], log_g, log_h);
-        drift = find_masses(model, step, log_h, left, &fitter);
-        step->waves = waves = waves_for(model, waves, ct_fit_step(model, &fitter, j, left, log_g, log_h));
-        /* The s sum to `left`, so a slope in s changes only the constant. */
-        for (size_t x = 0; x < step->states; x++)
-            log_g[x] = log_h[x] + step->odds[x].log_u + drift * self->left[x];
-        log_bound -= model->tilts[j] * step->sum + drift * left;
-        if (step->hole != CT_NO_ROW)
-            log_bound += bound_owner(self, step, fitter.mass, log_g);
+        ct_await_owner(model, j, at->log_g);
+        CT_EACH_WINDOW(model, j, a, window)
+        {
+            const ct_odds *odds = ct_odds_of(step, window.first);
+            for (size_t x = 0; x < window.count; x++)
+                fitter.log_plain[window.first + x] = odds[x].rare;
+        }
+        ct_step_back(model, j, model->tilts[j] -= drift, at->log_g, at->log_h);
+        drift = find_masses(model, j, at->log_h, left, drift, &fitter);
+        double variance = ct_fit_step(model, &fitter, j, left, at->log_g, at->log_h);
+        ct_finish_step(model, j, model->tilts[j], variance, at);
         pick_owner(model, step, -1);
         if (fitter.loss > model->plan->most_loss)
             ct_fail(model->context, CTABLES_BUDGET, "this plan of the envelope takes too many attempts");
     }
+    return fitter.loss;
+}
+
+static void set_steps(ct_binary_model *model)
+{
+    ct_binary *self = model->binary;
+    size_t states = self->states + 2;
+    double *room = CT_NEW(model->context, model->arena, double, 3 * states);
+    if (!room)
+        return;
+    ct_recursion at = {room + 1, room + states + 1, room + 2 * states + 1, 0, model->plan->survey->log_zeros,
+                       NULL};
+    set_closing_block(model, &at);
+    if (model->fitted < self->steps)
+        ct_set_sparse_steps(model, &at);
+    double loss = model->fitted ? fit_steps(model, &at) : model->known_loss;
     for (size_t i = 0; i < self->m; i++)
-        log_bound += log_g[self->first_state[i]];
-    self->base.log_bound = log_bound;
-    self->base.log_attempts = CT_MAX(fitter.loss, 0);
-    if (!(fabs(log_bound) < -CT_NEVER / 2))
+        at.log_bound += at.log_g[self->first_state[i]];
+    self->base.log_bound = at.log_bound;
+    self->base.log_attempts = CT_MAX(loss, 0);
+    if (!(fabs(at.log_bound) < -CT_NEVER / 2))
         ct_refuse(model->context, (ct_remedies){.kinds = CT_MERGE_LINES},
                   "the envelope method found no bound for these margins within the range of a double");
 }
@@ -187,8 +203,7 @@ ct_method *ct_binary_new(ctables_context *context, const ct_problem *problem, co
     self->base.memory = forecast.memory;
     ct_afford(context, budget, "the envelope method", forecast.memory);
     ct_furnish(&model);
-    ct_settle_tilts(&model);
-    fit(&model);
+    set_steps(&model);
     if (context->status == CTABLES_OK)
         self->base.scratch_size = ct_binary_scratch(self);
     ct_arena_free(&arena);

@@ -1,5 +1,5 @@
-/* The envelope for uniform binary tables with plain bounds. It follows how many rows are in each state, and
- * picks the rows only for an accepted attempt. docs/binary.md has the proof. */
+/* The envelope for binary tables, with any mask and any weights on the cells. It follows how many rows are in
+ * each state, and picks the rows only for an accepted attempt. docs/binary.md has the proof. */
 #ifndef CT_BINARY_H
 #define CT_BINARY_H
 
@@ -17,7 +17,8 @@ const ct_survey *ct_binary_survey(ctables_context *context, ct_arena *arena, con
 /* Any plan gives exact tables. */
 typedef struct {
     int transposed;   /* whether the steps go over the problem's rows */
-    int rising;       /* whether the small columns go first */
+    int rising;       /* whether the small columns go first, after any hubs; under a mask, the least open */
+    int for_weights;  /* whether only the spread of the weights matters, and not the attempts */
     double worth;     /* the nominal nanoseconds of set-up that it is worth to lower log U by 1 */
     double most_loss; /* the log attempts past which the set-up is refused */
     const ct_survey *survey;

@@ -1,4 +1,4 @@
-/* Offers the binary envelope's plans: steps over either side, by falling or by rising sums. */
+/* Offers the binary envelope's plans: steps over either side, in either order. */
 #include <math.h>
 
 #include "binary.h"
@@ -16,12 +16,13 @@
 #define LEAST_TABLE 100.0
 #define UNIT_TABLE 10.0
 
-int ct_suits_binary(const ct_task *task)
+static int applies(const ct_task *task)
 {
     const ct_problem *problem = task->problem;
-    return task->kind == CT_UNIFORM && CT_MIN(problem->m, problem->n) > 2 && !problem->upper &&
-           !task->budget->tuning.general && ct_is_binary(problem);
+    return CT_MIN(problem->m, problem->n) > 2 && !task->budget->tuning.general && ct_is_binary(problem);
 }
+
+int ct_suits_binary(const ct_task *task) { return task->kind == CT_UNIFORM && applies(task); }
 
 /* A build stops as soon as it has lost too much to beat the method in hand. */
 static ct_method *take(ct_task *task, const ct_offer *offer)
@@ -30,7 +31,7 @@ static ct_method *take(ct_task *task, const ct_offer *offer)
     double draws = CT_MIN(task->budget->draws, HORIZON), attempt = offer->forecast.attempt;
     double own = offer->forecast.set_up / draws + attempt * exp(offer->loss);
     plan.worth = CT_MIN(draws * (isfinite(task->in_hand) ? task->in_hand : own), MOST_WORTH);
-    if (task->budget->goal != CT_WEIGHTED_TABLES)
+    if (!plan.for_weights)
         plan.most_loss = log(task->in_hand / attempt) + COST_DOUBT;
     return ct_binary_new(task->context, task->problem, &plan, task->budget);
 }
@@ -43,13 +44,14 @@ static ct_method *offer_plans(ct_task *task, const ct_offer *floor)
     for (int k = 0; k < PLANS && task->context->status == CTABLES_OK; k++) {
         ct_binary_plan plan = {.transposed = k % 2, .rising = k / 2, .most_loss = INFINITY, .survey = survey};
         ct_offer offer = *floor;
+        plan.for_weights = task->budget->goal == CT_WEIGHTED_TABLES;
         if ((tuning->orientation && tuning->orientation != 1 + plan.transposed) ||
             (tuning->order && tuning->order != 1 + plan.rising))
             continue;
         offer.take = take;
         offer.details = ct_details(task, &plan, sizeof plan);
         offer.forecast = ct_binary_forecast(task->context, task->problem, &plan, task->budget, &offer.loss);
-        offer.loss = ct_goal_loss(task, offer.loss + RISING_LOSS * plan.rising);
+        offer.loss = ct_goal_loss(task, offer.loss + RISING_LOSS * (plan.rising && !task->problem->upper));
         if (offer.forecast.attempt != last.forecast.attempt || fabs(offer.loss - last.loss) > ALIKE)
             task->offer(task, offer);
         last = offer;
@@ -61,6 +63,7 @@ void ct_offer_binary(ct_task *task)
 {
     double total = (double)task->problem->total;
     ct_forecast floor = {LEAST_SET_UP + UNIT_SET_UP * total, LEAST_TABLE + UNIT_TABLE * total, 0};
-    task->offer(task,
-                (ct_offer){.take = offer_plans, .forecast = floor, .horizon = HORIZON, .has_weights = 1});
+    if (task->kind == CT_BINARY || applies(task))
+        task->offer(task,
+                    (ct_offer){.take = offer_plans, .forecast = floor, .horizon = HORIZON, .has_weights = 1});
 }

@@ -13,6 +13,8 @@
 #define LOG_NEGLIGIBLE 34.0 /* the exact P leaves out terms below exp(-34) */
 #define EXACT_LANES 8
 #define MOST_TILTS 200
+#define AUDITED                                                                                              \
+    (1. / 256) /* the share that is summed exactly, of steps whose bracket reaches above the bound */
 
 size_t ct_waves_period(double variance)
 {
@@ -40,7 +42,7 @@ void ct_fill_waves(ct_waves *waves, size_t period)
 CT_KERNEL(double, meet_step, (ct_crowd * crowd, const ct_binary_step *step), (crowd, step))
 {
     size_t groups = ct_whole_blocks(crowd->groups);
-    const ct_odds *odds = step->odds;
+    const ct_binary_step own = *step; /* which no store can change */
     const uint32_t *state = crowd->state, *count = crowd->count;
     double *restrict rare = crowd->rare;
     float *restrict rounded = crowd->rounded;
@@ -48,8 +50,9 @@ CT_KERNEL(double, meet_step, (ct_crowd * crowd, const ct_binary_step *step), (cr
     uint32_t common = 0;
     for (size_t e = 0; e < groups; e += 4)
         CT_LANES(l, 4) {
-            rare[e + l] = odds[state[e + l]].rare;
-            log_bound[l] += (int32_t)count[e + l] * odds[state[e + l]].log_u;
+            const ct_odds *odds = ct_odds_of(&own, state[e + l]);
+            rare[e + l] = odds->rare;
+            log_bound[l] += (int32_t)count[e + l] * odds->log_u;
         }
     for (size_t e = 0; e < groups; e++) {
         rounded[e] = (float)rare[e];
@@ -64,7 +67,7 @@ double ct_meet_step(ct_crowd *crowd, const ct_binary_step *step) { return meet_s
 void ct_fetch_step(const ct_crowd *crowd, const ct_binary_step *step)
 {
     for (size_t e = 0; e < crowd->groups; e++)
-        CT_PREFETCH(step->odds + CT_MIN(crowd->state[e], step->states - 1));
+        CT_PREFETCH(ct_odds_of(step, crowd->state[e]));
 }
 
 /* ---- The bracket ---- */
@@ -241,12 +244,16 @@ int ct_sum_chance_exceeds(ctables_context *context, ct_crowd *crowd, const ct_wa
                           double most)
 {
     float error, estimate = bracket(crowd, waves, &error);
-    double chance = estimate - error;
-    if (level >= estimate + error)
-        return 0;
-    if (!(level < chance)) {
-        context->refinements++;
-        chance = exp(ct_log_sum_chance(context, crowd));
-    }
-    return chance <= most * CT_MOST_CHANCE ? level < chance : ct_envelope_broken(context, chance / most);
+    double low = estimate - error, high = estimate + error;
+    int is_audited = high > most && (low > most || level < AUDITED * most);
+    if (!is_audited && (level < low || level >= high))
+        return level < low;
+    context->refinements++;
+    double chance = exp(ct_log_sum_chance(context, crowd));
+    if (!(chance <= most * CT_MOST_CHANCE))
+        return ct_envelope_broken(context, chance / most);
+    if (chance < low || chance > high)
+        return ct_fail(context, CTABLES_INTERNAL, "the chance %g of a column's sum lies outside its bracket",
+                       chance);
+    return level < chance;
 }

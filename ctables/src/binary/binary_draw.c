@@ -62,7 +62,7 @@ static size_t find_pooled(const ct_binary *self, const ct_crowd *crowd, uint32_t
 
 CT_INLINE const ct_odds *as_owner(const ct_binary *self, const ct_binary_step *step, uint32_t state)
 {
-    return step->odds + self->owner_head + (state - step->waiting.head);
+    return ct_odds_of(step, self->owner_head + (state - step->waiting.head));
 }
 
 double ct_owner_weights(const ct_binary *self, const ct_binary_step *step, const ct_crowd *crowd,
@@ -205,7 +205,7 @@ static int walk(const ct_binary *self, ctables_context *context, workspace *work
     ct_crowd *crowd = &work->crowd;
     ct_move *move = work->path.moves;
     uint32_t *ones = work->path.ones;
-    double fixed_cost = STEP_COST + SINGLE_COST * (double)self->apart;
+    double fixed_cost = STEP_COST + SINGLE_COST * (double)self->apart, forfeit = 0;
     crowd->groups = self->first_groups;
     crowd->rows = (float)self->m;
     memcpy(crowd->state, self->group_state, crowd->groups * sizeof *crowd->state);
@@ -218,7 +218,7 @@ static int walk(const ct_binary *self, ctables_context *context, workspace *work
         if (step->hole != CT_NO_ROW)
             hole = remove_owner(self, step, crowd, work->path.row, &context->random);
         fill_last_block(crowd);
-
+        hole.log_bound += forfeit;
         if (!ct_spend(context, fixed_cost + POOL_COST * (double)(crowd->groups - self->apart)) ||
             !goes_on(context, crowd, step, hole))
             return 0;
@@ -228,6 +228,10 @@ static int walk(const ct_binary *self, ctables_context *context, workspace *work
             ct_draw_counts(self, context, &work->counter, crowd);
         if (context->status)
             return 0;
+        forfeit = 0;
+        for (size_t e = 0; step->run && e < crowd->groups; e++)
+            if (crowd->ones[e])
+                forfeit += crowd->ones[e] * ct_forfeit(self, step, crowd->state[e]);
         work->path.known[j] = lower_singles(self, work, ones);
         work->path.owner[j] = hole.row == CT_NO_ROW ? hole.state : hole.row;
         ones += step->sum;

@@ -15,35 +15,39 @@
 #define DEAREST_LOSS 4.0    /* log attempts, up to which the effort grows with them */
 #define LOG_FAINT 6.5 /* the bands of all steps together lose about exp(-LOG_FAINT), times their width */
 #define TILT_ROUNDS 4
-#define LEAST_GIVE 0.02       /* keeps the tilt of a nearly forced column from chasing rounding */
-enum { PLAIN = 1, BENT = 2 }; /* as in ct_tuning */
+#define LEAST_GIVE 0.02                   /* keeps the tilt of a nearly forced column from chasing rounding */
+#define SPARSE_COST 8.0                   /* nominal nanoseconds for a factor of the sparse bound */
+enum { PLAIN = 1, BENT = 2, SPARSE = 3 }; /* as in ct_tuning */
 
 /* The step in hand. */
 typedef struct {
     ct_binary_model *model;
     ct_fitter *fitter;
-    const ct_binary_step *step;
-    double worth; /* of a fall of 1 in log U, which grows with the attempts */
-    double room;  /* columns from this one on */
+    size_t j;
+    double worth;  /* of a fall of 1 in log U, which grows with the attempts */
+    double rows;   /* with an open cell */
+    double states; /* with odds */
     double sum, left;
-    double shortfall;  /* of the points' mean sum, because their s do not quite add up */
-    double give;       /* how that mean follows a tilt through the states, besides through the cells */
-    int counts_zeros;  /* whether `sum` and the points' chances are of zeros */
-    int follows_zeros; /* whether `left`, here and in the points, is */
+    int is_known;     /* whether the rows in the bound have just `left` in every state */
+    double shortfall; /* of the points' mean sum, because their s do not quite add up */
+    double give;      /* how that mean follows a tilt through the states, besides through the cells */
+    int counts_zeros; /* whether `sum` and the points' chances are of zeros */
+    double direction; /* a share follows this times s less its class's origin; so does `left`, everywhere */
 } stage;
 
 typedef struct {
     double mean, variance, skew; /* skew: the third cumulant over the second */
 } cumulants;
 
-void ct_fitter_init(ct_fitter *fitter, ct_binary_model *model)
+void ct_fitter_init(ct_fitter *fitter, ct_binary_model *model, double *mass)
 {
     size_t states = model->binary->states, points = CT_MIN(states, CT_MOST_POINTS * model->classes);
-    *fitter = (ct_fitter){.bent = 1, .loss = model->closing_loss};
-    fitter->mass = CT_NEW(model->context, model->arena, double, states);
+    *fitter = (ct_fitter){.mass = mass, .bent = 1, .loss = model->known_loss};
     fitter->log_mass = CT_NEW(model->context, model->arena, double, states);
     fitter->log_plain = CT_NEW(model->context, model->arena, double, states);
     fitter->size = CT_NEW(model->context, model->arena, double, model->classes);
+    fitter->is_open = CT_NEW(model->context, model->arena, char, model->classes);
+    fitter->origin = CT_NEW(model->context, model->arena, double, model->classes);
     fitter->point = CT_NEW(model->context, model->arena, ct_point, points);
     fitter->chance = CT_NEW(model->context, model->arena, double, points);
     for (int bent = 0; bent < 2; bent++)
@@ -51,19 +55,26 @@ void ct_fitter_init(ct_fitter *fitter, ct_binary_model *model)
             ct_holder_new(model->context, model->arena, model->classes, points, CT_MOST_TERMS);
 }
 
-static void add_point(ct_fitter *fitter, const ct_odds *odds, size_t s, double mass)
+/* The class in hand, whose states are counted from the first of its window. */
+typedef struct {
+    size_t index;
+    ct_window window;
+    const ct_odds *odds;
+} class_at;
+
+static void add_point(ct_fitter *fitter, const class_at *class, size_t x, double mass)
 {
-    fitter->chance[fitter->points] = ct_chance_of_one(odds[s].rare);
-    fitter->point[fitter->points++] = (ct_point){fitter->classes, (double)s, mass, 0};
+    fitter->chance[fitter->points] = ct_chance_of_one(class->odds[x].rare);
+    fitter->point[fitter->points++] = (ct_point){class->index, (double)(class->window.low + x), mass, 0};
 }
 
 /* Slopes that suit the likely states can reward a far one at every step, until it outweighs them all. So each
  * tail gets a point, at the state where the factors have made up the largest part of the log of its rarity.
  */
-static void add_tail(ct_fitter *fitter, const ct_row_class *class, const ct_odds *odds, size_t first,
-                     size_t end)
+static void add_tail(ct_fitter *fitter, const class_at *class, size_t first, size_t end)
 {
-    const double *now = fitter->log_mass + class->head, *plain = fitter->log_plain + class->head;
+    const double *now = fitter->log_mass + class->window.first,
+                 *plain = fitter->log_plain + class->window.first;
     double most = LEAST_RECOVERED;
     size_t worst = end;
     for (size_t s = first; s < end; s++)
@@ -72,40 +83,47 @@ static void add_tail(ct_fitter *fitter, const ct_row_class *class, const ct_odds
             worst = s;
         }
     if (worst < end)
-        add_point(fitter, odds, worst, TAIL_MASS * ct_exp(CT_MAX(now[worst] / FORESIGHT, -15)));
+        add_point(fitter, class, worst, TAIL_MASS * ct_exp(CT_MAX(now[worst] / FORESIGHT, -15)));
 }
 
-/* Evenly spaced states of the likely range stand for the class's rows. `most` is the largest possible s. */
-static void pick_class_points(ct_fitter *fitter, const ct_row_class *class, size_t most, const ct_odds *odds)
+/* Evenly spaced states of the likely range stand for the class's rows. None is beyond `most`. */
+static void pick_class_points(ct_fitter *fitter, const class_at *class, double size, size_t most)
 {
-    const double *mass = fitter->mass + class->head;
+    const double *mass = fitter->mass + class->window.first;
     size_t first = fitter->points, low = 0, high = most;
     double kept = 0;
     while (low < high && mass[low] < LEAST_MASS)
         low++;
     while (low < high && mass[high] < LEAST_MASS)
         high--;
-    size_t stride = 1 + (high - low) / ((CT_MOST_POINTS - 2) / (class->size < LARGE_CLASS ? 2 : 1));
-    add_tail(fitter, class, odds, 0, low);
-    for (size_t s = low; s <= high; s += stride)
-        add_point(fitter, odds, s, (mass[s] + 1e-9) * (s == 0 ? (double)(stride + 1) / 2 : (double)stride));
-    add_tail(fitter, class, odds, high + 1, most + 1);
+    size_t stride = 1 + (high - low) / ((CT_MOST_POINTS - 2) / (size < LARGE_CLASS ? 2 : 1));
+    add_tail(fitter, class, 0, low);
+    for (size_t x = low; x <= high; x += stride)
+        add_point(fitter, class, x, (mass[x] + 1e-9) * (x == 0 ? (double)(stride + 1) / 2 : (double)stride));
+    add_tail(fitter, class, high + 1, most + 1);
     for (size_t x = first; x < fitter->points; x++)
         kept += fitter->point[x].mass;
     for (size_t x = first; x < fitter->points; x++)
-        fitter->point[x].mass *= class->size / kept;
+        fitter->point[x].mass *= size / kept;
 }
 
-static void pick_points(const stage *at)
+static void pick_points(stage *at)
 {
     ct_fitter *fitter = at->fitter;
-    const ct_row_class *class = at->model->class, *end = class + at->model->classes;
-    fitter->points = fitter->classes = 0;
-    for (; class < end && class->head < at->step->states; class ++) {
-        size_t open = (size_t)at->room - (fitter->classes >= at->model->owner_class);
-        if (class->size > 0)
-            pick_class_points(fitter, class, CT_MIN(class->top, open), at->step->odds + class->head);
-        fitter->size[fitter->classes++] = class->size;
+    const ct_binary_step *step = at->model->binary->step + at->j;
+    fitter->points = 0;
+    fitter->classes = step->classes;
+    memset(fitter->size, 0, fitter->classes * sizeof *fitter->size);
+    CT_EACH_WINDOW(at->model, at->j, a, window)
+    {
+        class_at class = {a, window, ct_odds_of(step, window.first)};
+        size_t open = window.room - (a >= at->model->owner_class);
+        fitter->size[a] = at->model->class[a].size;
+        fitter->is_open[a] = window.log_weight > CT_NEVER;
+        at->rows += fitter->is_open[a] * fitter->size[a];
+        at->states += (double)window.count;
+        if (fitter->size[a] > 0)
+            pick_class_points(fitter, &class, fitter->size[a], CT_MIN(window.count - 1, open - window.low));
     }
 }
 
@@ -145,9 +163,9 @@ static void count_zeros(stage *at)
 {
     at->counts_zeros = 1;
     at->shortfall = -at->shortfall;
-    at->sum = (double)at->model->binary->m - at->sum;
+    at->sum = at->rows - at->sum;
     for (size_t x = 0; x < at->fitter->points; x++)
-        at->fitter->chance[x] = 1 - at->fitter->chance[x];
+        at->fitter->chance[x] = at->fitter->is_open[at->fitter->point[x].class] - at->fitter->chance[x];
 }
 
 /* Sums over the points, of products of their deviations from their classes' means. */
@@ -182,12 +200,20 @@ static covariances covariances_of(const ct_fitter *fitter)
     return sum;
 }
 
-static void follow_zeros(stage *at)
+/* The shares should rise with the cells' variances. They can follow the states only if their total is known.
+ */
+static void measure_shares(stage *at, covariances spread)
 {
-    at->follows_zeros = 1;
-    at->left = (double)at->model->binary->m * at->room - at->left;
-    for (size_t x = 0; x < at->fitter->points; x++)
-        at->fitter->point[x].left = at->room - at->fitter->point[x].left;
+    ct_fitter *fitter = at->fitter;
+    at->direction = !at->is_known ? 0 : spread.sv < -1e-9 ? -1 : 1;
+    CT_EACH_WINDOW(at->model, at->j, a, window)
+    {
+        fitter->origin[a] = at->direction < 0 ? (double)window.room : 0;
+        at->left -= fitter->size[a] * fitter->origin[a];
+    }
+    at->left *= at->direction;
+    for (ct_point *point = fitter->point; point < fitter->point + fitter->points; point++)
+        point->left = at->direction * (point->left - fitter->origin[point->class]);
 }
 
 static double plain_loss(cumulants sum) { return PLAIN_LOSS * sum.skew * sum.skew / CT_MAX(sum.variance, 1); }
@@ -213,7 +239,7 @@ static const ct_step_bound *fit_bound(const stage *at, int bent)
     double bend = bent ? CT_MAX(sum.skew, 0) / 3 * (1 + 0.5 / CT_MAX(sum.variance, 1)) : 0;
     double decay = sum.mean - (sum.mean - sum.variance) / (1 - bend), factor = exp(bound->tilt);
     ct_lay_contour(&bound->contour, holder, at->sum, bend, period_for(at, sum, bend), decay,
-                   LOG_FAINT + log((double)at->model->binary->steps));
+                   LOG_FAINT + log((double)at->model->fitted));
     bound->value = bound->tilt * (at->shortfall + at->give * bound->tilt / 2 - at->sum);
     for (size_t x = 0; x < fitter->points; x++) {
         double q = tilted(fitter->chance[x], factor);
@@ -226,21 +252,52 @@ static const ct_step_bound *fit_bound(const stage *at, int bent)
     holder->points = fitter->points;
     holder->point = fitter->point;
     holder->total = at->left;
-    ct_holder_fit(at->model->context, holder, at->model->tuning->bound != PLAIN, at->worth);
+    ct_holder_fit(at->model->context, holder, at->is_known && at->model->tuning->bound != PLAIN, at->worth);
     bound->value += holder->value;
     bound->loss = holder->value - holder->ideal +
                   (bent ? CT_BENT_LOSS / (at->sum * at->sum * at->sum + 1) : plain_loss(sum));
     return bound;
 }
 
+static const ct_step_bound *sparse_bound(const stage *at)
+{
+    const ct_fitter *fitter = at->fitter;
+    ct_step_bound *bound = at->fitter->bounds + SPARSE - 1;
+    bound->tilt = 0;
+    for (int round = 0; round <= TILT_ROUNDS; round++) {
+        double factor = exp(bound->tilt), excess = at->shortfall + at->give * bound->tilt - at->sum;
+        double curve = at->give;
+        for (size_t x = 0; x < fitter->points; x++) {
+            double q = tilted(fitter->chance[x], factor), mass = fitter->point[x].mass;
+            excess += mass * ct_sparse_mean(at->sum, q);
+            curve += mass * q * (1 - q);
+        }
+        bound->tilt -= CT_MAX(-1, CT_MIN(excess / curve, 1));
+        if (excess * excess < 1e-4 * curve)
+            break;
+    }
+    double factor = exp(bound->tilt), squares = 0, cubes = 0;
+    bound->value =
+        bound->tilt * (at->shortfall + at->give * bound->tilt / 2 - at->sum) + ct_sparse_constant(at->sum);
+    for (size_t x = 0; x < fitter->points; x++) {
+        double q = tilted(fitter->chance[x], factor), mass = fitter->point[x].mass;
+        bound->value += mass * (ct_log(1 + fitter->chance[x] * (factor - 1)) + ct_sparse_factor(at->sum, q));
+        squares += mass * q * q;
+        cubes += mass * ct_sparse_cube(q);
+    }
+    bound->loss = ct_sparse_loss(at->sum, squares, cubes);
+    ct_spend(at->model->context, 4 * SPARSE_COST * (double)fitter->points);
+    return bound;
+}
+
 /* Neighbouring steps are alike, so the longer one kind has won, the less often both are fitted. */
-static const ct_step_bound *best_bound(const stage *at, cumulants sum)
+static const ct_step_bound *best_contour(const stage *at, cumulants sum)
 {
     ct_fitter *fitter = at->fitter;
     int forced = at->model->tuning->bound;
     double extra_terms = 25 + 6 * sqrt(at->sum);
     double bending_cost =
-        ct_holder_round_cost(fitter->points + at->step->states / 2, (size_t)(2 * extra_terms));
+        ct_holder_round_cost(fitter->points + (size_t)at->states / 2, (size_t)(2 * extra_terms));
     if (forced || at->sum > LARGEST_BENT || sum.variance < 0.3 || plain_loss(sum) * at->worth < bending_cost)
         return fit_bound(at, forced == BENT);
     const ct_step_bound *holding = fit_bound(at, fitter->bent);
@@ -256,51 +313,70 @@ static const ct_step_bound *best_bound(const stage *at, cumulants sum)
     return upset ? rival : holding;
 }
 
+/* A contour is fitted only if the sparse bound loses enough to pay for that. */
+static const ct_step_bound *best_bound(const stage *at, cumulants sum)
+{
+    int forced = at->model->tuning->bound;
+    if (forced && forced != SPARSE)
+        return best_contour(at, sum);
+    const ct_step_bound *sparse = sparse_bound(at);
+    double fit_cost = ct_holder_round_cost(3 * at->fitter->points + (size_t)at->states, 32);
+    if (forced || sparse->loss * at->worth < fit_cost)
+        return sparse;
+    const ct_step_bound *contour = best_contour(at, sum);
+    return contour->value < sparse->value ? contour : sparse;
+}
+
 static void fill_factors(const stage *at, const ct_step_bound *bound, const double *log_h)
 {
     const ct_holder *holder = bound->holder;
     float logs[CT_MOST_TERMS];
-    for (size_t x = 0; x < at->step->states; x++) {
-        ct_odds *odds = at->step->odds + x;
-        size_t class = at->model->class_of[x];
-        double s = at->model->binary->left[x];
-        odds->log_u = 0;
-        if (holder->size[class] > 0 && log_h[x] > CT_NEVER / 2) {
-            double q = ct_chance_of_one(at->counts_zeros ? -odds->rare : odds->rare);
-            ct_contour_logs(&bound->contour, holder->terms, q, logs);
-            odds->log_u = ct_holder_log_factor(holder, class, at->follows_zeros ? at->room - s : s, logs);
+    CT_EACH_WINDOW(at->model, at->j, a, window)
+    {
+        ct_odds *odds = ct_odds_of(at->model->binary->step + at->j, window.first);
+        double sign = at->counts_zeros && at->fitter->is_open[a] ? -1 : 1;
+        if (!holder)
+            ct_fill_sparse_factors(at->sum, at->fitter->is_open[a] ? at->rows : INFINITY, sign, odds,
+                                   window.count);
+        for (size_t x = 0; holder && x < window.count; x++) {
+            double left = at->direction * ((double)(window.low + x) - at->fitter->origin[a]);
+            odds[x].log_u = 0;
+            if (holder->size[a] > 0 && log_h[window.first + x] > CT_NEVER / 2) {
+                ct_contour_logs(&bound->contour, holder->terms, ct_chance_of_one(sign * odds[x].rare), logs);
+                odds[x].log_u = ct_holder_log_factor(holder, a, left, logs);
+            }
         }
     }
-    ct_spend(at->model->context, ct_holder_round_cost(at->step->states, holder->terms));
+    ct_spend(at->model->context,
+             holder ? ct_holder_round_cost((size_t)at->states, holder->terms) : SPARSE_COST * at->states);
 }
 
 double ct_fit_step(ct_binary_model *model, ct_fitter *fitter, size_t j, double left, const double *log_g,
                    double *log_h)
 {
-    const ct_binary_step *step = model->binary->step + j;
     double worth = model->plan->worth * exp(CT_MAX(0, CT_MIN(fitter->loss - 1, DEAREST_LOSS)));
     stage at = {.model = model,
                 .fitter = fitter,
-                .step = step,
+                .j = j,
                 .worth = worth,
-                .room = (double)(model->binary->n - j),
-                .sum = step->sum,
-                .left = left};
+                .sum = model->binary->step[j].sum,
+                .left = isnan(left) ? 0 : left,
+                .is_known = !isnan(left)};
     pick_points(&at);
     cumulants sum = cumulants_at(fitter, 0);
     covariances spread = covariances_of(fitter);
-    double slope = spread.sq / (spread.ss + 1e-3);
-    at.shortfall = slope * (left - spread.left);
+    double slope = at.is_known ? spread.sq / (spread.ss + 1e-3) : 0;
+    at.shortfall = slope * (at.left - spread.left);
     at.give = CT_MAX(spread.qq - slope * spread.sq, 0) + LEAST_GIVE;
     if (sum.skew < 0)
         count_zeros(&at);
-    if (spread.sv < -1e-9) /* the shares should rise with the cells' variances */
-        follow_zeros(&at);
+    measure_shares(&at, spread);
     const ct_step_bound *bound = best_bound(&at, sum);
-    fitter->loss += bound->loss;
+    double strays = at.is_known ? 0 : spread.qq * (1 - at.rows / (double)model->binary->m); /* of the mean */
+    fitter->loss += bound->loss + log1p(CT_MAX(strays, 0) / (sum.variance + 0.5 / CT_PI)) / 2;
     fitter->latest_loss = bound->loss;
     model->tilts[j] += at.counts_zeros ? -bound->tilt : bound->tilt;
-    ct_step_back(model, step, model->tilts[j], log_g, log_h);
+    ct_step_back(model, j, model->tilts[j], log_g, log_h);
     fill_factors(&at, bound, log_h);
     return sum.variance;
 }

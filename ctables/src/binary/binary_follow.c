@@ -9,9 +9,21 @@ typedef struct {
     ct_crowd crowd;
     uint32_t *state;                   /* per row */
     uint32_t *count;                   /* per state */
+    uint64_t *occupied;                /* a bit for each state, which is set if it has rows */
     double owner_weight, owner_chance; /* the sum of y, and the true owner's part of it */
-    double log_bound;
+    double log_bound, forfeit;
 } follower;
+
+static void add_row(follower *walk, uint32_t state)
+{
+    walk->count[state]++;
+    walk->occupied[state / 64] |= (uint64_t)1 << state % 64;
+}
+
+static void remove_row(follower *walk, uint32_t state)
+{
+    walk->occupied[state / 64] ^= (uint64_t)(--walk->count[state] == 0) << state % 64;
+}
 
 static int begin(follower *walk, const ct_binary *self, ctables_context *context)
 {
@@ -23,10 +35,9 @@ static int begin(follower *walk, const ct_binary *self, ctables_context *context
     walk->crowd.rows = (float)self->m;
     walk->state = CT_NEW(context, &walk->arena, uint32_t, self->m);
     walk->count = CT_NEW(context, &walk->arena, uint32_t, self->states);
-    for (size_t i = 0; walk->count && i < self->m; i++) {
-        walk->state[i] = self->first_state[i];
-        walk->count[walk->state[i]]++;
-    }
+    walk->occupied = CT_NEW(context, &walk->arena, uint64_t, self->states / 64 + 1);
+    for (size_t i = 0; walk->occupied && i < self->m; i++)
+        add_row(walk, walk->state[i] = self->first_state[i]);
     return context->status == CTABLES_OK;
 }
 
@@ -34,10 +45,12 @@ static void gather(follower *walk, size_t first, size_t end)
 {
     ct_crowd *crowd = &walk->crowd;
     crowd->groups = 0;
-    for (size_t state = first; state < end; state++)
-        if (walk->count[state]) {
+    for (size_t word = first / 64; word <= end / 64; word++)
+        for (uint64_t bits = walk->occupied[word]; bits; bits &= bits - 1) {
+            size_t state = 64 * word + (size_t)ct_trailing_zeros(bits);
             crowd->state[crowd->groups] = (uint32_t)state;
-            crowd->count[crowd->groups++] = walk->count[state];
+            crowd->count[crowd->groups] = walk->count[state];
+            crowd->groups += state >= first && state < end;
         }
     for (size_t e = crowd->groups; e < ct_whole_blocks(crowd->groups); e++)
         crowd->state[e] = crowd->count[e] = 0;
@@ -48,34 +61,34 @@ static void enter(follower *walk, const ct_binary_step *step)
 {
     const ct_binary *self = walk->self;
     walk->owner_weight = walk->owner_chance = 1;
-    walk->log_bound = 0;
+    walk->log_bound = walk->forfeit;
+    walk->forfeit = 0;
     if (step->hole != CT_NO_ROW) {
         uint32_t state = walk->state[step->hole];
-        const ct_odds *own = step->odds + self->owner_head + self->left[state];
+        const ct_odds *own = ct_odds_of(step, self->owner_head + self->left[state]);
         gather(walk, step->waiting.head, step->waiting.head + step->waiting.top + 1);
-        walk->owner_weight =
-            ct_owner_weights(self, step, &walk->crowd, 0, walk->crowd.groups, &walk->log_bound);
+        double log_bound;
+        walk->owner_weight = ct_owner_weights(self, step, &walk->crowd, 0, walk->crowd.groups, &log_bound);
         walk->owner_chance = own->rare / walk->owner_weight;
-        walk->log_bound += own->log_u;
-        walk->count[state]--;
+        walk->log_bound += log_bound + own->log_u;
+        remove_row(walk, state);
     }
-    gather(walk, 0, step->states);
+    gather(walk, 0, self->states);
     walk->log_bound += ct_meet_step(&walk->crowd, step);
-    ct_spend(walk->context, 2 * (double)step->states);
+    ct_spend(walk->context, (double)(self->states / 64 + 4 * walk->crowd.groups));
 }
 
-static void lower(follower *walk, size_t row)
+static void lower(follower *walk, const ct_binary_step *step, size_t row)
 {
-    walk->count[walk->state[row]--]--;
-    walk->count[walk->state[row]]++;
+    walk->forfeit += ct_forfeit(walk->self, step, walk->state[row]);
+    remove_row(walk, walk->state[row]);
+    add_row(walk, --walk->state[row]);
 }
 
 static void leave(follower *walk, const ct_binary_step *step)
 {
-    if (step->hole != CT_NO_ROW) {
-        walk->state[step->hole] += step->waiting.done_head - step->waiting.head;
-        walk->count[walk->state[step->hole]]++;
-    }
+    if (step->hole != CT_NO_ROW)
+        add_row(walk, walk->state[step->hole] += step->waiting.done_head - step->waiting.head);
 }
 
 double ct_binary_weigh(const ct_method *method, ctables_context *context, void *scratch, const ct_list *table)
@@ -100,7 +113,7 @@ double ct_binary_weigh(const ct_method *method, ctables_context *context, void *
         double log_chance = ct_log_sum_chance(context, &walk.crowd) + log(walk.owner_weight) - walk.log_bound;
         log_weight += CT_MIN(log_chance, 0);
         for (uint32_t k = 0; k < step->sum; k++)
-            lower(&walk, *ones++);
+            lower(&walk, step, *ones++);
         leave(&walk, step);
     }
     ct_arena_free(&walk.arena);
@@ -151,12 +164,12 @@ size_t ct_binary_probe(const ct_method *method, ctables_context *context, ct_vie
         /* Any of the waiting rows could have played the owner's part. */
         chances[j] = measure_chance(&walk, step) * walk.owner_chance * CT_MAX(step->waiting.count, 1);
         for (size_t i = 0; i < self->m; i++, values++, laws += width) {
-            double rare = i == step->hole ? 0 : step->odds[walk.state[i]].rare;
+            double rare = i == step->hole ? 0 : ct_odds_of(step, walk.state[i])->rare;
             laws[!signbit(rare)] = fabs(rare);
             laws[!!signbit(rare)] = 1 - fabs(rare);
             *values = view.cells[view.row[i] + view.col[step->column]];
             if (*values)
-                lower(&walk, i);
+                lower(&walk, step, i);
         }
         leave(&walk, step);
     }

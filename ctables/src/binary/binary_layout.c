@@ -4,62 +4,112 @@
 #include "binary_model.h"
 
 #define CLOSING_LOSS 0.6  /* in log attempts: what the closing block may lose to spare all the steps */
-#define CLASS_LOSS 0.22   /* and what classes of unequal rows may */
+#define LAST_LOSS 0.2     /* what the last step would lose, and over k^2 the k-th last */
+#define CLASS_LOSS 0.22   /* what classes of unequal rows may lose */
 #define WIDEST_CLASS 0.7  /* in the log odds of a row */
 #define WIDEST_RANGE 0.33 /* of its sums times its density, over the variance of a column's sum */
 #define MOST_WIDENING 300 /* of a class, to fit the memory */
 #define ROWS_PER_POOL 2   /* from which pooling pays */
+#define HUB 5             /* times the mean sum, from which a column goes first in any order */
+#define LONGEST_RUN 0.003 /* the part of what is left that it may take: a row must not pass a knot */
+#define MOST_DRAWS 1000   /* that count towards a dearer set-up */
+#define MOST_LOSS 20      /* that raises the price */
+#define MOST_CELLS 4e9    /* odds are numbered in 32 bits */
+#define ALL_SPARSE 4      /* as the bound in ct_tuning */
 
 #define BYTES_PER_LINE 250.0
 #define BYTES_PER_STATE 120.0
 #define BYTES_PER_POINT 2100.0 /* of the fit; a class takes as much as two */
 #define BYTES_PER_ONE 24.0
+#define BYTES_PER_SHIFT 8.0
 
 /* Nominal nanoseconds. */
 #define SET_UP_LINE 100.0
 #define SET_UP_STEP 4000.0
-#define SET_UP_STATE 200.0 /* at one step */
+#define SET_UP_STATE 150.0 /* at one fitted step, */
+#define SET_UP_CLASS 2000.0
+#define SET_UP_SPARSE 20.0 /* and at a sparse one, where a kind of row costs as much */
 #define ATTEMPT_ONE 5.0
 #define ATTEMPT_STEP 250.0
 #define ATTEMPT_SINGLE 4.5 /* at one step */
 #define ATTEMPT_POOL 13.0
 
+/* What becomes of the rows of one kind. */
 typedef struct {
-    uint32_t sum, rows;
-    size_t last; /* step with a hole of theirs */
-    uint32_t done_class;
-} waiting_rows;
+    uint32_t done_class, waiting_class;
+    uint32_t waiting; /* those whose holes are guarded, */
+    size_t end;       /* which are the holes before this step */
+    double cost;      /* of that choice, while it is made */
+    double loss;      /* of leaving unguarded all the holes that have been looked at */
+} kind_plan;
 
-/* The chance that two units of a column of this kind are dealt to the same row. */
-static double repeat_chance(const ct_lines *rows, const ct_line_kind *column)
+typedef struct {
+    ct_binary_model *model;
+    kind_plan *by_kind, **by_end;
+    double *hole_loss; /* per step: the mean of the cell in its hole, if that were open */
+    double draws;
+    double price;    /* the nominal nanoseconds of set-up and attempts that a loss of 1 in log U must save */
+    double widening; /* of the classes */
+    double with_closed; /* the cells that have odds, over the open ones */
+    double closing_loss, run_loss, hole_losses;
+    double cells, fitted_cells, fitted_classes, shifts; /* over all the steps */
+} layout;
+
+static double hole_loss(const ct_binary_model *model, uint32_t column, uint32_t hole)
 {
-    double chance = 0;
-    for (const ct_line_kind *row = rows->kind; row < rows->kind + rows->kinds; row++) {
-        double share = ct_mean_cell(row, column) / column->sum;
-        chance += row->lines * share * share * (1 - 1 / row->sum);
-    }
-    return chance;
+    return hole == CT_NO_ROW ? 0
+                             : ct_mean_cell(model->plan->survey, ct_kind_of(model->row_kinds, hole),
+                                            ct_kind_of(model->column_kinds, column));
 }
 
 /* A column joins the closing block if a step would cost more than its repeats and loops do. */
-static int closes(ct_binary_model *model, double sum, double repeats, uint32_t hole)
+static int closes(layout *work, const ct_binary_step *step, double place)
 {
-    double loss = repeats * sum * (sum - 1) / 2;
-    if (hole != CT_NO_ROW)
-        loss += ct_mean_cell(ct_kind_of(model->row_kinds, (double)model->rows[hole]),
-                             ct_kind_of(model->column_kinds, sum));
-    int pays = loss < CLOSING_LOSS / (double)model->binary->n + CT_BENT_LOSS / (sum * sum * sum);
-    if (model->tuning->closing ? sum > model->tuning->closing : !pays)
+    const ct_binary_model *model = work->model;
+    double sum = step->sum, repeats = ct_kind_of(model->column_kinds, step->column)->repeats;
+    double loss = repeats * sum * (sum - 1) / 2 + hole_loss(model, step->column, step->hole);
+    int pays = loss < CLOSING_LOSS / (double)model->binary->n + LAST_LOSS / (place * place);
+    if (model->plan->survey->is_masked || (model->tuning->closing ? sum > model->tuning->closing : !pays))
         return 0;
-    model->closing_loss += loss;
-    model->binary->closing_can_fail |= sum > 1 || hole != CT_NO_ROW;
+    work->closing_loss += loss;
+    model->binary->closing_can_fail |= sum > 1 || step->hole != CT_NO_ROW;
     return 1;
 }
 
-static void order_columns(ct_binary_model *model, const ct_problem *problem)
+/* Until the classes are known, `classes` holds a column's open cells. */
+static int by_rising_open(const void *first, const void *second)
 {
+    const ct_binary_step *a = first, *b = second;
+    if (a->classes != b->classes)
+        return a->classes < b->classes ? -1 : 1;
+    return (a->column < b->column) - (a->column > b->column);
+}
+
+static void reverse(ct_binary_step *first, ct_binary_step *end)
+{
+    for (; first + 1 < end; first++) {
+        ct_binary_step early = *first;
+        *first = *--end;
+        *end = early;
+    }
+}
+
+/* Of steps by rising sums, moves those above `least` to the front, by falling sums. */
+static void lead_with(ct_binary_step *step, size_t steps, double least)
+{
+    size_t leaders = 0;
+    reverse(step, step + steps);
+    while (leaders < steps && step[leaders].sum > least)
+        leaders++;
+    reverse(step + leaders, step + steps);
+}
+
+static void order_columns(layout *work, const ct_problem *problem)
+{
+    const ct_binary_model *model = work->model;
     ct_binary *self = model->binary;
-    uint32_t *hole = CT_NEW(model->context, model->arena, uint32_t, self->n), column = 0;
+    uint32_t *hole = CT_NEW(model->context, model->arena, uint32_t, self->n);
+    work->hole_loss = CT_NEW(model->context, model->arena, double, self->n);
     self->step = CT_NEW(model->context, &self->base.arena, ct_binary_step, self->n);
     if (!self->step)
         return;
@@ -68,271 +118,338 @@ static void order_columns(ct_binary_model *model, const ct_problem *problem)
         if (problem->hole[i] != CT_NO_HOLE)
             hole[self->transposed ? i : problem->hole[i]] =
                 (uint32_t)(self->transposed ? problem->hole[i] : i);
-    ct_binary_step *last = self->step + self->n - 1;
-    const ct_lines *columns = model->column_kinds;
-    for (const ct_line_kind *kind = columns->kind; kind < columns->kind + columns->kinds; kind++) {
-        double repeats = repeat_chance(model->row_kinds, kind);
-        for (uint32_t end = column + (uint32_t)kind->lines; column < end; column++) {
-            ct_binary_step *step =
-                closes(model, kind->sum, repeats, hole[column]) ? last-- : self->step + self->steps++;
-            *step = (ct_binary_step){.column = column, .sum = (uint32_t)kind->sum, .hole = hole[column]};
-        }
+    double open = 0;
+    for (uint32_t column = 0; column < self->n; column++) {
+        const ct_line_kind *kind = ct_kind_of(model->column_kinds, column);
+        open += kind->open;
+        work->with_closed += kind->is_mostly_open ? (double)self->m : kind->open;
+        ct_binary_step step = {.column = column,
+                               .sum = (uint32_t)kind->sum,
+                               .hole = hole[column],
+                               .unguarded = CT_NO_ROW,
+                               .classes = (uint32_t)(kind->is_mostly_open ? (double)self->m : kind->open)};
+        size_t place = column - self->steps + 1;
+        self->step[closes(work, &step, (double)place) ? self->n - place : self->steps++] = step;
     }
-    for (size_t j = 0; !model->plan->rising && j < self->steps / 2; j++) {
-        ct_binary_step early = self->step[j];
-        self->step[j] = last[-(ptrdiff_t)j];
-        last[-(ptrdiff_t)j] = early;
-    }
+    work->with_closed /= open;
+    if (model->plan->rising && model->plan->survey->is_masked)
+        qsort(self->step, self->steps, sizeof *self->step, by_rising_open);
+    else
+        lead_with(self->step, self->steps,
+                  model->plan->rising ? HUB * (double)self->total / (double)self->n : 0);
+    for (size_t j = 0; j < self->steps; j++)
+        work->hole_loss[j] = hole_loss(model, self->step[j].column, self->step[j].hole);
 }
 
-static int by_falling_last(const void *first, const void *second)
-{
-    const waiting_rows *a = first, *b = second;
-    return (a->last < b->last) - (a->last > b->last);
-}
-
-/* Indexed by sum. */
-static waiting_rows *find_waiting(const ct_binary_model *model)
-{
-    const ct_binary *self = model->binary;
-    waiting_rows *by_sum = CT_NEW(model->context, model->arena, waiting_rows, model->rows[self->m - 1] + 1);
-    for (size_t j = 0; by_sum && j < self->steps; j++)
-        if (self->step[j].hole != CT_NO_ROW) {
-            waiting_rows *group = by_sum + model->rows[self->step[j].hole];
-            group->rows++;
-            group->last = j;
-        }
-    return by_sum;
-}
-
-static ct_row_class *add_class(ct_binary_model *model, uint32_t top)
+static ct_row_class *add_class(ct_binary_model *model, const ct_line_kind *kind)
 {
     ct_row_class *class = model->class + model->classes++;
-    uint32_t head = class == model->class ? 0 : class[-1].head + class[-1].top + 1;
-    *class = (ct_row_class){.head = head, .top = top, .first = CT_NO_ROW};
+    uint32_t head = class == model->class ? 0 : class[-1].head + class[-1].top + 1, sum = (uint32_t)kind->sum;
+    *class = (ct_row_class){.head = head, .least = sum, .top = sum, .first = CT_NO_ROW, .kind = kind};
+    model->binary->states = (size_t)head + sum + 1;
     return class;
-}
-
-static size_t states_of(const ct_binary_model *model, size_t classes)
-{
-    return (size_t)model->class[classes - 1].head + model->class[classes - 1].top + 1;
 }
 
 /* Rows whose log odds differ by w cost about w^2 / 12 at a step, times the square of their density. And
  * if their sums differ by more than a column varies, the fit cannot tell which of them its factors favour. */
-static void group_rows(ct_binary_model *model, waiting_rows *by_sum, double widening)
+static void group_rows(layout *work)
 {
+    ct_binary_model *model = work->model;
     const ct_lines *rows = model->row_kinds;
-    double limit = -1, evenness = sqrt(12 * CLASS_LOSS / (double)(model->binary->steps + 1));
-    double column_variance = 0;
+    double limit = -1, evenness = sqrt(12 * CLASS_LOSS / (double)(model->fitted + 1));
+    double column_variance = 0, forced = model->tuning->class_width;
     ct_row_class *class = NULL;
     model->classes = 0;
     for (const ct_line_kind *row = rows->kind; row < rows->kind + rows->kinds; row++)
         column_variance += row->lines * row->variance / (double)model->binary->n;
     for (const ct_line_kind *row = rows->kind; row < rows->kind + rows->kinds; row++) {
-        if (!class || row->odds > limit) {
+        if (!class || row->odds > limit || row->pattern != class->kind->pattern) {
             double narrow = CT_MIN(evenness, WIDEST_RANGE * column_variance / row->variance);
             double width = CT_MIN(narrow / row->density, WIDEST_CLASS);
-            limit =
-                row->odds * exp(widening * (model->tuning->class_width ? model->tuning->class_width : width));
-            class = add_class(model, 0);
+            limit = row->odds * exp(work->widening * (forced ? forced : width));
+            class = add_class(model, row);
         }
         class->top = (uint32_t)row->sum;
-        class->rows += (uint32_t)row->lines;
         class->size += row->lines;
-        by_sum[class->top].done_class = (uint32_t)(model->classes - 1);
+        class->total += row->lines * row->sum;
+        model->binary->states = (size_t) class->head + class->top + 1;
+        work->by_kind[row - rows->kind].done_class = (uint32_t)(model->classes - 1);
     }
     model->owner_class = model->classes;
 }
 
-/* Whether a class has too few rows for many to share a state. */
-static int is_thin(const ct_binary_model *model, const ct_row_class *class, double spread)
+/* The last steps are sparse ones, as far back as a fit would cost more than it gains. */
+static void count_fitted(layout *work)
 {
-    double states = CT_MIN(class->top + 1.0, spread / 2 + 1.5 * sqrt(class->top));
+    ct_binary_model *model = work->model;
+    const ct_binary *self = model->binary;
+    int forced = model->plan->survey->is_masked ? -1 : model->tuning->bound;
+    double fit_cost =
+        SET_UP_STEP + SET_UP_CLASS * (double)model->classes + SET_UP_STATE * (double)self->states;
+    model->known_loss = work->closing_loss;
+    for (model->fitted = self->steps; model->fitted > 0; model->fitted--) {
+        const ct_line_kind *kind = ct_kind_of(model->column_kinds, self->step[model->fitted - 1].column);
+        double gain = kind->sparse_loss - CT_BENT_LOSS / (kind->sum * kind->sum * kind->sum);
+        if (forced ? forced != ALL_SPARSE : gain * work->price > fit_cost)
+            break;
+        model->known_loss += kind->sparse_loss;
+    }
+}
+
+/* Sparse steps with one sum may share their odds, once no row is short of columns. In a run that takes a part
+ * e of what is left, the tilt is off by up to e / 2, and a unit forfeits up to e times the longest row's
+ * odds. */
+static void choose_runs(layout *work)
+{
+    ct_binary_model *model = work->model;
+    const ct_binary *self = model->binary;
+    double states = model->class[model->owner_class - 1].top + 1.0, left = 0;
+    double saving = SET_UP_SPARSE * (states + (double)model->row_kinds->kinds);
+    work->cells = work->run_loss = 0;
+    for (size_t j = self->n; j-- > 0;) {
+        ct_binary_step *step = self->step + j;
+        double sum = step->sum, room = (double)(self->n - j), run = j + 1 < self->steps ? step[1].run + 1 : 0;
+        double part = run * sum / (left += sum);
+        double loss = part * sum * (CT_MIN((sum - 0.7) * states / left, 1) / 2 + part / 8);
+        double price = model->plan->for_weights ? 0 : work->price; /* both losses are nearly constant */
+        int pays = model->tuning->pooled ? run < model->tuning->pooled
+                                         : price * loss * run < 2 * saving && part < LONGEST_RUN;
+        step->run = run && j >= model->fitted && sum == step[1].sum && room - run >= states && pays
+                        ? (uint32_t)run
+                        : 0;
+        work->run_loss += step->run ? loss : 0;
+        if (j >= model->fitted && j < self->steps && step->run < 2)
+            work->cells += CT_MIN(states, room + 1) / (1 + step->run); /* drops take half as much as odds */
+    }
+}
+
+/* A kind of row needs odds and groups of its own until its last guarded hole. An unguarded one fails the
+ * attempt if it gets a 1. So the holes of a kind are guarded up to the step that makes the two cost least. */
+static void choose_guards(layout *work)
+{
+    const ct_binary_model *model = work->model;
+    const ct_binary *self = model->binary;
+    const ct_lines *rows = model->row_kinds;
+    double price = work->price * work->widening; /* they are the last thing to give up for memory */
+    for (size_t k = 0; k < rows->kinds; k++)
+        work->by_kind[k] = (kind_plan){.done_class = work->by_kind[k].done_class, .cost = INFINITY};
+    for (size_t j = self->steps; j-- > 0;)
+        if (self->step[j].hole != CT_NO_ROW) {
+            const ct_line_kind *kind = ct_kind_of(rows, self->step[j].hole);
+            kind_plan *own = work->by_kind + (kind - rows->kind);
+            double fitted = (double)CT_MIN(j, model->fitted), states = kind->sum + 1;
+            double groups = ATTEMPT_SINGLE * CT_MIN(kind->lines - 1, states) * work->draws;
+            double cost = price * own->loss + (SET_UP_CLASS + SET_UP_STATE * states) * fitted +
+                          (SET_UP_SPARSE * states + groups) * (double)j;
+            if (cost < own->cost && !(model->tuning->peeled && own->end)) {
+                own->cost = cost;
+                own->end = j + 1;
+            }
+            own->loss += work->hole_loss[j];
+        }
+    for (kind_plan *own = work->by_kind; own < work->by_kind + rows->kinds; own++)
+        if (model->tuning->peeled ? rows->kind[own - work->by_kind].sum <= model->tuning->peeled
+                                  : price * own->loss < own->cost)
+            own->end = 0;
+    work->hole_losses = 0;
+    for (size_t j = 0; j < self->steps; j++)
+        if (self->step[j].hole != CT_NO_ROW) {
+            kind_plan *own = work->by_kind + rows->kind_of[self->step[j].hole];
+            own->waiting += j < own->end;
+            work->hole_losses += j < own->end ? 0 : work->hole_loss[j];
+        }
+}
+
+static int by_falling_end(const void *first, const void *second)
+{
+    const kind_plan *a = *(kind_plan *const *)first, *b = *(kind_plan *const *)second;
+    return (a->end < b->end) - (a->end > b->end);
+}
+
+/* The states in the windows of a class over its first open cells. */
+static double cells_until(const ct_row_class *class, double steps)
+{
+    double above = CT_MAX(steps + class->top - class->kind->open - 1, 0), least = class->least,
+           below = CT_MIN(least, steps);
+    return steps * (class->top + 1.0) - above * (above + 1) / 2 - below * (least - (below - 1) / 2);
+}
+
+/* Counts what a class takes if it has odds of its own up to a step. */
+static void count_cells(layout *work, const ct_row_class *class, double end)
+{
+    double steps = CT_MIN(end, class->kind->open), fitted = CT_MIN(steps, (double)work->model->fitted);
+    work->cells += cells_until(class, steps);
+    work->fitted_cells += cells_until(class, fitted);
+    work->fitted_classes += fitted;
+}
+
+/* Adds the classes for the guarded holes, and counts the odds of all. */
+static void add_waiting(layout *work)
+{
+    ct_binary_model *model = work->model;
+    ct_binary *self = model->binary;
+    const ct_lines *rows = model->row_kinds;
+    double steps = (double)self->steps, fitted = (double)model->fitted;
+    size_t count = 0;
+    work->fitted_cells = work->fitted_classes = 0;
+    work->shifts = steps * (double)(model->classes + 1);
+    for (size_t a = 0; a < model->classes; a++)
+        count_cells(work, model->class + a, fitted);
+    work->cells *= work->with_closed;
+    work->fitted_cells *= work->with_closed;
+    for (size_t k = 0; k < rows->kinds; k++)
+        if (work->by_kind[k].waiting)
+            work->by_end[count++] = work->by_kind + k;
+    self->owner_head = (uint32_t)self->states;
+    if (count)
+        add_class(model, rows->kind + (work->by_end[count - 1] - work->by_kind));
+    qsort(work->by_end, count, sizeof *work->by_end, by_falling_end);
+    for (size_t k = 0; k < count; k++) {
+        kind_plan *own = work->by_end[k];
+        ct_row_class *class = add_class(model, rows->kind + (own - work->by_kind));
+        model->class[own->done_class].size -= class->size = own->waiting;
+        own->waiting_class = (uint32_t)(model->classes - 1);
+        count_cells(work, class, (double)own->end);
+        work->cells += class->size * (class->top + 1);
+        work->shifts += (double)own->end;
+    }
+}
+
+static void arrange(layout *work)
+{
+    group_rows(work);
+    count_fitted(work);
+    group_rows(work);
+    choose_runs(work);
+    choose_guards(work);
+    add_waiting(work);
+    ct_spend(work->model->context,
+             10 * (double)work->model->binary->steps + 50 * (double)work->model->classes);
+}
+
+/* Whether a class has too few rows for many to share a state. */
+static int is_thin(const ct_binary_model *model, const ct_row_class *class)
+{
+    double states = CT_MIN(class->top + 1.0, (class->top - class->least) / 2.0 + 1.5 * sqrt(class->top));
     return model->tuning->pooling ? model->tuning->pooling == 1 : class->size < ROWS_PER_POOL * states;
 }
 
-/* Adds the classes for holes, and tells each step which it uses. `order` has room for one entry a sum. */
-static void add_waiting(ct_binary_model *model, const waiting_rows *by_sum, waiting_rows *order,
-                        size_t *class_of_sum)
-{
-    ct_binary *self = model->binary;
-    size_t count = 0;
-    for (uint32_t sum = 0; sum <= model->rows[self->m - 1]; sum++)
-        if (by_sum[sum].rows) {
-            order[count] = by_sum[sum];
-            order[count++].sum = sum;
-        }
-    if (count)
-        self->owner_head = add_class(model, order[count - 1].sum)->head;
-    qsort(order, count, sizeof *order, by_falling_last);
-    for (size_t k = 0; k < count; k++) {
-        ct_row_class *class = add_class(model, order[k].sum);
-        class->size = class->rows = order[k].rows;
-        model->class[order[k].done_class].size -= class->size;
-        class_of_sum[class->top] = model->classes - 1;
-    }
-    model->cells = 0;
-    for (size_t j = 0; j < self->steps; j++) {
-        while (count && order[count - 1].last <= j)
-            count--;
-        self->step[j].states =
-            (uint32_t)states_of(model, CT_MIN(model->owner_class + 1 + count, model->classes));
-        model->cells += self->step[j].states;
-    }
-    self->states = states_of(model, model->classes);
-}
-
-/* Decides which classes are pooled. Returns about how many pooled groups a step has. */
+/* Decides which classes are pooled. Returns the cost of an attempt. */
 static double place_groups(ct_binary_model *model)
 {
     ct_binary *self = model->binary;
     double pools = 0;
-    for (size_t a = 0; a < model->classes; a++) {
-        ct_row_class *class = model->class + a;
-        double spread = a < model->owner_class ? class->top - (a ? class[-1].top : 0) - 1 : 0;
-        if (is_thin(model, class, spread)) {
+    self->apart = 0;
+    for (ct_row_class *class = model->class; class < model->class + model->classes; class ++)
+        if (is_thin(model, class)) {
             class->first = (uint32_t)self->apart;
             self->apart += (size_t) class->size;
         } else
-            pools += CT_MIN(class->top + 1.0, spread + 3 * sqrt(class->top));
-    }
+            pools += CT_MIN(CT_MIN(class->top + 1.0, class->size),
+                            class->top - class->least + 3 * sqrt(class->top));
     size_t pooled = CT_MIN(self->m - self->apart, self->states);
     self->singles = self->apart;
     self->apart = ct_whole_blocks(self->apart);
     self->most_groups = self->apart + ct_whole_blocks(pooled + 1) + CT_BLOCK;
-    return pools;
+    double step_cost = ATTEMPT_STEP + ATTEMPT_SINGLE * (double)self->apart + ATTEMPT_POOL * pools;
+    return ATTEMPT_ONE * (double)self->total + (double)self->steps * step_cost + ATTEMPT_STEP / 2;
 }
 
-static void name_waiting(ct_binary_model *model, waiting_rows *by_sum, const size_t *class_of_sum)
+/* Gives each row its first state, and each step its classes and its waiting rows. */
+static void name_waiting(layout *work)
 {
+    const ct_binary_model *model = work->model;
     ct_binary *self = model->binary;
+    const ct_lines *rows = model->row_kinds;
+    size_t classes = model->classes;
     for (size_t i = 0; i < self->m; i++)
-        self->first_state[i] =
-            model->class[by_sum[model->rows[i]].done_class].head + (uint32_t)model->rows[i];
-    for (ct_binary_step *step = self->step; step < self->step + self->steps; step++)
-        if (step->hole != CT_NO_ROW) {
-            waiting_rows *group = by_sum + model->rows[step->hole];
-            const ct_row_class *class = model->class + class_of_sum[model->rows[step->hole]];
-            step->waiting = (ct_waiting){class->head, class->top, group->rows--, class->first,
-                                         model->class[group->done_class].head};
+        self->first_state[i] = model->class[work->by_kind[rows->kind_of[i]].done_class].head +
+                               (uint32_t)ct_kind_of(rows, i)->sum;
+    for (size_t j = 0; j < self->steps; j++) {
+        ct_binary_step *step = self->step + j;
+        while (classes > model->owner_class + 1 &&
+               work->by_end[classes - model->owner_class - 2]->end <= j + 1)
+            classes--;
+        step->classes = (uint32_t)classes;
+        if (step->hole == CT_NO_ROW)
+            continue;
+        kind_plan *own = work->by_kind + rows->kind_of[step->hole];
+        const ct_row_class *class = model->class + own->waiting_class;
+        if (j < own->end) {
+            step->waiting = (ct_waiting){class->head, class->top, own->waiting--, class->first,
+                                         model->class[own->done_class].head};
             self->first_state[step->hole] = class->head + class->top;
+        } else {
+            step->unguarded = step->hole;
+            step->hole = CT_NO_ROW;
+            self->closing_can_fail = 1;
         }
+    }
 }
 
-static double memory_of(const ct_binary_model *model)
+static double memory_of(const layout *work, const ct_budget *budget)
 {
+    const ct_binary_model *model = work->model;
     const ct_binary *self = model->binary;
     size_t points = CT_MIN(self->states, CT_MOST_POINTS * model->classes) + 2 * model->classes;
-    return (double)sizeof(ct_odds) * model->cells + BYTES_PER_POINT * (double)points +
-           BYTES_PER_STATE * (double)self->states + BYTES_PER_LINE * (double)(self->m + self->n) +
-           BYTES_PER_ONE * (double)self->total;
+    double bytes = (double)sizeof(ct_odds) * work->cells + BYTES_PER_SHIFT * work->shifts +
+                   BYTES_PER_POINT * (double)(model->fitted ? points : 0) +
+                   BYTES_PER_STATE * (double)self->states + BYTES_PER_LINE * (double)(self->m + self->n) +
+                   BYTES_PER_ONE * (double)self->total;
+    return work->cells < MOST_CELLS ? bytes : CT_MAX(bytes, 2 * budget->max_memory);
+}
+
+/* The price starts as the cost of the attempts if none failed, and rises with what it lets them lose. Where
+ * memory is short it falls again, and the classes widen. */
+static double find_price(layout *work, const ct_budget *budget)
+{
+    ct_binary_model *model = work->model;
+    model->fitted = model->binary->steps;
+    group_rows(work);
+    double least = work->price = work->draws * place_groups(model);
+    for (;; work->price *= 3) {
+        arrange(work);
+        double loss = work->hole_losses + (model->plan->for_weights ? log1p(model->known_loss)
+                                                                    : model->known_loss + work->run_loss);
+        if (least * exp(CT_MIN(loss, MOST_LOSS)) < 2 * work->price || model->context->status)
+            break;
+    }
+    while (memory_of(work, budget) > budget->max_memory && work->widening < MOST_WIDENING) {
+        work->widening *= 1.5;
+        work->price /= 2;
+        arrange(work);
+    }
+    model->known_loss += work->hole_losses + work->run_loss;
+    return place_groups(model);
 }
 
 ct_forecast ct_lay_out(ct_binary_model *model, const ct_problem *problem, const ct_budget *budget)
 {
     ctables_context *context = model->context;
     ct_binary *self = model->binary;
+    layout work = {.model = model, .draws = CT_MAX(1, CT_MIN(budget->draws, MOST_DRAWS)), .widening = 1};
     self->transposed = model->plan->transposed;
     self->m = self->transposed ? problem->n : problem->m;
     self->n = self->transposed ? problem->m : problem->n;
     self->total = (size_t)problem->total;
-    model->rows = self->transposed ? problem->cols : problem->rows;
     model->row_kinds = model->plan->survey->sides + self->transposed;
     model->column_kinds = model->plan->survey->sides + !self->transposed;
-    size_t sums = (size_t)model->rows[self->m - 1] + 1;
+    size_t kinds = model->row_kinds->kinds;
     if (problem->total > INT32_MAX / 2) /* states are numbered in 32 bits */
         return (ct_forecast){INFINITY, INFINITY,
                              CT_MAX(BYTES_PER_ONE * (double)problem->total, 2 * budget->max_memory)};
-    order_columns(model, problem);
-    waiting_rows *by_sum = find_waiting(model), *order = CT_NEW(context, model->arena, waiting_rows, sums);
-    size_t *class_of_sum = CT_NEW(context, model->arena, size_t, sums);
-    model->class = CT_NEW(context, model->arena, ct_row_class, 2 * sums);
+    order_columns(&work, problem);
+    work.by_kind = CT_NEW(context, model->arena, kind_plan, kinds);
+    work.by_end = CT_NEW(context, model->arena, kind_plan *, kinds);
+    model->class = CT_NEW(context, model->arena, ct_row_class, 2 * kinds + 1);
     self->first_state = CT_NEW(context, &self->base.arena, uint32_t, self->m);
     if (!ct_spend(context, 30 * (double)(self->m + self->n)))
         return (ct_forecast){0, 0, 0};
-    for (double widening = 1;
-         widening == 1 || (memory_of(model) > budget->max_memory && widening < MOST_WIDENING);
-         widening *= 2) {
-        group_rows(model, by_sum, widening);
-        add_waiting(model, by_sum, order, class_of_sum);
-    }
-    double pools = place_groups(model), steps = (double)self->steps;
-    name_waiting(model, by_sum, class_of_sum);
-    double lines = (double)(self->m + self->n);
-    double step_cost = ATTEMPT_STEP + ATTEMPT_SINGLE * (double)self->apart + ATTEMPT_POOL * pools;
-    return (ct_forecast){.set_up =
-                             SET_UP_LINE * lines + SET_UP_STEP * (steps + 1) + SET_UP_STATE * model->cells,
-                         .attempt = ATTEMPT_ONE * (double)self->total + steps * step_cost + ATTEMPT_STEP / 2,
-                         .memory = memory_of(model)};
-}
-
-/* A shelf has room for the rows of its class whose sums are at least its s. */
-static void fill_shelves(ct_binary_model *model)
-{
-    ct_binary *self = model->binary;
-    size_t *room = self->shelf + 1;
-    for (size_t i = 0; i < self->m; i++)
-        room[self->first_state[i]]++;
-    for (const ct_binary_step *step = self->step; step < self->step + self->steps; step++)
-        if (step->hole != CT_NO_ROW)
-            room[step->waiting.done_head + step->waiting.top]++;
-    for (size_t state = self->states; state-- > 0;)
-        if (self->left[state] > 0)
-            room[state - 1] += room[state];
-    for (size_t state = 0; state < self->states; state++)
-        room[state] += self->shelf[state];
-}
-
-static void fill_first_groups(ct_binary_model *model)
-{
-    ct_binary *self = model->binary;
-    uint32_t *rows_in = CT_NEW(model->context, model->arena, uint32_t, 2 * self->states);
-    if (!rows_in)
-        return;
-    uint32_t *next = rows_in + self->states; /* each state's place in by_group */
-    for (size_t i = 0; i < self->m; i++)
-        rows_in[self->first_state[i]]++;
-    self->first_groups = self->apart;
-    for (uint32_t state = 0, singles = 0, pooled = (uint32_t)self->singles; state < self->states; state++) {
-        int is_pooled = model->class[model->class_of[state]].first == CT_NO_ROW;
-        next[state] = is_pooled ? pooled : singles;
-        for (uint32_t k = 0; !is_pooled && k < rows_in[state]; k++, singles++) {
-            self->group_state[singles] = state;
-            self->group_count[singles] = 1;
-        }
-        if (is_pooled && rows_in[state]) {
-            self->group_state[self->first_groups] = state;
-            self->group_count[self->first_groups++] = rows_in[state];
-            pooled += rows_in[state];
-        }
-    }
-    for (uint32_t i = 0; i < self->m; i++)
-        self->by_group[next[self->first_state[i]]++] = i;
-}
-
-void ct_furnish(ct_binary_model *model)
-{
-    ctables_context *context = model->context;
-    ct_binary *self = model->binary;
-    ct_arena *kept = &self->base.arena;
-    ct_odds *odds = CT_NEW(context, kept, ct_odds, model->cells);
-    self->left = CT_NEW(context, kept, uint32_t, self->states + 1);
-    self->by_group = CT_NEW(context, kept, uint32_t, self->m);
-    self->shelf = CT_NEW(context, kept, size_t, self->states + 1);
-    self->group_state = CT_NEW(context, kept, uint32_t, self->most_groups);
-    self->group_count = CT_NEW(context, kept, uint32_t, self->most_groups);
-    model->class_of = CT_NEW(context, model->arena, uint32_t, self->states);
-    model->tilts = CT_NEW(context, model->arena, double, self->steps + 1);
-    if (context->status)
-        return;
-    for (size_t j = 0; j < self->steps; odds += self->step[j++].states)
-        self->step[j].odds = odds;
-    for (uint32_t a = 0; a < model->classes; a++)
-        for (uint32_t s = 0; s <= model->class[a].top; s++) {
-            self->left[model->class[a].head + s] = s;
-            model->class_of[model->class[a].head + s] = a;
-        }
-    fill_shelves(model);
-    fill_first_groups(model);
+    double attempt = find_price(&work, budget), sparse_steps = (double)(self->steps - model->fitted);
+    name_waiting(&work);
+    double set_up = SET_UP_LINE * (double)(self->m + self->n) + SET_UP_STEP * (double)(model->fitted + 1) +
+                    SET_UP_STATE * work.fitted_cells + SET_UP_CLASS * work.fitted_classes +
+                    SET_UP_SPARSE * (work.cells - work.fitted_cells) +
+                    sparse_steps * (double)(kinds + 20 * model->classes);
+    return (ct_forecast){set_up, attempt, memory_of(&work, budget)};
 }

@@ -134,6 +134,7 @@ CT_KERNEL(int, pick_rows,
           (self, context, picker, crowd, path))
 {
     uint32_t *closing = path->ones;
+    int valid = 1;
     dice random;
     ct_streams_seed(&random.streams, &context->random);
     context->random.bits += 32 * self->total;
@@ -141,10 +142,14 @@ CT_KERNEL(int, pick_rows,
         pick_pooled(self, picker, &random, path);
     for (uint32_t i = 0; i < self->m; i++)
         picker->label[i] = i;
-    for (size_t j = 0; j < self->steps; closing += self->step[j++].sum)
-        if (self->step[j].hole != CT_NO_ROW)
-            picker->label[path->owner[j]] = self->step[j].hole;
-    return ct_spend(context, ONE_COST * (double)self->total) &&
+    for (size_t j = 0; j < self->steps; closing += self->step[j++].sum) {
+        const ct_binary_step *step = self->step + j;
+        if (step->hole != CT_NO_ROW)
+            picker->label[path->owner[j]] = step->hole;
+        for (size_t k = 0; step->unguarded != CT_NO_ROW && k < step->sum; k++)
+            valid &= closing[k] != step->unguarded;
+    }
+    return ct_spend(context, ONE_COST * (double)self->total) && valid &&
            (self->steps == self->n ||
             pair(self, picker, &random, closing, list_units(self, picker, crowd, path, closing)));
 }

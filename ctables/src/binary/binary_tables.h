@@ -45,10 +45,20 @@ typedef struct {
 
     /* Not in the closing block. */
     ct_waiting waiting; /* if there is a hole */
-    uint32_t states;    /* how many can have rows */
+    uint32_t unguarded; /* a row whose cell is drawn as if it were open, but must come out 0; or CT_NO_ROW */
+    uint32_t classes;   /* how many can have rows */
     ct_odds *odds;      /* in the owner's class, `rare` is y: the weight with which a row is picked */
+    const uint32_t *shift;    /* per class: from a state to its place in `odds`, modulo 2^32. NULL for none */
+    const uint32_t *class_of; /* per state, if there are shifts */
     const ct_waves *waves;
+    uint32_t run;        /* how many later steps share its odds for the rows that are not waiting */
+    const double *drops; /* per s: what such a row forfeits for each of them, if it takes a 1 */
 } ct_binary_step;
+
+CT_INLINE ct_odds *ct_odds_of(const ct_binary_step *step, size_t state)
+{
+    return step->odds + (uint32_t)(state + (step->shift ? step->shift[step->class_of[state]] : 0));
+}
 
 typedef struct {
     ct_method base;
@@ -56,10 +66,10 @@ typedef struct {
     size_t m, n, total;
     size_t steps;         /* the other columns form the closing block */
     ct_binary_step *step; /* n */
-    int closing_can_fail;
+    int closing_can_fail; /* or an unguarded hole */
 
     size_t states;
-    uint32_t owner_head;
+    uint32_t owner_head;   /* the first state that is not of an ordinary class */
     uint32_t *left;        /* per state: s */
     uint32_t *first_state; /* per row */
     uint32_t *by_group;    /* the rows in the order of their first groups */
@@ -98,6 +108,12 @@ typedef struct {
     uint32_t *owner; /* per step: the row, if it is known; or else its state */
     uint32_t *row;   /* of each group that is kept apart */
 } ct_path;
+
+/* Minus the log of the chance that an attempt goes on, after a row in this state took a 1. */
+CT_INLINE double ct_forfeit(const ct_binary *self, const ct_binary_step *step, uint32_t state)
+{
+    return step->run && state < self->owner_head ? step->run * step->drops[self->left[state]] : 0;
+}
 
 CT_INLINE size_t ct_whole_blocks(size_t groups) { return (groups + CT_BLOCK - 1) / CT_BLOCK * CT_BLOCK; }
 

@@ -14,7 +14,7 @@ import ctables
 from ctables._base.sparse import SparseStack
 from ctables._inference.null_kernel import log_weight
 
-PLAIN, BENT = 1, 2
+PLAIN, BENT, SPARSE, ALL_SPARSE = 1, 2, 3, 4
 FALLING, RISING = 1, 2
 APART, POOLED, POOLED_SLOWLY, BY_UNITS = 1, 2, 3, 4
 NO_CLOSING = -1
@@ -36,13 +36,19 @@ TUNINGS = {
     "aliased contour": {"bound": BENT, "period_sigmas": 0.1},
     "short contour": {"bound": BENT, "period_sigmas": 5, "class_width": 9.0},
     "closing block": {"closing": 2, "class_width": 9.0},
+    "sparse bound": {"bound": SPARSE, "closing": NO_CLOSING},
+    "sparse steps": {"bound": ALL_SPARSE, "closing": 1, "order": RISING},
 }
 
 
 @cache
+def tables_with(rows, cols, hollow):
+    return all_tables(rows, cols, upper=1 - hollow * np.eye(len(rows), len(cols), dtype=int))
+
+
 def tables_of(problem):
     rows, cols, hollow = PROBLEMS[problem]
-    return all_tables(rows, cols, upper=1 - hollow * np.eye(len(rows), len(cols), dtype=int))
+    return tables_with(tuple(rows), tuple(cols), hollow)
 
 
 def binary_kernel(rows, cols, hollow=False, **tuning):
@@ -72,6 +78,42 @@ def test_an_attempt_gives_every_table_with_probability_one_over_the_bound(proble
     np.testing.assert_allclose(
         log_probabilities(kernel, tables_of(problem)), -kernel.log_bound, rtol=0, atol=1e-9
     )
+
+
+# Runs of sparse steps need more columns than a row can take.
+WIDE = (2, 2, 1, 1, 1, 1), (2, 2, 1, 1, 1, 1)
+SPARING = {
+    "runs": {"bound": ALL_SPARSE, "closing": NO_CLOSING, "order": RISING, "pooled": 3, "peeled": -1},
+    "unguarded holes": {"closing": NO_CLOSING, "peeled": 1},
+    "both": {"bound": ALL_SPARSE, "closing": NO_CLOSING, "order": RISING, "pooled": 3, "peeled": 2},
+}
+
+
+@pytest.mark.parametrize("way", SPARING)
+def test_the_ways_to_spare_odds_are_exact(way):
+    tables = tables_with(*WIDE, True)
+    kernel = binary_kernel(*WIDE, True, **SPARING[way])
+    plain = binary_kernel(*WIDE, True, **{**SPARING[way], "pooled": 1, "peeled": -1})
+    assert kernel.log_bound > plain.log_bound + 0.005
+    np.testing.assert_allclose(log_probabilities(kernel, tables[::19]), -kernel.log_bound, rtol=0, atol=1e-9)
+    draws, attempts, _ = draw(kernel, (6, 6), 30_000)
+    assert fit_pvalue(draws, tables) > 1e-4
+    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(tables), rel=0.03)
+
+
+def test_runs_are_exact_for_a_row_that_spans_many_knots():
+    table = np.random.default_rng(0).random((30, 500)) < np.r_[0.25, [0.05] * 29][:, None]
+    margins, tuning = (
+        (table.sum(1), table.sum(0)),
+        {"bound": ALL_SPARSE, "orientation": 1, "closing": NO_CLOSING},
+    )
+    kernel = binary_kernel(*margins, pooled=2, **tuning)
+    assert kernel.log_bound > binary_kernel(*margins, pooled=1, **tuning).log_bound + 0.1
+    tables, logs = np.empty((2, 30, 500), np.int64), np.empty(2)
+    kernel.fill_weighted(tables, logs, source())
+    np.testing.assert_allclose(log_probabilities(kernel, tables), -kernel.log_bound, rtol=0, atol=1e-8)
+    again = [log_weight(kernel, SparseStack.of(table[None]), source()) for table in tables]
+    np.testing.assert_allclose(again, logs, rtol=0, atol=1e-9)
 
 
 def test_the_tunings_reach_different_bounds():
@@ -236,6 +278,18 @@ def acceptance(kernel, trials):
 @pytest.mark.parametrize("hollow", [False, True])
 def test_a_thousand_lines_of_sum_ten_take_few_attempts(hollow):
     assert acceptance(binary_kernel([10] * 1000, [10] * 1000, hollow), 10) > 0.8
+
+
+@pytest.mark.parametrize("degree", [3, 5])
+def test_many_small_columns_lose_next_to_nothing(degree):
+    assert acceptance(binary_kernel([degree] * 20_000, [degree] * 20_000, True), 3) > 0.9
+
+
+def test_hubs_on_both_sides_take_few_attempts():
+    rng = np.random.default_rng(0)
+    table = rng.random((500, 500)) < 0.006
+    table[:3], table[:, :3] = rng.random((3, 500)) < 0.9, rng.random((500, 3)) < 0.9
+    assert acceptance(binary_kernel(table.sum(1), table.sum(0)), 60) > 0.01
 
 
 def test_a_few_long_rows_are_not_rewarded_for_hoarding():
