@@ -75,7 +75,11 @@ class Observed:
     @property
     def is_graph(self) -> bool:
         """Whether the null tables are simple graphs, directed or not."""
-        return self.problem.bounds.zero_diagonal and self.is_binary
+        return self.is_binary and all(
+            own.bounds.zero_diagonal
+            or ((upper := own.bounds.upper) is not None and upper.ndim and not upper.diagonal().any())
+            for own, _ in self.groups
+        )
 
     @cached_property
     def entries(self) -> int:

@@ -34,9 +34,6 @@ TEST_METHODS = {
 _LONG_SECONDS, _TIMED_SECONDS = 60, 2
 _LARGEST_LOG = 600
 
-_SEVERAL, _NOTICEABLE = 2, 1e9
-"""Times the cost of weights, and nominal nanoseconds in all."""
-
 _VAST_STATES = 5e7
 _VAST_SET_UP, _VAST_TABLE, _VAST_RUN = 3e9, 3e8, 30e9
 """The nominal nanoseconds that "auto" allows a vast problem, so that 99 resamples take under a minute."""
@@ -132,7 +129,8 @@ def _warn_if_long(plan: Plan, cost: float) -> bool:
 
 def _minding_time(plan: Plan, tables: Independent, runs: Runs) -> Runs:
     """Warns once of a long wait: by the forecast, or else by the clock, which decides nothing but that."""
-    refused = tables.table_costs.max() > TABLE_NANOSECONDS and plan.budget.max_attempts is None
+    refused = any(getattr(drawer.method, "is_refused", False) for drawer in tables.drawers)
+    refused |= bool(tables.table_costs.max() > TABLE_NANOSECONDS) and plan.budget.max_attempts is None
     told, done, spent = refused or _warn_if_long(plan, tables.cost), 0, 0.0
     with closing(runs):
         for run in runs:
@@ -156,12 +154,6 @@ def _fall_back(plan: Plan, tally: Tally, tables: Independent | None, cause: str)
             return _by_weights(plan, tally, tables)
     announce("chain", "a Markov chain")
     return _by_chain(plan, tally)
-
-
-def _prefers_weights(plan: Plan, tables: Independent) -> bool:
-    """For a graph: whether exact tables would be a noticeable wait that level weights can save."""
-    dear = tables.cost > max(_SEVERAL * tables.weighted_cost, _NOTICEABLE / plan.count)
-    return dear and tables.has_even_weights(plan.observed)
 
 
 def _is_vast(problem: Problem) -> bool:
@@ -192,8 +184,6 @@ def resample(plan: Plan) -> Null:
         with progress_bar(None, plan.progress, "setting up"):
             tables = Independent(plan.observed, "auto" if weighted else plan.method, budget)
         if weighted:
-            return _by_weights(plan, tally, tables)
-        if may_fall_back and plan.of_graph and _prefers_weights(plan, tables):
             return _by_weights(plan, tally, tables)
         if longest < tables.cost <= TABLE_NANOSECONDS:
             raise BudgetError(f"one would take {_duration(tables.cost / 1e9)}")

@@ -124,3 +124,26 @@ def test_a_null_that_is_not_the_networks_warns():
         warnings.simplefilter("error")
         volume_test(KITE + np.eye(5, dtype=int), n_resamples=30, rng=2)
         volume_test(np.triu(KITE), n_resamples=30, rng=2)
+
+
+def test_triangles_of_the_karate_club_take_weights_in_silence():
+    graph = pytest.importorskip("networkx").karate_club_graph()
+    table = np.array([[graph.has_edge(a, b) for b in graph] for a in graph])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for given, bounds in ((table, SIMPLE), (np.ma.array(table, mask=np.eye(34)), {"upper": 1})):
+            result = monte_carlo_test(given, "triangles", symmetric=True, n_resamples=2000, rng=3, **bounds)
+            assert (result.statistic, result.method) == (45, "weighted")
+            assert (result.null_mean, result.null_std) == pytest.approx((39.4, 4.6), abs=0.35)
+    with pytest.warns(UserWarning, match="Markov chain"):
+        counts = volume_test(9 * table, zero_diagonal=True, symmetric=True, n_resamples=20, rng=3)
+    assert "symmetric integer tables" in str(counts)
+
+
+def test_hardy_weinberg_equilibrium():
+    """The genotypes of Louis and Dempster (Biometrics, 1987), whose exact p-value is 0.0174."""
+    genotypes = np.array([[0, 0, 0, 0], [3, 1, 0, 0], [5, 18, 1, 0], [3, 7, 5, 2]])
+    options = {"law": "hypergeometric", "symmetric": True, "n_resamples": 100_000, "rng": 4}
+    assert monte_carlo_test(genotypes + genotypes.T, "fisher", **options).pvalue == pytest.approx(
+        0.0174, abs=0.0013
+    )

@@ -28,8 +28,7 @@ class _OfNetwork(BuiltIn):
             check_order(self.named, frame.labels)
         problem, tables = observed.problem, observed.tables
         simple = tables.values.max(initial=0) == 1 and not problem.real and not diagonals(tables).any()
-        loopless = problem.bounds.zero_diagonal or getattr(problem.bounds.upper, "ndim", 0) == 2
-        if simple and problem.law == "uniform" and not (observed.is_binary and loopless):
+        if simple and problem.law == "uniform" and not observed.is_graph:
             warn(
                 "the table is a simple graph, but the null tables may have loops or repeated edges; "
                 f"pass {option('upper', 1)} and {option('zero_diagonal', True)}"
