@@ -1,5 +1,6 @@
 """The `ctables` command: runs a subcommand, and turns whatever ends it into one line and an exit status."""
 
+import errno
 import io
 import os
 import signal
@@ -35,7 +36,7 @@ def _clean_termination() -> Iterator[None]:
     def leave(number: int, frame: Any) -> None:
         raise SystemExit(128 + number)
 
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     in_main = threading.current_thread() is threading.main_thread()
     numbers = [number for number in numbers if in_main and signal.getsignal(number) == signal.SIG_DFL]
     for number in numbers:
@@ -70,6 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 after an error, or 130 after Ctrl-C. Wrong usage exits with 2."""
     if sys.stdout is None:  # closed by the caller, who may still want --output
         sys.stdout = io.TextIOWrapper(io.FileIO(os.devnull, "w"))
+    if sys.platform == "win32" and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")  # a code page would lose labels
     try:
         with spelled_by(as_flag):
             _run(argv)
@@ -80,6 +83,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except OSError as error:
         _abandon(sys.stdout)
+        if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename:  # a closed pipe
+            return 0
         _tell("error", f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
         return 1
     except BudgetError as error:
