@@ -71,35 +71,41 @@ static void own_arrays(ctables_context *context, ct_arena *arena, ct_request *re
     }
 }
 
-/* Takes the table of a flow. Bounds for each cell become the flow's, and fix the cells that it found forced.
- * Returns whether any cell is free. */
-static int start_from_flow(ct_chain *chain, ct_arena *arena)
+/* Makes the chain with the table of a flow, whose sums may miss real margins by a rounding. Bounds for each
+ * cell become the flow's, and fix the cells that it found forced. Returns whether any cell is free. */
+static int start_from_flow(ctables_context *context, ct_arena *arena, ct_arena *temporary,
+                           ct_request *request, ct_chain *chain)
 {
-    ctables_context *context = chain->context;
-    ctables_options *options = &chain->request.options;
-    size_t m = chain->request.m, n = chain->request.n;
+    ctables_options *options = &request->options;
+    size_t m = request->m, n = request->n;
     int is_free = 0;
+    int64_t *sums = CT_NEW(context, arena, int64_t, m + n);
     int64_t *lower = options->lower || options->log_weights ? CT_NEW(context, arena, int64_t, m * n) : NULL;
     int64_t *upper = lower || options->upper ? CT_NEW(context, arena, int64_t, m * n) : NULL;
-    ct_arena temporary = {0};
     ct_flow flow;
-    ct_flow_solve(context, &temporary, &chain->request, &flow);
-    for (size_t i = 0, k = 0; i < m && ct_spend(context, 10 * (double)n); i++)
-        for (size_t j = 0; j < n; j++, k++) {
-            int64_t value = flow.lower[k] + flow.cells[k];
-            int varies = ct_flow_is_free(&flow, i, j);
-            if (value)
-                ct_chain_append(&chain->rows, i, j, value);
-            if (lower)
-                lower[k] = varies ? flow.lower[k] : value;
-            if (upper)
-                upper[k] = varies ? flow.lower[k] + CT_MIN(flow.room[k], INT64_MAX - flow.lower[k]) : value;
-            is_free |= varies;
-        }
-    ct_chain_end_lines(&chain->rows);
+    if (!ct_flow_solve(context, temporary, request, &flow))
+        return 0;
+    for (size_t k = 0; k < m * n; k++) {
+        int64_t value = flow.cells[k] += flow.lower[k];
+        int varies = ct_flow_is_free(&flow, k / n, k % n);
+        sums[k / n] += value;
+        sums[m + k % n] += value;
+        if (lower)
+            lower[k] = varies ? flow.lower[k] : value;
+        if (upper)
+            upper[k] = varies ? flow.lower[k] + CT_MIN(flow.room[k], INT64_MAX - flow.lower[k]) : value;
+        is_free |= varies;
+    }
+    request->rows = sums;
+    request->cols = sums + m;
     options->lower = lower;
     options->upper = upper;
-    ct_arena_free(&temporary);
+    if (!ct_chain_make(context, temporary, request, (ct_cycle_graph){0}, chain))
+        return 0;
+    for (size_t k = 0; k < m * n; k++)
+        if (flow.cells[k])
+            ct_chain_append(&chain->rows, k / n, k % n, flow.cells[k]);
+    ct_chain_end_lines(&chain->rows);
     return is_free;
 }
 
@@ -127,19 +133,17 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_budge
         !options->symmetric &&
         (!ct_has_plain_bounds(request) || options->log_weights || options->log_means ||
          (options->unit > 0 && ct_has_bounds(request)) || (is_capped && cells / DENSE < costs.entries));
-    ct_chain chain;
+    ct_chain chain = {0};
     self->base.memory = costs.memory + (by_flow ? FLOW_BYTES * (double)cells : 0);
     if (!ct_afford(context, budget, "the chain", self->base.memory))
         return;
     own_arrays(context, arena, request);
-    if (context->status || !ct_chain_make(context, temporary, request, self->graph, &chain))
-        return;
-    int must_move = by_flow && start_from_flow(&chain, arena);
-    if (!by_flow)
+    int must_move =
+        by_flow && !context->status && start_from_flow(context, arena, temporary, request, &chain);
+    if (!by_flow && !context->status && ct_chain_make(context, temporary, request, self->graph, &chain))
         ct_chain_start(&chain, budget);
     if (context->status || (chain.hypergeometric && !ct_check_fisher_total(context, request->total)))
         return;
-    *request = chain.request;
     self->graph = chain.graph = ct_chain_graph(context, arena, request);
     self->pace = ct_chain_pilot(&chain, &costs);
     self->pace.is_settled &= self->pace.has_moved || !must_move || chain.has_own_weights;
@@ -153,7 +157,7 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_budge
         return;
     ct_chain_store(&chain.rows, 0, self->start);
     self->base.attempt_cost = (double)self->pace.rounds * self->pace.round_cost;
-    self->base.max_entries = CT_MAX(costs.entries, 1);
+    self->base.max_entries = CT_MAX(ct_chain_forecast(request).entries, 1);
     self->base.scratch_size =
         CT_ALIGNED(sizeof chain) + ct_chain_lay_out(context, request, self->graph, NULL, &chain);
 }

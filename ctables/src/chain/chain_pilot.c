@@ -157,6 +157,8 @@ ct_chain_pace ct_chain_pilot(ct_chain *chain, const ct_chain_costs *costs)
             break;
         lag *= is_slow ? 2 : 1;
     }
+    while (!pace.is_settled && context->status == CTABLES_OK && context->work + pace.round_cost < end)
+        ct_chain_advance(chain, 1);
     ct_arena_free(&arena);
     return pace;
 }
