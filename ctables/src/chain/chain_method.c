@@ -138,15 +138,15 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_budge
     if (!ct_afford(context, budget, "the chain", self->base.memory))
         return;
     own_arrays(context, arena, request);
-    int must_move =
-        by_flow && !context->status && start_from_flow(context, arena, temporary, request, &chain);
+    int is_free = by_flow && !context->status && start_from_flow(context, arena, temporary, request, &chain);
     if (!by_flow && !context->status && ct_chain_make(context, temporary, request, self->graph, &chain))
         ct_chain_start(&chain, budget);
     if (context->status || (chain.hypergeometric && !ct_check_fisher_total(context, request->total)))
         return;
     self->graph = chain.graph = ct_chain_graph(context, arena, request);
     self->pace = ct_chain_pilot(&chain, &costs);
-    self->pace.is_settled &= self->pace.has_moved || !must_move || chain.has_own_weights;
+    if (is_free && !chain.hypergeometric && !chain.has_own_weights) /* other laws may all but fix a table */
+        self->pace.is_settled &= self->pace.has_moved;
     check_weights(&chain);
     for (size_t i = 0; i < request->m; i++)
         entries += chain.rows.length[i];

@@ -6,6 +6,7 @@
 
 #define CT_LINE_END INT32_MAX
 #define CT_LEVELS 64
+#define CT_WIDEST_BLUR 8
 
 /* The non-zero cells, by rows or by columns. Line a has length[a] of them from start[a], in rising order of
  * `across`, and then CT_LINE_END. It has room for as many as its sum allows. */
@@ -132,6 +133,19 @@ int64_t ct_chain_slice(const ct_chain *chain, ct_random *random, const ct_move_c
 /* ---- chain_trades.c ---- */
 
 void ct_chain_shuffle(ct_random *random, uint32_t *items, size_t count);
+
+/* Orders the items so that 0 and 1, 2 and 3, ... are random pairs; an odd one is left over at the end. Items
+ * of like level come together. Each is taken up to `blur` - 1 levels up, so that near levels meet; `blur` is
+ * a power of 2. */
+void ct_chain_pair_up(ct_random *random, uint32_t *items, size_t count, const uint8_t *levels, size_t blur,
+                      uint32_t *sorted);
+
+/* Lists the crossings at which line a or b is not zero, and returns how many there are. */
+size_t ct_chain_merge(const ct_chain_side *side, size_t a, size_t b, ct_trade_crossing *crossings);
+
+void ct_chain_trade(ct_chain *chain, ct_chain_side *side, size_t a, size_t b);
+
+/* ---- chain_sweeps.c ---- */
 
 /* Pairs up the side's lines at random, and lets each pair trade. */
 void ct_chain_sweep(ct_chain *chain, ct_chain_side *side);

@@ -3,13 +3,7 @@
 #include "../methods/hypergeometric.h"
 #include "chain_state.h"
 
-#define CROSSING_COST 25.0 /* nominal nanoseconds */
-#define ONE_COST 12.0      /* in a binary table */
-#define VARIATE_COST 80.0  /* and for a hypergeometric minor */
-#define DIAGONAL_SHARE 8   /* two lines try a move on their diagonal cells for every so many crossings */
-#define MASKED_COST 10.0   /* more for a crossing whose bounds must be fetched */
-#define PAIR_COST 200.0
-#define WIDEST_BLUR 8
+#define VARIATE_COST 80.0 /* nominal nanoseconds for a hypergeometric minor */
 
 void ct_chain_shuffle(ct_random *random, uint32_t *items, size_t count)
 {
@@ -21,13 +15,10 @@ void ct_chain_shuffle(ct_random *random, uint32_t *items, size_t count)
     }
 }
 
-/* Orders the items so that 0 and 1, 2 and 3, ... are random pairs; an odd one is left over at the end. Items
- * of like level come together. Each is taken up to `blur` - 1 levels up, so that near levels meet; `blur` is
- * a power of 2. */
-static void pair_up(ct_random *random, uint32_t *items, size_t count, const uint8_t *levels, size_t blur,
-                    uint32_t *sorted)
+void ct_chain_pair_up(ct_random *random, uint32_t *items, size_t count, const uint8_t *levels, size_t blur,
+                      uint32_t *sorted)
 {
-    uint32_t next[CT_LEVELS + WIDEST_BLUR + 1];
+    uint32_t next[CT_LEVELS + CT_WIDEST_BLUR + 1];
     size_t paired = count - count % 2, top = 0;
     ct_chain_shuffle(random, items, count);
     if (!levels || paired <= 2)
@@ -44,8 +35,7 @@ static void pair_up(ct_random *random, uint32_t *items, size_t count, const uint
     memcpy(items, sorted, paired * sizeof *items);
 }
 
-/* Lists the crossings at which line a or b is not zero, and returns how many there are. */
-static size_t merge(const ct_chain_side *side, size_t a, size_t b, ct_trade_crossing *crossings)
+size_t ct_chain_merge(const ct_chain_side *side, size_t a, size_t b, ct_trade_crossing *crossings)
 {
     const int32_t *across = side->across;
     const int64_t *value = side->value;
@@ -168,12 +158,12 @@ static void absorb(const ct_chain *chain, ct_random *random, int transposed, siz
 
 /* Either the narrow crossings are dealt and the wide ones make minors by size, since the smaller of a pair
  * limits what it can exchange; or all are absorbed. */
-static void trade(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
+static void trade_counts(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
 {
     ct_random random = chain->context->random;
     ct_trade_crossing *crossings = chain->crossings;
     uint32_t *narrow = chain->narrow, *wide = chain->wide;
-    size_t count = merge(side, a, b, crossings), narrow_count = 0, wide_count = 0;
+    size_t count = ct_chain_merge(side, a, b, crossings), narrow_count = 0, wide_count = 0;
     int hypergeometric = chain->hypergeometric, may_be_even = !chain->has_own_weights;
     set_ranges(&chain->request, side->transposed, a, b, crossings, count);
     for (size_t k = 0; chain->is_trading && k < count; k++) {
@@ -196,7 +186,7 @@ static void trade(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
         deal(&random, crossings, narrow, narrow_count);
         for (size_t k = 0; k < wide_count; k++)
             chain->crossing_level[wide[k]] = ct_level(crossings[wide[k]].high - crossings[wide[k]].low);
-        pair_up(&random, wide, wide_count, chain->crossing_level, 2, chain->sorted);
+        ct_chain_pair_up(&random, wide, wide_count, chain->crossing_level, 2, chain->sorted);
         for (size_t k = 0; k + 1 < wide_count; k += 2)
             redraw(chain, &random, side->transposed, a, b, crossings + wide[k], crossings + wide[k + 1]);
     }
@@ -247,104 +237,7 @@ static void trade_ones(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
     chain->context->random = random;
 }
 
-/* For each line, how far its next free cell is from a random place: lines with like masks get like levels. */
-static const uint8_t *mask_levels(ct_chain *chain, const ct_chain_side *side)
+void ct_chain_trade(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
 {
-    size_t m = chain->request.m, others = side->transposed ? m : chain->request.n;
-    size_t from = (size_t)ct_below(&chain->context->random, others), most = CT_MIN(others, CT_LEVELS - 1);
-    for (size_t a = 0; a < side->count; a++) {
-        size_t far = 0, b = from;
-        for (; far < most &&
-               !ct_chain_is_free(&chain->request, side->transposed ? b : a, m + (side->transposed ? a : b));
-             far++)
-            b = b + 1 < others ? b + 1 : 0;
-        chain->crossing_level[a] = (uint8_t)far;
-        ct_spend(chain->context, 3 * (double)far);
-    }
-    return chain->crossing_level;
-}
-
-/* Pairs lines by size, more or less closely; or by their masks; or blindly. Returns how many pairs there are.
- */
-static size_t match_lines(ct_chain *chain, const ct_chain_side *side)
-{
-    static const size_t blurs[] = {0, WIDEST_BLUR / 2, WIDEST_BLUR / 2, WIDEST_BLUR, 1, 1};
-    ct_random *random = &chain->context->random;
-    size_t blur = blurs[ct_below(random, chain->graph.first ? 6 : 4)];
-    const uint8_t *levels = blur == 1 ? mask_levels(chain, side) : blur ? side->level : NULL;
-    memcpy(chain->matching, side->filled, side->filled_count * sizeof *side->filled);
-    pair_up(random, chain->matching, side->filled_count, levels, blur, chain->sorted);
-    return side->filled_count / 2;
-}
-
-/* Charges a pair's trade, and fetches the lines of later pairs. */
-static int prepare(ct_chain *chain, const ct_chain_side *side, const uint32_t *pair, const uint32_t *end)
-{
-    for (int k = 0; k < 2 && end - pair > 4; k++) {
-        CT_PREFETCH(side->start + pair[4 + k]);
-        CT_PREFETCH(side->length + pair[4 + k]);
-        CT_PREFETCH(side->across + side->start[pair[2 + k]]);
-        CT_PREFETCH(side->value + side->start[pair[2 + k]]);
-    }
-    double cost =
-        (side->is_binary ? ONE_COST : CROSSING_COST) + (chain->request.options.upper ? MASKED_COST : 0);
-    return ct_spend(chain->context,
-                    PAIR_COST + cost * (double)(side->length[pair[0]] + side->length[pair[1]]));
-}
-
-void ct_chain_sweep(ct_chain *chain, ct_chain_side *side)
-{
-    const uint32_t *pair = chain->matching, *end = pair + 2 * match_lines(chain, side);
-    for (; pair < end && prepare(chain, side, pair, end); pair += 2)
-        (side->is_binary ? trade_ones : trade)(chain, side, pair[0], pair[1]);
-}
-
-/* Half of the pairs trade, in the columns of the other lines alone: that block is an ordinary table. The
- * other lines then take its transpose. */
-void ct_chain_symmetric_sweep(ct_chain *chain)
-{
-    const uint32_t *lines = chain->matching, *end = lines + 2 * match_lines(chain, &chain->rows);
-    ct_chain_side traded = chain->rows, *rows = &chain->rows;
-    memset(chain->is_trading, 0, traded.count);
-    for (const uint32_t *pair = lines; pair < end; pair += 2)
-        chain->is_trading[pair[0]] = chain->is_trading[pair[1]] = (uint8_t)ct_bit(&chain->context->random);
-    for (const uint32_t *pair = lines; pair < end && prepare(chain, &traded, pair, end); pair += 2)
-        if (chain->is_trading[pair[0]])
-            (traded.is_binary ? trade_ones : trade)(chain, &traded, pair[0], pair[1]);
-    *rows = chain->cols;
-    chain->cols = traded;
-    ct_chain_transpose(&traded, rows);
-    for (size_t a = 0; a < traded.count; a++)
-        if (chain->is_trading[a]) {
-            size_t first = traded.start[a], count = (rows->length[a] = traded.length[a]) + 1;
-            memcpy(rows->across + first, traded.across + first, count * sizeof *rows->across);
-            memcpy(rows->value + first, traded.value + first, count * sizeof *rows->value);
-        }
-}
-
-/* Each pair makes moves on its diagonal cells, its common cell and one crossing. Those leave the same
- * crossings filled, but may change another pair's: so the pairs go in either order. */
-void ct_chain_diagonal_sweep(ct_chain *chain)
-{
-    ct_random *random = &chain->context->random;
-    size_t pairs = match_lines(chain, &chain->rows), backwards = (size_t)ct_bit(random);
-    uint32_t m = (uint32_t)chain->request.m, *others = chain->wide;
-    for (size_t k = 0; k < pairs && chain->context->status == CTABLES_OK; k++) {
-        const uint32_t *pair = chain->matching + 2 * (backwards ? pairs - 1 - k : k);
-        size_t count = merge(&chain->rows, pair[0], pair[1], chain->crossings), kept = 0;
-        for (size_t c = 0; c < count; c++) {
-            others[kept] = (uint32_t)chain->crossings[c].across;
-            kept += others[kept] != pair[0] && others[kept] != pair[1];
-        }
-        for (size_t tries = 2 + kept / DIAGONAL_SHARE; tries > 0; tries--) {
-            int side = ct_bit(random), is_open = chain->has_half_edges && ct_bit(random);
-            uint32_t a = pair[side], b = pair[!side];
-            uint32_t l = kept && ct_bit(random) ? others[ct_below(random, kept)] : b;
-            if (is_open)
-                ct_chain_trace(chain, (uint32_t[]){a, m + l, b}, l == b ? 2 : 3, 1, 1);
-            else
-                ct_chain_trace(chain, (uint32_t[]){a, m + a, b, m + l, a}, 5, 0, 0);
-            ct_chain_shift(chain);
-        }
-    }
+    (side->is_binary ? trade_ones : trade_counts)(chain, side, a, b);
 }
