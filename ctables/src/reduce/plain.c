@@ -282,7 +282,7 @@ static int check_lines(const reducer *self)
     size_t m = self->request->m, n = self->request->n;
     for (size_t k = 0; k < m + n; k++) {
         int64_t cells = (int64_t)(k < m ? n : m) - !!self->request->options.zero_diagonal;
-        if (self->left[k] > 0 && (self->left[k] - 1) / self->cap >= cells)
+        if (self->left[k] > 0 && (self->cap == 0 || (self->left[k] - 1) / self->cap >= cells))
             return ct_fail(self->context, CTABLES_INFEASIBLE,
                            "no table exists: %s %zu must sum to %lld, but its cells can hold only %lld",
                            k < m ? "row" : "column", k < m ? k : k - m, (long long)self->left[k],

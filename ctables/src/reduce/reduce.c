@@ -328,11 +328,11 @@ static way way_to_reduce(const ct_request *request)
     int64_t row = largest_of(request->rows, request->m), col = largest_of(request->cols, request->n);
     if (cap >= CT_MIN(row, col) && !options->zero_diagonal)
         return UNBOUNDED;
-    /* Only the flow knows weights and rounding, and takes the overlap of two dominant lines out of their
+    /* Only the flow knows rounding, and takes the overlap of two dominant lines out of their
      * cell. */
     int dominant = is_uniform(request) && cap > 1 && row > request->total - col &&
                    FLOW_BYTES * (double)(request->m * request->n) <= FREE_MEMORY;
-    return options->unit == 0 && cap > 0 && !dominant ? PLAIN : BY_FLOW;
+    return options->unit == 0 && !dominant ? PLAIN : BY_FLOW;
 }
 
 int ct_reduce(ctables_context *context, ct_arena *arena, const ct_request *request, const ct_budget *budget,
