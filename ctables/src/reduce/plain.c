@@ -38,6 +38,7 @@ typedef struct {
     int64_t *steps; /* two arrays of m + 3, of differences in k */
     int64_t *worst; /* the sum of the first k rows */
     ct_entry *part_lines;
+    size_t *own_col; /* per column: its number in its part */
     block *waiting;
     size_t waiting_count;
 } reducer;
@@ -256,6 +257,20 @@ static int complement_if_dense(reducer *self, block here)
     return 1;
 }
 
+static void find_holes(reducer *self, block here, ct_part *part)
+{
+    size_t *hole = CT_NEW(self->context, self->arena, size_t, here.m);
+    mark_only(self, here.cols, here.n);
+    for (size_t j = 0; hole && j < here.n; j++)
+        self->own_col[part->col[j]] = j;
+    for (size_t i = 0; hole && i < here.m; i++) {
+        size_t row = part->row[i] / self->request->n;
+        hole[i] = meets_marked_hole(self, row) ? self->own_col[row] : CT_NO_HOLE;
+        if (hole[i] != CT_NO_HOLE)
+            part->problem.hole = hole;
+    }
+}
+
 static void add_part(reducer *self, block here)
 {
     size_t m = self->request->m, n = self->request->n;
@@ -274,7 +289,7 @@ static void add_part(reducer *self, block here)
     ct_make_part(self->context, self->arena, self->request, rows, here.m, cols, here.n, part);
     part->problem.cap = self->cap < CT_MIN(largest[0], largest[1]) ? self->cap : 0;
     if (self->request->options.zero_diagonal)
-        ct_find_holes(self->context, self->arena, self->request, part);
+        find_holes(self, here, part);
 }
 
 static int check_lines(const reducer *self)
@@ -304,6 +319,7 @@ void ct_reduce_plain(ctables_context *context, ct_arena *arena, ct_arena *tempor
     self.steps = CT_NEW(context, temporary, int64_t, 2 * (m + 3));
     self.worst = CT_NEW(context, temporary, int64_t, m + 1);
     self.part_lines = CT_NEW(context, temporary, ct_entry, m + n);
+    self.own_col = CT_NEW(context, temporary, size_t, n);
     self.waiting = CT_NEW(context, temporary, block, CT_MIN(m, n));
     reduction->parts = CT_NEW(context, arena, ct_part, CT_MIN(m, n) / 2);
     if (context->status)

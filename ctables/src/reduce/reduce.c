@@ -1,96 +1,9 @@
+/* Reduces a request with no bounds or with any, and picks the way. */
 #include "reduce.h"
-
-#include <stdlib.h>
 
 #include "flow.h"
 
-#define FREE_MEMORY 64e6 /* bytes that a reduction may always take */
-#define FLOW_BYTES 40.0  /* for each cell, with the bounds and the weights that come of it */
-/* Two-row problems of more columns than this keep their order when only the linear method will see them,
- * so that it writes its output in sequence. */
-#define LONG_TWO_ROW 512
-
-static int by_value(const void *first, const void *second)
-{
-    const ct_entry *a = first, *b = second;
-    if (a->value != b->value)
-        return a->value < b->value ? -1 : 1;
-    return (a->at > b->at) - (a->at < b->at);
-}
-
-static int is_uniform(const ct_request *request)
-{
-    return request->options.law == CTABLES_UNIFORM && !request->options.log_weights &&
-           !request->options.log_means;
-}
-
-int ct_afford_reduction(ctables_context *context, const ct_budget *budget, double bytes)
-{
-    return bytes <= FREE_MEMORY || ct_afford(context, budget, "keeping track of every cell", bytes);
-}
-
-void ct_fix(ctables_context *context, ct_arena *arena, ct_reduction *reduction, size_t at, int64_t value)
-{
-    ct_list *fixed = &reduction->fixed;
-    if (fixed->count == reduction->fixed_capacity) {
-        size_t capacity = 2 * fixed->count + 8;
-        ct_entry *entries = CT_NEW(context, arena, ct_entry, capacity);
-        if (!entries)
-            return;
-        if (fixed->count)
-            memcpy(entries, fixed->entries, fixed->count * sizeof *entries);
-        fixed->entries = entries;
-        reduction->fixed_capacity = capacity;
-    }
-    fixed->entries[fixed->count++] = (ct_entry){at, value};
-}
-
-void ct_make_part(ctables_context *context, ct_arena *arena, const ct_request *request, ct_entry *rows,
-                  size_t m, ct_entry *cols, size_t n, ct_part *part)
-{
-    const char *method = request->options.method;
-    int64_t *sums = CT_NEW(context, arena, int64_t, m + n), total = 0;
-    size_t *offsets = CT_NEW(context, arena, size_t, m + n);
-    if (context->status)
-        return;
-    part->is_sorted = CT_MIN(m, n) > 2 || CT_MAX(m, n) <= LONG_TWO_ROW || !is_uniform(request) ||
-                      (strcmp(method, "auto") && strcmp(method, "two_row_linear"));
-    if (part->is_sorted) {
-        qsort(rows, m, sizeof *rows, by_value);
-        qsort(cols, n, sizeof *cols, by_value);
-    }
-    for (size_t k = 0; k < m + n; k++) {
-        const ct_entry *line = k < m ? rows + k : cols + (k - m);
-        sums[k] = line->value;
-        offsets[k] = line->at;
-        total += k < m ? line->value : 0;
-    }
-    part->problem = (ct_problem){.m = m, .n = n, .rows = sums, .cols = sums + m, .total = total};
-    part->row = offsets;
-    part->col = offsets + m;
-}
-
-void ct_find_holes(ctables_context *context, ct_arena *arena, const ct_request *request, ct_part *part)
-{
-    ct_arena temporary = {0};
-    size_t m = part->problem.m, n = part->problem.n, *hole = CT_NEW(context, arena, size_t, m);
-    ct_entry *cols = CT_NEW(context, &temporary, ct_entry, n); /* each column's number, by its offset */
-    if (!cols)
-        return;
-    for (size_t j = 0; j < n; j++)
-        cols[j] = (ct_entry){j, (int64_t)part->col[j]};
-    qsort(cols, n, sizeof *cols, by_value);
-    for (size_t i = 0; i < m; i++) {
-        int64_t wanted = (int64_t)(part->row[i] / request->n);
-        const ct_entry *found = cols;
-        for (size_t span = n; span > 1; span -= span / 2)
-            found += found[span / 2].value <= wanted ? span / 2 : 0;
-        hole[i] = found->value == wanted ? found->at : CT_NO_HOLE;
-        if (hole[i] != CT_NO_HOLE)
-            part->problem.hole = hole;
-    }
-    ct_arena_free(&temporary);
-}
+#define FLOW_BYTES 40.0 /* for each cell, with the bounds and the weights that come of it */
 
 static size_t positive_lines(const int64_t *sums, size_t count, size_t stride, ct_entry *lines,
                              size_t *largest)
@@ -150,7 +63,7 @@ static void reduce_unbounded(ctables_context *context, ct_arena *arena, ct_arena
                        CT_MIN(rows[i].value, cols[j].value));
         return;
     }
-    if (is_uniform(request)) {
+    if (ct_is_uniform(request)) {
         int64_t total = shift_overlaps(context, arena, rows + row, cols, n, request->total, reduction);
         shift_overlaps(context, arena, cols + col, rows, m, total, reduction);
     }
@@ -227,7 +140,7 @@ static void attach_cells(ctables_context *context, ct_arena *arena, const ct_req
     size_t m = part->problem.m, n = part->problem.n;
     int64_t *upper = CT_NEW(context, arena, int64_t, m * n);
     const double **weights = options->log_weights ? CT_NEW(context, arena, const double *, m *n) : NULL;
-    int64_t *shift = weights || is_uniform(request) ? NULL : CT_NEW(context, arena, int64_t, m * n);
+    int64_t *shift = weights || ct_is_uniform(request) ? NULL : CT_NEW(context, arena, int64_t, m * n);
     int bounded = 0;
     if (context->status)
         return;
@@ -267,7 +180,7 @@ static void reduce_bounded(ctables_context *context, ct_arena *arena, ct_arena *
     if (!solve_flow(context, temporary, request, budget, &flow))
         return;
     freeze_forced_cells(&flow);
-    int complemented = is_uniform(request) && complement_if_dense(&flow, request->total);
+    int complemented = ct_is_uniform(request) && complement_if_dense(&flow, request->total);
 
     reduction->parts = CT_NEW(context, arena, ct_part, CT_MIN(m, n) / 2);
     int64_t *sums = CT_NEW(context, temporary, int64_t, m + n);
@@ -330,8 +243,8 @@ static way way_to_reduce(const ct_request *request)
         return UNBOUNDED;
     /* Only the flow knows rounding, and takes the overlap of two dominant lines out of their
      * cell. */
-    int dominant = is_uniform(request) && cap > 1 && row > request->total - col &&
-                   FLOW_BYTES * (double)(request->m * request->n) <= FREE_MEMORY;
+    int dominant = ct_is_uniform(request) && cap > 1 && row > request->total - col &&
+                   FLOW_BYTES * (double)(request->m * request->n) <= CT_FREE_MEMORY;
     return options->unit == 0 && !dominant ? PLAIN : BY_FLOW;
 }
 

@@ -29,10 +29,15 @@ int ct_reduce(ctables_context *context, ct_arena *arena, const ct_request *reque
 /* Fails unless a table exists. */
 int ct_check_feasible(ctables_context *context, const ct_request *request, const ct_budget *budget);
 
-/* Gives a part the holes that the request's zero diagonal makes in it. */
-void ct_find_holes(ctables_context *context, ct_arena *arena, const ct_request *request, ct_part *part);
+/* ---- What the ways to reduce share ---- */
 
-/* ---- What reduce.c and plain.c share ---- */
+#define CT_FREE_MEMORY 64e6 /* bytes that a reduction may always take */
+
+CT_INLINE int ct_is_uniform(const ct_request *request)
+{
+    return request->options.law == CTABLES_UNIFORM && !request->options.log_weights &&
+           !request->options.log_means;
+}
 
 void ct_reduce_plain(ctables_context *context, ct_arena *arena, ct_arena *temporary,
                      const ct_request *request, const ct_budget *budget, ct_reduction *reduction);
