@@ -21,7 +21,7 @@ static const ct_listing table[] = {
     {"cycles", EVEN, ct_offer_cycles},
     {"peeling", EVEN, ct_offer_peeling},
     {"tilted", EVEN | CT_FISHER, ct_offer_tilted},
-    {"envelope", CT_BINARY, ct_offer_binary},
+    {"envelope", CT_BINARY | CT_WEIGHTED, ct_offer_binary},
     {"envelope", CT_UNIFORM | CT_FISHER | CT_WEIGHTED, ct_offer_envelope},
     {"envelope", CT_UNIFORM, ct_offer_high_first},
     {"envelope", CT_UNIFORM, ct_offer_low_first},
