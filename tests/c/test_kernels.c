@@ -1,10 +1,10 @@
 /* The kernels whose laws Python cannot probe, against their definitions and with no sampling. */
 #include <math.h>
 
-#include "../../ctables/src/steps/steps_spectra.h"
 #include "../../ctables/src/grid/light_line.h"
 #include "../../ctables/src/grid/light_table.h"
 #include "../../ctables/src/methods/tilted_model.h"
+#include "../../ctables/src/steps/steps_spectra.h"
 #include "harness.h"
 
 #define CLOSE(a, b, error) CHECK(fabsl((long double)(a) - (b)) <= (error))
@@ -20,7 +20,7 @@ static long double tilted_excess(const ct_tilted_model *model, const int64_t *ta
 {
     long double sum = 0;
     for (size_t k = 0; k < 9; k++) {
-        const ct_cell *cell = model->cells + k;
+        const ct_tilted_cell *cell = model->cells + k;
         sum += ct_cell_log_mass(cell, table[k]);
         if (cell->is_factorial)
             sum += lgammal(cell->shift + table[k] + 1) - lgammal(cell->shift + cell->mode + 1);
@@ -29,7 +29,7 @@ static long double tilted_excess(const ct_tilted_model *model, const int64_t *ta
 }
 
 /* A try gives y with the chance q(y) / area, if its stair lies above q and its floor below. */
-static void check_hat(const ct_cell *cell, uint64_t *state)
+static void check_hat(const ct_tilted_cell *cell, uint64_t *state)
 {
     ct_hat hat;
     int64_t covered = 0;
@@ -49,7 +49,7 @@ static void check_hat(const ct_cell *cell, uint64_t *state)
 static void check_tilted(ctables_context *context, uint64_t *state)
 {
     int64_t table[9], sums[6] = {0}, total = 0;
-    ct_cell cells[9];
+    ct_tilted_cell cells[9];
     int is_factorial = (int)below(state, 2);
     for (size_t k = 0; k < 9; k++) {
         table[k] = 2 + (int64_t)below(state, (uint64_t)1 << below(state, 14));
@@ -60,10 +60,10 @@ static void check_tilted(ctables_context *context, uint64_t *state)
     ct_tilted_model model = {.problem = {.m = 3, .n = 3, .rows = sums, .cols = sums + 3, .total = total},
                              .cells = cells};
     for (size_t k = 0; k < 9; k++)
-        cells[k] =
-            (ct_cell){.room = ct_crossing_room(&model.problem, k / 3, 3 + k % 3),
-                      .is_factorial = is_factorial,
-                      .shift = is_factorial ? (int64_t)below(state, (uint64_t)1 << below(state, 12)) : 0};
+        cells[k] = (ct_tilted_cell){
+            .room = ct_crossing_room(&model.problem, k / 3, 3 + k % 3),
+            .is_factorial = is_factorial,
+            .shift = is_factorial ? (int64_t)below(state, (uint64_t)1 << below(state, 12)) : 0};
     double constant = ct_tilted_fit(context, &model);
     for (size_t move = 0; move < 18; move++) {
         size_t a = move % 9, b = (a + 3) % 9, c = a / 3 * 3 + (a + 1) % 3, d = (c + 3) % 9;
@@ -97,8 +97,8 @@ static void check_line(ctables_context *context, const ct_line *line, int64_t su
     CLOSE(ct_centre_line(context, line, sum, &draw), logl(total), 1e-11);
     ct_prepare_line(line, &draw);
     for (size_t k = 0; k < line->count; k++) {
-        long double ratio = k == line->hole ? 0 : expl(line->least_slope - line->slope[k] - draw.widest);
-        long double shared = k < draw.first || k == line->hole ? 0 : expl(-draw.decay),
+        long double ratio = isinf(line->rise[k]) ? 0 : expl(line->least_slope - line->slope[k] - draw.widest);
+        long double shared = k < draw.first || isinf(line->rise[k]) ? 0 : expl(-draw.decay),
                     none = expl(-values[k]);
         long double mass = (1 - shared) * none;
         for (int x = 0; x < 4; x++) {
@@ -140,7 +140,9 @@ static void check_light(ctables_context *context, uint64_t *state)
     int64_t sums[2] = {1 + (int64_t)below(state, 30), 31 + (int64_t)below(state, MOST_SUM - 30)};
     for (size_t k = 0; k < count; k++)
         slopes[k] = spread * ((double)(count - k) / (double)count + unit(state) / 5 - 0.3);
-    ct_line line = {.count = count, .slope = slopes, .hole = hole, .rise = rises};
+    for (size_t k = 0; k < count; k++)
+        rises[k] = k == hole ? INFINITY : 0;
+    ct_line line = {.count = count, .slope = slopes, .rise = rises};
     ct_finish_line(&line);
     add_up(slopes, count, hole, totals);
     for (int k = 0; k < 2; k++)

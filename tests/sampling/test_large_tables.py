@@ -69,7 +69,7 @@ def test_every_published_count():
         ([220, 215, 93, 64], [108, 286, 71, 127], 1225914276768514),
     ],
 )
-@pytest.mark.parametrize("tuning", [{}, {"grid": 7}, {"grid": 20, "peeled": 1}, {"grid": 20, "low_first": 1}])
+@pytest.mark.parametrize("tuning", [{}, {"grid": 7}, {"grid": 20, "peeled": 1}, {"grid": 20}])
 def test_coarse_grids_give_the_published_count(rows, cols, count, tuning):
     check_count(kernel_for(rows, cols, method="envelope", **tuning), math.log(count), 20_000)
 
@@ -93,7 +93,7 @@ def test_equal_columns_are_exchangeable(scale):
         (14, 1, {}),
         (14, 1, {"general": 1}),
         (800, 45, {}),
-        (4 * 10**13, None, {"grid": 3 * 10**11, "low_first": 1}),
+        (4 * 10**13, None, {"grid": 3 * 10**11}),
     ],
 )
 def test_every_line_of_a_regular_table_has_the_same_cells(line_sum, upper, tuning):
@@ -109,19 +109,6 @@ def test_every_line_of_a_regular_table_has_the_same_cells(line_sum, upper, tunin
         np.bincount(classes[:, i, j], minlength=classes.max() + 1) for i in (0, -1) for j in (0, -2, -1)
     ]
     assert stats.chi2_contingency(corners).pvalue > 1e-4
-
-
-def test_a_grid_under_algorithm_8_keeps_the_count_and_the_low_digits():
-    rows, cols = [3 * 10**11 + 1, 10**11, 6 * 10**11], [2 * 10**11, 10**11 + 1, 3 * 10**11, 4 * 10**11]
-    kernel, plain = (kernel_for(rows, cols, method=method) for method in ("auto", "columnwise"))
-    assert kernel.method == "columnwise"
-    assert kernel.log_bound != plain.log_bound
-    check_count(kernel, math.log(ctables.count(rows, cols)), 100_000)
-    first, second = (draw(k, (3, 4), 20_000)[0] for k in (kernel, plain))
-    assert_valid(first, rows, cols)
-    for i, j in ((0, 1), (2, 3), (1, 0)):
-        assert stats.ks_2samp(first[:, i, j], second[:, i, j]).pvalue > 1e-4
-        assert stats.chisquare(np.bincount(first[:, i, j] % 16)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("upper", [np.inf, 4 * 10**8])
@@ -215,3 +202,19 @@ def test_observed_tables(name, upper):
     table = observed_table(name)
     tables = ctables.Sampler.from_table(table, upper=upper).sample(3, rng=0)
     assert_valid(tables, table.sum(axis=1), table.sum(axis=0), upper=upper or np.inf)
+
+
+@pytest.mark.parametrize("options", [{}, {"real": True}, {"law": "hypergeometric"}])
+def test_a_cap_on_large_counts_takes_few_attempts(options):
+    rng = np.random.default_rng(0)
+    table = np.minimum(rng.poisson(1000 * np.outer(*rng.lognormal(0, 0.4, (2, 15)))), 1800)
+    sampler = ctables.Sampler.from_table(table, upper=1800, **options)
+    tables = sampler.sample(20, rng=0)
+    assert tables.max() <= 1800
+    np.testing.assert_allclose(tables.sum(axis=1), np.tile(table.sum(axis=0), (20, 1)))
+    assert sampler.measure(20, rng=0).attempts < 100
+
+
+def test_a_small_real_table_with_a_zero_diagonal_takes_few_attempts():
+    rows, cols = [15, 10, 10, 8, 30, 17, 19, 10, 8, 11], [11, 9, 10, 11, 50, 12, 17, 5, 5, 8]
+    assert ctables.Sampler(rows, cols, real=True, zero_diagonal=True).measure(20, rng=0).attempts < 100

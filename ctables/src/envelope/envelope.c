@@ -24,17 +24,20 @@ static void lay_out_steps(ct_model *model, const ct_problem *problem, int transp
     envelope->col_tilts = CT_NEW(context, kept, double, n);
     envelope->potentials = CT_NEW(context, kept, const double *, m);
     envelope->steps = CT_NEW(context, kept, ct_step, n);
+    size_t *holes = CT_NEW(context, model->arena, size_t, n); /* by column: one more than a row, or 0 */
     ct_order_columns(model, problem, transposed);
     if (context->status)
         return;
     memcpy(envelope->rows, transposed ? problem->cols : problem->rows, m * sizeof(int64_t));
     memcpy(envelope->cols, transposed ? problem->rows : problem->cols, n * sizeof(int64_t));
+    envelope->ignores_holes = model->ignores_holes;
+    for (size_t k = 0; model->ignores_holes && k < problem->m; k++)
+        if (problem->hole[k] != CT_NO_HOLE)
+            holes[transposed ? k : problem->hole[k]] = 1 + (transposed ? problem->hole[k] : k);
     for (ct_step *step = envelope->steps; step < envelope->steps + n; step++) {
         step->sum = envelope->cols[step->column];
         step->is_unit = step->sum == 1 && !model->leeway;
-        step->hole = CT_NO_HOLE;
-        for (size_t i = 0; model->ignores_holes && i < m; i++)
-            step->hole = ct_upper(problem, transposed, i, step->column) ? step->hole : i;
+        step->hole = holes[step->column] ? holes[step->column] - 1 : CT_NO_HOLE;
     }
 }
 
@@ -51,7 +54,6 @@ static void lay_out_cells(ct_model *model, const ct_problem *problem, int transp
     model->drafts = CT_NEW(context, model->arena, ct_draft, n * model->classes);
     model->spare = CT_NEW(context, model->arena, double, states);
     model->sizes = CT_NEW(context, model->arena, ct_sizes, states);
-    model->tilts = CT_NEW(context, model->arena, double, model->classes + n);
     model->envelope->base.memory = (double)(n * (states * sizeof *g + model->classes * sizeof *cells));
     for (size_t a = 0; a < model->classes && ct_spend(context, CELL_COST * (double)n); a++) {
         const ct_class *class = model->class + a;
@@ -90,8 +92,8 @@ static void keep_tilts(const ct_model *model)
         envelope->col_tilts[envelope->steps[j].column] = model->tilts[model->classes + j];
 }
 
-static ct_method *set_up(ctables_context *context, const ct_problem *problem, int transposed,
-                         const ct_leeway *leeway, const ct_budget *budget)
+ct_method *ct_envelope_new(ctables_context *context, const ct_problem *problem, int transposed,
+                           const ct_leeway *leeway, const ct_budget *budget)
 {
     ct_arena arena = {0};
     ct_model model = {.context = context, .arena = &arena, .budget = budget, .leeway = leeway};
@@ -110,7 +112,8 @@ static ct_method *set_up(ctables_context *context, const ct_problem *problem, in
     lay_out_steps(&model, problem, transposed);
     lay_out_cells(&model, problem, transposed);
     ct_lay_out_pool(&model);
-    method->log_bound = ct_fit_envelope(&model, budget->draws * forecast.attempt);
+    method->log_bound = ct_fit_envelope(&model, budget->draws * forecast.attempt *
+                                                    exp(CT_MIN(model.loss, CT_MOST_LOG_ATTEMPTS)));
     if (method->log_bound == INFINITY)
         ct_refuse(context, (ct_remedies){.kinds = CT_MERGE_LINES},
                   "the envelope method found no bound for these margins within the range of a double");
@@ -122,14 +125,13 @@ static ct_method *set_up(ctables_context *context, const ct_problem *problem, in
     return ct_method_finish(context, method);
 }
 
-ct_method *ct_envelope_new(ctables_context *context, const ct_problem *problem, int transposed,
-                           const ct_budget *budget)
+ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,
+                                 const ct_leeway *leeway, const ct_budget *budget, double *loss)
 {
-    return set_up(context, problem, transposed, NULL, budget);
-}
-
-ct_method *ct_open_envelope_new(ctables_context *context, const ct_problem *problem, const ct_leeway *leeway,
-                                const ct_budget *budget)
-{
-    return set_up(context, problem, 0, leeway, budget);
+    ct_arena arena = {0};
+    ct_model model = {.context = context, .arena = &arena, .budget = budget, .leeway = leeway};
+    ct_forecast forecast = ct_find_classes(&model, problem, transposed);
+    *loss += model.loss;
+    ct_arena_free(&arena);
+    return forecast;
 }

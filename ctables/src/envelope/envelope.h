@@ -7,29 +7,15 @@
 #include "../steps/steps_open.h"
 
 #define CT_TYPICAL_ATTEMPTS 2 /* of the envelope on a square table, before it is set up */
+#define CT_HARD_LOSS 3        /* about the most of a loss that a weighted table pays too */
 
 ct_candidate ct_offer_envelope;
 
-/* An offer with no `take`, whose costs no envelope goes below. */
+/* An offer with a floor under the costs of any envelope, and no `take`. */
 ct_offer ct_envelope_floor(const ct_problem *problem);
 
-/* The log attempts that skew costs steps over the columns, and over the rows; or untouched, if that is not
- * known. Steps over the more skewed side need fewer, often by more than their number costs. */
-void ct_skew_losses(ct_task *task, double losses[2]);
-
-/* Steps go over the problem's columns, or over its rows if `transposed`. */
-ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,
-                                 const ct_budget *budget);
-
-/* ct_forecast_cost, where `loss` is the log of the attempts beyond the usual few. */
-double ct_plan_cost(const ct_forecast *forecast, double loss, const ct_budget *budget);
-
-ct_method *ct_envelope_new(ctables_context *context, const ct_problem *problem, int transposed,
-                           const ct_budget *budget);
-
-/* ---- An open envelope serves a range of margins, of which the problem's are only typical. They need not be
- * sorted. Its steps go over the columns, and its only bounds are structural zeros. ---- */
-
+/* Makes an envelope *open*: it then serves a range of margins, of which the problem's are only typical, and
+ * those need not be sorted. */
 typedef struct {
     const int64_t *most_rows; /* the largest sum of each row */
     const double *deviations; /* the standard deviation of that sum */
@@ -37,9 +23,11 @@ typedef struct {
     double shared_shortfall;  /* how much further any set of columns may be, together */
 } ct_leeway;
 
-ct_forecast ct_open_envelope_forecast(ctables_context *context, const ct_problem *problem,
-                                      const ct_leeway *leeway, const ct_budget *budget);
-ct_method *ct_open_envelope_new(ctables_context *context, const ct_problem *problem, const ct_leeway *leeway,
-                                const ct_budget *budget);
+/* Steps go over the problem's columns, or over its rows if `transposed`. `leeway` may be NULL. The forecast
+ * adds to `loss` the log of the attempts that a shortage of memory costs. */
+ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,
+                                 const ct_leeway *leeway, const ct_budget *budget, double *loss);
+ct_method *ct_envelope_new(ctables_context *context, const ct_problem *problem, int transposed,
+                           const ct_leeway *leeway, const ct_budget *budget);
 
 #endif

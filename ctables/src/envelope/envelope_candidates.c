@@ -35,17 +35,17 @@ typedef struct {
 static ct_method *take_side(ct_task *task, const ct_offer *offer)
 {
     const side *own = offer->details;
-    return ct_envelope_new(task->context, &own->problem, own->transposed, task->budget);
+    return ct_envelope_new(task->context, &own->problem, own->transposed, NULL, task->budget);
 }
 
-void ct_skew_losses(ct_task *task, double losses[2])
+/* Steps over the more skewed side need fewer attempts, often by more than their number costs. */
+static void find_skew_losses(ct_task *task, double losses[2])
 {
     static const size_t every_line[2] = {0, 0};
     ct_mean_field field;
-    if (task->kind == CT_UNIFORM && ct_has_only_zeros(task->problem) &&
-        ct_mean_field_init(task->context, task->arena, task->problem, CT_ROUGH_BINS, &field))
+    if (ct_mean_field_init(task->context, task->arena, task->problem, CT_ROUGH_BINS, &field))
         for (int transposed = 0; transposed < 2; transposed++)
-            losses[transposed] = ct_goal_loss(task, ct_skew_loss(&field, !transposed, every_line));
+            losses[transposed] += ct_skew_loss(&field, !transposed, every_line);
 }
 
 static int64_t largest_value(const ct_problem *problem)
@@ -99,10 +99,13 @@ static ct_method *offer_sides(ct_task *task, const ct_offer *floor)
             continue;
         offer.take = take_side;
         offer.details = ct_details(task, &own, sizeof own);
-        offer.forecast = ct_envelope_forecast(task->context, &problem, own.transposed, task->budget);
-        if (!k && offer.forecast.set_up > SLIGHT_SET_UP)
-            ct_skew_losses(task, losses);
-        offer.loss = losses[own.transposed] + log1p((CT_TYPICAL_ATTEMPTS - 1) * squareness);
+        offer.forecast = ct_envelope_forecast(task->context, &problem, own.transposed, NULL, task->budget,
+                                              losses + own.transposed);
+        if (!k && offer.forecast.set_up > SLIGHT_SET_UP && !problem.log_weights)
+            find_skew_losses(task, losses);
+        offer.loss =
+            ct_goal_loss(task, losses[own.transposed]) + log1p((CT_TYPICAL_ATTEMPTS - 1) * squareness);
+        offer.loss = CT_MIN(offer.loss, task->budget->goal == CT_WEIGHTED_TABLES ? CT_HARD_LOSS : INFINITY);
         offer.loss += k ? CT_MIN(MORE_STEPS_LOSS - log(squareness), MOST_STEPS_LOSS) : 0;
         task->offer(task, offer);
     }

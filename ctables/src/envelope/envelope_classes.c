@@ -22,7 +22,7 @@ size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transp
     if (model->ignores_holes && cap == 0)
         cap = problem->cap ? problem->cap : CTABLES_NO_BOUND;
     if (model->leeway)
-        return cap ? SIZE_MAX : 0;
+        return cap == CTABLES_NO_BOUND ? SIZE_MAX : (size_t)cap;
     if (!problem->log_weights && cap > SMALL_CAP && cap >= CT_MIN(row, col))
         return col <= SMALL_CAP ? (size_t)col : SIZE_MAX;
     return (size_t)CT_MIN(cap, col);
@@ -38,7 +38,22 @@ static int alike(const ct_model *model, const ct_problem *problem, int transpose
     return 1;
 }
 
-/* kind[i] becomes the first row with the same cells as row i. It starts at 0. */
+/* Under plain bounds, rows differ only by their holes, and by whether they can reach the cap. */
+static void find_plain_kinds(const ct_model *model, const ct_problem *problem, int transposed, size_t *kind)
+{
+    const int64_t *rows = transposed ? problem->cols : problem->rows;
+    size_t first[2] = {SIZE_MAX, SIZE_MAX};
+    memset(kind, 0, model->m * sizeof *kind);
+    for (size_t k = 0; problem->hole && !model->ignores_holes && k < problem->m; k++)
+        if (problem->hole[k] != CT_NO_HOLE)
+            kind[transposed ? problem->hole[k] : k] = SIZE_MAX;
+    for (size_t i = 0; i < model->m; i++) {
+        size_t *own = first + (problem->cap > SMALL_CAP && rows[i] > problem->cap);
+        kind[i] = kind[i] ? i : (*own = CT_MIN(*own, i));
+    }
+}
+
+/* kind[i] becomes the first row with the same cells as row i. */
 static void find_kinds(ct_model *model, const ct_problem *problem, int transposed, size_t *kind)
 {
     size_t slots = 2 * model->m;
@@ -95,22 +110,23 @@ static double loss_to_holes(const ct_problem *problem)
     return loss;
 }
 
-/* Widens the classes until they fit in memory, or can grow no more. What that loses counts in the cost of an
- * attempt. */
+/* Widens the classes until they fit in memory, or can grow no more. Weighted tables lose little by that, and
+ * nothing by the holes. */
 static ct_forecast widen(ct_model *model, const ct_problem *problem, int transposed, const size_t *kind,
                          size_t *latest, double width)
 {
     const int64_t *rows = transposed ? problem->cols : problem->rows;
-    double loss = model->ignores_holes ? loss_to_holes(problem) : 0;
-    if (loss > HOPELESS_LOSS) /* only weighted tables can be had, and they need no tight bound */
+    int for_weights = model->budget->goal == CT_WEIGHTED_TABLES;
+    double holes_loss = model->ignores_holes ? loss_to_holes(problem) : 0;
+    if (holes_loss > (for_weights ? 0 : HOPELESS_LOSS)) /* weighted tables need no tight bound */
         width = CT_MAX(width, WEIGHTED_WIDTH);
     for (int widenings = 0;; widenings++, width *= WIDENING) {
         group(model, rows, kind, latest, width);
         ct_forecast forecast = ct_forecast_classes(model, problem, transposed);
         if (forecast.memory <= model->budget->max_memory || widenings == MOST_WIDENINGS ||
             model->classes == model->m) {
-            loss += widenings ? WIDE_LOSS * (double)model->n * log1p(width) * log1p(width) : 0;
-            forecast.attempt *= exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS));
+            model->loss = widenings ? WIDE_LOSS * (double)model->n * log1p(width) * log1p(width) : 0;
+            model->loss += for_weights ? 0 : holes_loss;
             return forecast;
         }
     }
@@ -125,8 +141,10 @@ ct_forecast ct_find_classes(ct_model *model, const ct_problem *problem, int tran
     size_t *latest = CT_NEW(model->context, model->arena, size_t, m);
     model->class = CT_NEW(model->context, model->arena, ct_class, m);
     model->class_of = CT_NEW(model->context, model->arena, size_t, m);
-    if (ct_is_bounded(problem))
+    if (problem->upper)
         find_kinds(model, problem, transposed, kind);
+    else if (model->context->status == CTABLES_OK)
+        find_plain_kinds(model, problem, transposed, kind);
     if (model->context->status)
         return (ct_forecast){0, 0, 0};
     group(model, rows, kind, latest, model->budget->tuning.class_width);
@@ -142,6 +160,6 @@ ct_forecast ct_find_classes(ct_model *model, const ct_problem *problem, int tran
         (double)problem->total > SPARSE_MEAN * (double)(m * n))
         return apart;
     model->ignores_holes = 1;
-    memset(kind, 0, m * sizeof *kind);
+    find_plain_kinds(model, problem, transposed, kind);
     return widen(model, problem, transposed, kind, latest, width);
 }

@@ -46,15 +46,14 @@ static double run_backward(ct_model *model)
 static double fit_tilts(ct_model *model)
 {
     size_t count = tilt_count(model);
-    double *excess = CT_NEW(model->context, model->arena, double, model->n);
-    double *step = CT_NEW(model->context, model->arena, double, count);
+    double *excess = model->fit.excess + model->classes, *step = model->fit.step;
     double bound = run_backward(model), length = 1;
     if (!isfinite(bound))
         return INFINITY;
     ct_run_forward(model, excess);
     if (!ct_is_sound(model))
         return INFINITY;
-    for (int round = 0; round < TILT_ROUNDS && ct_tilt_step(model, excess, step) * length > LEAST_TILT_GAIN;
+    for (int round = 0; round < TILT_ROUNDS && ct_step_tilts(&model->fit) * length > LEAST_TILT_GAIN;
          round++) {
         for (size_t k = 0; k < count; k++)
             model->tilts[k] += length * step[k];

@@ -49,10 +49,10 @@ size_t ct_rows_to_pool(const ct_model *model, const int64_t *rows)
 {
     size_t best = 0, classes = 0;
     double variance = 0, pooled_variance = 0, units = 0, states = 0, best_saving = 0, n = (double)model->n;
-    if (model->leeway || model->ignores_holes)
+    if (model->leeway)
         return 0;
     if (model->budget->tuning.pooled)
-        return CT_MIN((size_t)model->budget->tuning.pooled, model->m - 1);
+        return CT_MIN((size_t)model->budget->tuning.pooled, model->m - 1 - (size_t)model->ignores_holes);
     for (size_t i = 0; i < model->m; i++)
         variance += row_variance(model, rows[i]);
     for (size_t i = 0; i + 2 < model->m && model->class[model->class_of[i]].top <= LARGEST_POOLED_SUM; i++) {
@@ -143,31 +143,4 @@ ct_forecast ct_forecast_classes(const ct_model *model, const ct_problem *problem
     if (rows[model->m - 1] >= INT32_MAX) /* beyond what a state can hold */
         forecast.set_up = forecast.memory = CT_MAX(forecast.memory, CT_WINDOW_BYTES * total);
     return forecast;
-}
-
-double ct_plan_cost(const ct_forecast *forecast, double loss, const ct_budget *budget)
-{
-    return ct_forecast_cost(forecast, loss + log(CT_TYPICAL_ATTEMPTS), budget);
-}
-
-static ct_forecast forecast_of(ctables_context *context, const ct_problem *problem, int transposed,
-                               const ct_leeway *leeway, const ct_budget *budget)
-{
-    ct_arena arena = {0};
-    ct_model model = {.context = context, .arena = &arena, .budget = budget, .leeway = leeway};
-    ct_forecast forecast = ct_find_classes(&model, problem, transposed);
-    ct_arena_free(&arena);
-    return forecast;
-}
-
-ct_forecast ct_envelope_forecast(ctables_context *context, const ct_problem *problem, int transposed,
-                                 const ct_budget *budget)
-{
-    return forecast_of(context, problem, transposed, NULL, budget);
-}
-
-ct_forecast ct_open_envelope_forecast(ctables_context *context, const ct_problem *problem,
-                                      const ct_leeway *leeway, const ct_budget *budget)
-{
-    return forecast_of(context, problem, 0, leeway, budget);
 }

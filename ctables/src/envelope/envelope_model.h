@@ -6,6 +6,7 @@
 #include <math.h>
 
 #include "../fit/holder.h"
+#include "../fit/tilts.h"
 #include "../steps/steps.h"
 #include "envelope.h"
 
@@ -44,7 +45,6 @@ typedef struct {
     size_t likely_low, likely_high; /* the states that count in its moments */
     double mean, variance;          /* of the cell given s, on average */
     double overflow;                /* about how often it goes past its tails */
-    double free_variance;           /* of the cell under its tilted weight alone */
     size_t exact;                   /* frequencies from here on are bounded and not computed */
     double typical[CT_TERMS];       /* the mean of log |phi| */
 } ct_draft;
@@ -56,14 +56,13 @@ typedef struct {
     float spread[CT_CHUNK];   /* to within so many radians */
 } ct_sizes;
 
-typedef struct ct_solver ct_solver;
-
 typedef struct {
     ctables_context *context;
     ct_arena *arena; /* for what the set-up alone needs */
     const ct_budget *budget;
     const ct_leeway *leeway; /* NULL, unless the envelope is open */
     int ignores_holes;       /* whether rows share tables that treat their holes as open cells */
+    double loss;             /* the log of the attempts that this and wide classes add */
     ct_envelope *envelope;
     size_t m, n, classes;
     size_t states; /* at one step, of all classes together */
@@ -74,7 +73,7 @@ typedef struct {
     double *factors;  /* every u */
     double *spare;    /* one number for each state of a step */
     ct_sizes *sizes;  /* likewise */
-    ct_solver *solver;
+    ct_tilts fit;
 } ct_model;
 
 CT_INLINE ct_draft *ct_drafts(const ct_model *model, size_t j) { return model->drafts + j * model->classes; }
@@ -105,7 +104,7 @@ CT_INLINE double ct_clip(double value, double most) { return CT_MAX(-most, CT_MI
 /* The largest value of a cell, or SIZE_MAX where its weight is 1 on every value. */
 size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transposed, size_t i, size_t j);
 
-/* Fills m, n, classes, class, class_of and states. Returns the forecast for those classes. */
+/* Fills m, n, classes, class, class_of, states and loss. Returns the forecast for those classes. */
 ct_forecast ct_find_classes(ct_model *model, const ct_problem *problem, int transposed);
 
 /* ---- envelope_forecast.c ---- */
@@ -129,9 +128,6 @@ double ct_fit_envelope(ct_model *model, double cost_of_draws);
 
 /* The tilts of maximum entropy. */
 void ct_start_tilts(ct_model *model);
-
-/* A Newton step that moves the columns' expected sums by -excess[j]. Returns the predicted fall in log U. */
-double ct_tilt_step(ct_model *model, const double *excess, double *step);
 
 /* ---- envelope_chain.c: one row's chain of states ---- */
 

@@ -17,9 +17,7 @@ static void order_around_zeros(ct_model *model, const ct_problem *problem, int t
     double *open = CT_NEW(model->context, model->arena, double, n); /* negative once a column is placed */
     double *continuing = CT_NEW(model->context, model->arena, double, n); /* both add up the sums of rows */
     char *goes_on = CT_NEW(model->context, model->arena, char, m);
-    if (model->context->status)
-        return;
-    for (size_t j = 0; j < n; j++)
+    for (size_t j = 0; j < n && ct_spend(model->context, LINE_COST * (double)m); j++)
         for (size_t i = 0; i < m; i++)
             open[j] += ct_upper(problem, transposed, i, j) > 0 ? (double)rows[i] : 0;
     for (size_t k = n; k-- > 0 && ct_spend(model->context, LINE_COST * (double)(m + n));) {
@@ -50,11 +48,13 @@ void ct_order_columns(ct_model *model, const ct_problem *problem, int transposed
     size_t n = model->n, units = 0, small = 0;
     if (model->context->status)
         return;
-    for (size_t k = 0; ct_is_bounded(problem) && k < model->m * n; k++)
-        if (ct_upper(problem, 0, k / problem->n, k % problem->n) == 0) {
-            order_around_zeros(model, problem, transposed);
-            return;
-        }
+    int has_zeros = problem->hole && !model->ignores_holes;
+    for (size_t k = 0; problem->upper && !has_zeros && k < model->m * n; k++)
+        has_zeros = problem->upper[k] == 0;
+    if (has_zeros) {
+        order_around_zeros(model, problem, transposed);
+        return;
+    }
     /* Over many rows, columns that sum to 1 hardly ever reject: so they wait until those that do are passed.
      */
     while (model->m >= MANY_ROWS && units < n && cols[units] == 1)

@@ -23,7 +23,8 @@
 #define TAIL_SIGMAS 40        /* over which a cell with no weight is summed */
 #define BLOCK_GROWTH 1.25
 #define COLD_STATES 4e4
-#define COLD_CLASS 20 /* rows; more than this keep the tables of their class warm */
+#define COLD_CLASS 20   /* rows; more than this keep the tables of their class warm */
+#define WEIGHTED_LOSS 2 /* in log attempts, to the errors of all steps together */
 #define MAX_CANDIDATES 96
 
 /* The width of a cell's law, as one over its largest mass, in standard deviations. */
@@ -192,13 +193,13 @@ static double choose_blocks(const ct_model *model, size_t j, const ct_draft *con
 }
 
 /* The single rows, by the ranks of their classes. Rows of one class stay together, since they read the same
- * tables. A row whose hole is ignored comes last, with `closed` for its draft. */
+ * tables. A single row whose hole is ignored comes last, with `closed` for its draft. */
 static void put_in_order(ct_model *model, size_t j, const roll *members, const ct_draft *closed,
                          ranked *classes, const ct_draft **drafts)
 {
     ct_arena *arena = &model->envelope->base.arena;
     ct_step *step = model->envelope->steps + j;
-    size_t singles = model->m - model->envelope->pool.rows;
+    size_t singles = model->m - model->envelope->pool.rows, hole = ct_single_hole(model->envelope, step);
     step->order = CT_NEW(model->context, arena, uint32_t, singles);
     step->cell = CT_NEW(model->context, arena, const ct_cell *, singles);
     model->envelope->base.memory += (double)(singles * (sizeof *step->order + sizeof *step->cell));
@@ -213,13 +214,13 @@ static void put_in_order(ct_model *model, size_t j, const roll *members, const c
     qsort(classes, model->classes, sizeof *classes, by_falling_variance);
     for (const ranked *class = classes; class < classes + model->classes; class ++)
         for (uint32_t i = members->last[class->class]; i > 0; i = members->before[i - 1])
-            if (i - 1 != step->hole) {
+            if (i - 1 != hole) {
                 drafts[step->rows] = class->draft;
                 step->order[step->rows++] = i - 1;
             }
-    if (step->hole != CT_NO_HOLE) {
+    if (hole != CT_NO_HOLE) {
         drafts[step->rows] = closed;
-        step->order[step->rows++] = (uint32_t)step->hole;
+        step->order[step->rows++] = (uint32_t)hole;
     }
     for (size_t k = 0; k < singles; k++) {
         step->cell[k] = drafts[k]->cell;
@@ -251,6 +252,7 @@ static double finish_step(ct_model *model, size_t j, const ct_draft *const *draf
     for (size_t k = 0; k < step->wide; k++)
         step->wide_cost += draw_cost(drafts[k]) / (double)step->wide;
     double cost = choose_blocks(model, j, drafts, most_chunks);
+    step->tolerance = WEIGHTED_LOSS / (double)model->n;
     step->cold =
         (double)model->states * (double)model->n > COLD_STATES && step->rows < COLD_CLASS * model->classes;
     ct_store_spectral(model, j);
@@ -273,10 +275,10 @@ void ct_finish_steps(ct_model *model)
     }
     double planning = ROW_PLANNING_COST * (double)singles + CLASS_PLANNING_COST * (double)model->classes;
     for (size_t j = 0; j + 1 < model->n && ct_spend(context, planning); j++) {
-        size_t hole = envelope->steps[j].hole;
+        size_t hole = ct_single_hole(envelope, envelope->steps + j);
         ct_draft closed = {0};
         if (hole != CT_NO_HOLE)
-            closed.cell = ct_closed_cell(model, ct_drafts(model, j)[model->class_of[hole]].cell);
+            closed.cell = ct_closed_cell(model, ct_drafts(model, j)[model->class_of[pooled + hole]].cell);
         put_in_order(model, j, &members, &closed, classes, drafts);
         if (context->status == CTABLES_OK)
             envelope->base.attempt_cost += finish_step(model, j, drafts, most_chunks);

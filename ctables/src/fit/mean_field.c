@@ -1,74 +1,75 @@
 #include "mean_field.h"
 
-#include <math.h>
+#include "tilts.h"
 
-#define ROUNDS 16
-#define MOST_FALL 0.9  /* of a tilt in one round, as a share of the way to an infinite mean */
-#define CELL_COST 15.0 /* nominal nanoseconds */
+#define MOST_BY_LINE 1e4 /* cells */
+#define CELL_COST 20.0   /* nominal nanoseconds */
 
-static void fill_bins(ctables_context *context, ct_arena *arena, const int64_t *sums, size_t lines,
-                      size_t across, double ratio, size_t *count, ct_bin **result)
+/* Returns how many they are. */
+static size_t fill_bins(const int64_t *sums, size_t lines, size_t across, double ratio, ct_bin *bins)
 {
-    double span = log((double)sums[lines - 1] / (double)sums[0]) / log(ratio);
-    ct_bin *bins = *result = CT_NEW(context, arena, ct_bin, CT_MIN(lines, (size_t)span + 2));
-    *count = 0;
-    for (size_t line = 0; bins && line < lines; line++) {
-        if (line == 0 || (double)sums[line] > ratio * (double)sums[bins[*count - 1].first]) {
-            bins[*count].first = line;
-            ++*count;
+    size_t count = 0;
+    for (size_t line = 0; line < lines; line++) {
+        if (line == 0 || (double)sums[line] > ratio * (double)sums[bins[count - 1].first]) {
+            bins[count].first = line;
+            count++;
         }
-        ct_bin *bin = bins + *count - 1;
+        ct_bin *bin = bins + count - 1;
         bin->lines++;
         bin->sum += ((double)sums[line] - bin->sum) / bin->lines;
         bin->tilt = log1p((double)across / bin->sum) / 2;
     }
+    return count;
 }
 
-/* A damped Newton step in each tilt of one side. */
-static void improve(ct_mean_field *field, int side)
+static ct_moments bins_moments(const void *state, size_t i, size_t j, double tilt)
 {
-    const ct_bin *across = field->bin[!side], *end = across + field->bins[!side];
-    for (ct_bin *bin = field->bin[side]; bin < field->bin[side] + field->bins[side]; bin++) {
-        double mean = 0, variance = 0, least = INFINITY;
-        for (const ct_bin *other = across; other < end; other++) {
-            double cell = 1 / expm1(bin->tilt + other->tilt);
-            mean += other->lines * cell;
-            variance += other->lines * cell * (1 + cell);
-            least = CT_MIN(least, bin->tilt + other->tilt);
-        }
-        double ratio = mean / bin->sum, move = mean / variance * (ratio > 1 ? log(ratio) : ratio - 1);
-        bin->tilt += CT_MAX(move, -MOST_FALL * least);
-    }
-}
-
-/* Only sums of two tilts matter. Making the least of each side equal keeps all positive, so none cancel. */
-static void centre(ct_mean_field *field)
-{
-    double least[2] = {INFINITY, INFINITY};
-    for (int side = 0; side < 2; side++)
-        for (size_t k = 0; k < field->bins[side]; k++)
-            least[side] = CT_MIN(least[side], field->bin[side][k].tilt);
-    for (int side = 0; side < 2; side++)
-        for (size_t k = 0; k < field->bins[side]; k++)
-            field->bin[side][k].tilt += (least[!side] - least[side]) / 2;
+    const ct_mean_field *field = state;
+    const ct_bin *row = field->bin[0] + i, *col = field->bin[1] + j;
+    double size = ct_field_size(field, 0, row, col), cells = row->lines * col->lines;
+    ct_moments cell =
+        isinf(size) && tilt >= 0 ? (ct_moments){INFINITY, 0} : ct_geometric_moments(-tilt, size);
+    return (ct_moments){cells * cell.mean, cells * cell.variance};
 }
 
 int ct_mean_field_fit(ctables_context *context, ct_mean_field *field)
 {
-    double cost = 2 * CELL_COST * (double)(field->bins[0] * field->bins[1]);
-    for (int round = 0; round < ROUNDS && ct_spend(context, cost); round++) {
-        improve(field, 0);
-        improve(field, 1);
-        centre(field);
+    ct_arena arena = {0};
+    ct_tilts fit = {.context = context,
+                    .m = field->bins[0],
+                    .n = field->bins[1],
+                    .cell = bins_moments,
+                    .state = field,
+                    .cell_cost = CELL_COST};
+    double totals[2] = {0, 0};
+    ct_lay_out_tilts(&fit, &arena);
+    for (size_t k = 0; context->status == CTABLES_OK && k < fit.m + fit.n; k++) {
+        const ct_bin *bin = field->bin[0] + k;
+        totals[k >= fit.m] += fit.sums[k] = bin->lines * bin->sum;
+        fit.tilts[k] = -bin->tilt;
     }
+    for (size_t j = 0; context->status == CTABLES_OK && j < fit.n; j++)
+        fit.sums[fit.m + j] *= totals[0] / totals[1];
+    if (context->status == CTABLES_OK)
+        ct_fit_tilts(&fit);
+    for (size_t k = 0; context->status == CTABLES_OK && k < fit.m + fit.n; k++)
+        field->bin[0][k].tilt = -fit.tilts[k];
+    ct_arena_free(&arena);
     return context->status == CTABLES_OK;
 }
 
 int ct_mean_field_init(ctables_context *context, ct_arena *arena, const ct_problem *problem, double ratio,
                        ct_mean_field *field)
 {
-    fill_bins(context, arena, problem->rows, problem->m, problem->n, ratio, field->bins, field->bin);
-    fill_bins(context, arena, problem->cols, problem->n, problem->m, ratio, field->bins + 1, field->bin + 1);
+    field->problem = problem;
+    field->is_by_line =
+        (problem->upper || problem->hole) && (double)problem->m * (double)problem->n <= MOST_BY_LINE;
+    ratio = field->is_by_line ? 0 : ratio;
+    if (!(field->bin[0] = CT_NEW(context, arena, ct_bin, problem->m + problem->n)))
+        return 0;
+    field->bins[0] = fill_bins(problem->rows, problem->m, problem->n, ratio, field->bin[0]);
+    field->bin[1] = field->bin[0] + field->bins[0];
+    field->bins[1] = fill_bins(problem->cols, problem->n, problem->m, ratio, field->bin[1]);
     return ct_mean_field_fit(context, field);
 }
 
@@ -80,11 +81,14 @@ double ct_skew_loss(const ct_mean_field *field, int side, const size_t first[2])
         double variance = 0, third = 0;
         for (size_t k = first[!side]; k < field->bins[!side]; k++) {
             const ct_bin *row = field->bin[!side] + k;
-            double cell = 1 / expm1(step->tilt + row->tilt);
-            variance += row->lines * cell * (1 + cell);
-            third += row->lines * cell * (1 + cell) * (1 + 2 * cell);
+            double size = ct_field_size(field, side, step, row), rate = step->tilt + row->tilt;
+            ct_moments cell = ct_geometric_moments(rate, size);
+            variance +=
+                row->lines * cell.variance; /* and a cell with a cap is less skewed the flatter it is */
+            third += row->lines * cell.variance *
+                     (isinf(size) ? 1 + 2 * cell.mean : 2 * sqrt(cell.variance) * tanh(rate * size / 5));
         }
-        if (step->sum > 1) /* a sum of 1 has a bound that loses next to nothing */
+        if (step->sum > 1 && variance > 0) /* a sum of 1 has a bound that loses next to nothing */
             loss += step->lines * CT_LOSS_PER_SKEW * (third / variance) * (third / variance) / variance;
     }
     return loss;

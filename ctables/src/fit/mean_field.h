@@ -1,8 +1,9 @@
 /* A rough picture of a uniform table, for planning: independent geometric cells with the right expected
- * margins. Lines of similar sums are lumped into bins, and bounds are ignored, so it is quick at any size. */
+ * margins. Lines of similar sums are lumped into bins, so it is quick at any size. */
 #ifndef CT_MEAN_FIELD_H
 #define CT_MEAN_FIELD_H
 
+#include "../base/geometric.h"
 #include "../base/problem.h"
 
 typedef struct {
@@ -11,11 +12,22 @@ typedef struct {
     double tilt;       /* a cell's mass is in proportion to exp(-(the sum of its two tilts) x) */
 } ct_bin;
 
-/* Side 0 has the rows, and side 1 the columns. Bins come by rising sum. */
+/* Side 0 has the rows, and side 1 the columns. Bins come by rising sum, and all in one array. */
 typedef struct {
     size_t bins[2];
     ct_bin *bin[2];
+    const ct_problem *problem;
+    int is_by_line; /* whether each line is a bin, so that each cell has its own bound. If not, only a cap
+                       counts */
 } ct_mean_field;
+
+/* How many values a cell has, between a bin of this side and one across it; INFINITY if its sums limit it. */
+CT_INLINE double ct_field_size(const ct_mean_field *field, int side, const ct_bin *bin, const ct_bin *across)
+{
+    int64_t cap = field->problem->cap ? field->problem->cap : CTABLES_NO_BOUND;
+    cap = field->is_by_line ? ct_upper(field->problem, side, bin->first, across->first) : cap;
+    return (double)cap < CT_MIN(bin->sum, across->sum) ? (double)cap + 1 : INFINITY;
+}
 
 #define CT_ROUGH_BINS 1.15
 #define CT_FINE_BINS 1.002

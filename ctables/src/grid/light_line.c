@@ -9,6 +9,7 @@
 #include "../base/vector_math.h"
 #include "../methods/columnwise.h"
 
+#define STEEPEST 600 /* keeps a rise finite; such a cell is as good as 0 */
 #define SADDLE_ROUNDS 60
 #define SADDLE_TOLERANCE 0.02 /* in standard deviations */
 #define SMOOTH_DECAY 0x1p-20  /* below this, one uniform variable has too few digits for a geometric one */
@@ -20,13 +21,16 @@
 #define RESCALED_CELLS 32
 #define LEAST_NODE 1e-15
 
-void ct_finish_line(ct_line *line)
+int ct_finish_line(ct_line *line)
 {
     line->least_slope = INFINITY;
     for (size_t k = 0; k < line->count; k++)
-        line->least_slope = k == line->hole ? line->least_slope : CT_MIN(line->least_slope, line->slope[k]);
+        line->least_slope =
+            isinf(line->rise[k]) ? line->least_slope : CT_MIN(line->least_slope, line->slope[k]);
     for (size_t k = 0; k < line->count; k++)
-        line->rise[k] = k == line->hole ? INFINITY : expm1(line->slope[k] - line->least_slope);
+        line->rise[k] =
+            isinf(line->rise[k]) ? INFINITY : expm1(CT_MIN(line->slope[k] - line->least_slope, STEEPEST));
+    return isfinite(line->least_slope);
 }
 
 /* Finds the tilt that gives the cells about this mean sum, and their means. Each step would be exact if the
@@ -67,7 +71,7 @@ CT_KERNEL(void, prepare_line, (const ct_line *line, ct_line_draw *draw), (line, 
     double *restrict values = draw->values, best = -1, least = INFINITY, cells = 0;
     size_t narrowest = 0;
     for (size_t k = line->count, own = 0; k-- > 0;) { /* the block with the most variance */
-        if (k == line->hole)
+        if (isinf(line->rise[k]))
             continue;
         own = values[k] < least ? k : own;
         least = values[own];
@@ -140,7 +144,7 @@ int ct_draw_line(ctables_context *context, ct_log_uniforms *logs, const ct_line 
                           *ct_take_logs(logs, random, 1) > log_block_ratio(draw, (double)rest)));
     ct_compose(random, rest, (size_t)draw->cells, parts, scratch + line->count);
     for (size_t k = draw->first; k < line->count; k++)
-        cells[k] += parts[k - draw->first - (k > line->hole && line->hole > draw->first)] * (k != line->hole);
+        cells[k] += isinf(line->rise[k]) ? 0 : *parts++;
     return 1;
 }
 

@@ -20,13 +20,13 @@ CT_INLINE double ct_line_cost(double cells, int varies)
 typedef struct {
     size_t count;
     const double *slope; /* roughly falling */
-    size_t hole;         /* a cell that must be 0, or CT_NO_HOLE; some other cell is open */
     double least_slope;
-    double *rise; /* exp(slope_k - least_slope) - 1; infinite at the hole */
+    double *rise; /* exp(slope_k - least_slope) - 1; infinite at a cell that must be 0 */
 } ct_line;
 
-/* Fills the last two members, once the slopes are known. `rise` must have room. */
-void ct_finish_line(ct_line *line);
+/* Fills the last two members, once the slopes are known and `rise` marks the zeros. Returns whether any cell
+ * is open, as one must be. */
+int ct_finish_line(ct_line *line);
 
 /* How to draw a line for one positive sum. */
 typedef struct {

@@ -4,7 +4,6 @@
  * lines. */
 #include <math.h>
 
-#include "../fit/mean_field.h"
 #include "low_first_model.h"
 
 /* Exactness needs these. */
@@ -33,10 +32,20 @@ typedef struct {
     double light_total[2];
 } builder;
 
-static int is_open(const builder *build, size_t a, size_t b)
+static int64_t upper_of(const builder *build, size_t a, size_t b)
 {
     const ct_low_first *self = build->self;
-    return ct_upper(build->problem, self->transposed, CT_MIN(a, b), CT_MAX(a, b) - self->m) > 0;
+    return ct_low_upper(build->problem, self->transposed, CT_MIN(a, b), CT_MAX(a, b) - self->m);
+}
+
+/* How many values the cell has in the mean field. One whose bound the field has not seen may need its sums.
+ */
+static double size_of(const builder *build, size_t a, size_t b)
+{
+    int64_t upper = upper_of(build, a, b);
+    if (upper == CTABLES_NO_BOUND && build->tilts[a] + build->tilts[b] > 0)
+        return INFINITY;
+    return (double)CT_MIN(upper, CT_MIN(build->self->sums[a], build->self->sums[b])) + 1;
 }
 
 static void copy_tilts(builder *build, const ct_mean_field *field)
@@ -94,16 +103,12 @@ static void order_light_lines(builder *build, const ct_low_plan *plan)
                        : next[0] == light_end[0] ||
                              (next[1] < light_end[1] && build->tilts[next[1]] > build->tilts[next[0]]);
         ct_light_turn *turn = self->light_turns + k;
-        *turn = (ct_light_turn){.line = next[side],
-                                .across = next[!side],
-                                .at = self->light_cells,
-                                .cells = {.count = end[!side] - next[!side],
-                                          .slope = self->slopes + next[!side],
-                                          .hole = CT_NO_HOLE},
-                                .varies = next[!side] > start[!side]};
-        for (size_t at = 0; ct_is_bounded(build->problem) && at < turn->cells.count; at++)
-            if (!is_open(build, turn->line, turn->across + at))
-                turn->cells.hole = at;
+        *turn =
+            (ct_light_turn){.line = next[side],
+                            .across = next[!side],
+                            .at = self->light_cells,
+                            .cells = {.count = end[!side] - next[!side], .slope = self->slopes + next[!side]},
+                            .varies = next[!side] > start[!side]};
         self->light_cells += k < self->table.lines ? 0 : turn->cells.count;
         build->light_total[side] += (double)self->sums[turn->line];
         next[side]++;
@@ -117,7 +122,8 @@ typedef struct {
     size_t placed;
 } side_order;
 
-/* Gives the turn to the largest line of this side that is not placed and meets one that is. */
+/* Gives the turn to the largest line of this side that is not placed and meets one that is in a cell that
+ * spans a step. */
 static int place_line(const builder *build, side_order *own, const side_order *other, char *is_placed,
                       ct_low_turn *turn)
 {
@@ -126,7 +132,7 @@ static int place_line(const builder *build, side_order *own, const side_order *o
         own->end--;
     for (size_t line = own->end; line-- > own->first;) {
         size_t count = is_placed[line] ? 0 : other->placed;
-        while (count > 0 && !is_open(build, line, across[count - 1]))
+        while (count > 0 && upper_of(build, line, across[count - 1]) < build->self->step - 1)
             count--;
         if (count > 0) {
             *turn = (ct_low_turn){line, count, across};
@@ -167,17 +173,20 @@ static void take_typical_light_line(builder *build, const ct_light_turn *turn)
     int is_tabulated = turn < build->self->light_turns + build->self->table.lines;
     double total = 0, sum = CT_MAX(build->typical[turn->line], 0);
     for (size_t k = 0; k < turn->cells.count; k++) {
-        double decay = build->tilts[turn->line] + build->tilts[turn->across + k];
-        build->means[k] = k == turn->cells.hole ? 0 : 1 / expm1(decay);
+        size_t across = turn->across + k;
+        build->means[k] = ct_geometric_moments(build->tilts[turn->line] + build->tilts[across],
+                                               size_of(build, turn->line, across))
+                              .mean;
         total += build->means[k];
     }
     for (size_t k = 0; k < turn->cells.count; k++) {
-        double mean = build->means[k] * sum / total;
+        double mean = total > 0 ? build->means[k] * sum / total : 0;
         build->typical[turn->across + k] -= is_tabulated ? 0 : mean;
         build->variances[turn->across + k] += mean * (1 + mean);
     }
 }
 
+/* Also gives the low parts their sizes and padding. */
 static void find_typical_sums(builder *build)
 {
     const ct_low_first *self = build->self;
@@ -196,9 +205,17 @@ static void find_typical_sums(builder *build)
     for (size_t row = self->light_m;
          row < self->m && ct_spend(build->context, TYPICAL_CELL_COST * (double)self->heavy_n); row++)
         for (size_t col = self->m + self->light_n; col < self->m + self->n; col++) {
-            if (!is_open(build, row, col))
-                continue;
-            ct_split_cell cell = ct_split_moments(step * (build->tilts[row] + build->tilts[col]), step);
+            ct_low_law *law = self->laws + ct_heavy_cell(self, row, col);
+            ct_split_cell cell =
+                ct_split_moments(build->tilts[row] + build->tilts[col], size_of(build, row, col), step);
+            int64_t upper = upper_of(build, row, col);
+            law->size = CT_MIN(upper, self->step - 1) + 1;
+            if (upper != CTABLES_NO_BOUND && upper >= self->step && build->tilts[row] + build->tilts[col] < 0)
+                law->padding = self->step - 1 - upper % self->step;
+            self->sums[row] += law->padding;
+            self->sums[col] += law->padding;
+            build->typical[row] += (double)law->padding;
+            build->typical[col] += (double)law->padding;
             build->typical[row] -= step * cell.low_mean;
             build->typical[col] -= step * cell.low_mean;
             build->variances[row] += step * step * cell.low_variance;
@@ -217,11 +234,12 @@ static int64_t round_sums(const builder *build, size_t first, size_t count, int6
     return total;
 }
 
-/* Raises the sums evenly, and the largest first. */
-static void add_evenly(int64_t *sums, size_t count, int64_t extra)
+/* Raises the sums evenly, from the largest down; or from the middle, if the largest may be nearly full. */
+static void add_evenly(const ct_low_first *self, int64_t *sums, size_t count, int64_t extra)
 {
+    size_t start = self->has_caps ? count / 2 : count - 1;
     for (size_t k = 0; extra > 0 && k < count; k++)
-        sums[count - 1 - k] += extra / (int64_t)count + ((int64_t)k < extra % (int64_t)count);
+        sums[(count + start - k) % count] += extra / (int64_t)count + ((int64_t)k < extra % (int64_t)count);
 }
 
 /* Returns the typical coarse sums of the rows. */
@@ -241,8 +259,8 @@ static const int64_t *build_inner(builder *build, const ct_budget *budget, const
         return NULL;
     int64_t row_total = round_sums(build, self->light_m, m, rows),
             col_total = round_sums(build, first_col, n, cols);
-    add_evenly(rows, m, col_total - row_total);
-    add_evenly(cols, n, row_total - col_total);
+    add_evenly(self, rows, m, col_total - row_total);
+    add_evenly(self, cols, n, row_total - col_total);
     for (size_t i = 0; i < m; i++) {
         most_rows[i] = CT_MAX(rows[i], self->sums[self->light_m + i] / self->step);
         deviations[i] = sqrt(build->variances[self->light_m + i]) / step;
@@ -253,7 +271,7 @@ static const int64_t *build_inner(builder *build, const ct_budget *budget, const
     coarse.cols = cols;
     coarse.total = CT_MAX(row_total, col_total);
     ct_leeway leeway = {most_rows, deviations, shortfall, build->light_total[0] / step};
-    self->inner = ct_open_envelope_new(context, &coarse, &leeway, budget);
+    self->inner = ct_envelope_new(context, &coarse, 0, &leeway, budget);
     if (self->inner)
         self->base.log_bound = self->inner->log_bound;
     for (size_t j = 0; self->inner && j < n; j++) {
@@ -294,12 +312,9 @@ static void bound_low_parts(builder *build)
          row < self->m && ct_spend(build->context, LAW_COST * (double)self->heavy_n); row++)
         for (size_t col = self->m + self->light_n; col < self->m + self->n; col++) {
             ct_low_law *law = self->laws + ct_heavy_cell(self, row, col);
-            if (!is_open(build, row, col))
-                continue;
             law->decay = self->slopes[row] + self->slopes[col];
-            law->peak =
-                law->decay == 0 ? 1 : step * expm1(-fabs(law->decay)) / expm1(-step * fabs(law->decay));
-            self->base.log_bound += log(step / law->peak) + ct_low_drop(self, law, 0);
+            law->peak = step / ct_geometric_mass(fabs(law->decay), law->size);
+            self->base.log_bound += log(step / law->peak) + ct_low_drop(law, 0);
         }
     for (size_t k = 0; k + 1 < self->heavy_m + self->heavy_n; k++) {
         const ct_low_turn *turn = self->low_turns + k;
@@ -345,17 +360,25 @@ static double bound_fixed_line(builder *build, ct_light_turn *turn)
     return log_total;
 }
 
-static int has_same_cells(const ct_light_turn *a, const ct_light_turn *b)
+static void finish_cells(builder *build, ct_light_turn *turn)
 {
-    return a->across == b->across && a->cells.hole == b->cells.hole;
-}
-
-static void finish_cells(builder *build, ct_line *cells)
-{
+    ct_line *cells = &turn->cells;
     cells->rise = CT_NEW(build->context, &build->self->base.arena, double, cells->count);
     build->self->base.memory += (double)(cells->count * sizeof(double));
-    if (cells->rise)
-        ct_finish_line(cells);
+    if (!ct_spend(build->context, FACTOR_COST * (double)cells->count))
+        return;
+    for (size_t k = 0; k < cells->count; k++)
+        cells->rise[k] = upper_of(build, turn->line, turn->across + k) ? 0 : INFINITY;
+    if (!ct_finish_line(cells))
+        ct_fail(build->context, CTABLES_INVALID, "a light line has no open cell left");
+}
+
+static int has_same_cells(const builder *build, const ct_light_turn *a, const ct_light_turn *b)
+{
+    int is_same = a->across == b->across;
+    for (size_t k = 0; is_same && ct_is_bounded(build->problem) && k < a->cells.count; k++)
+        is_same = !upper_of(build, a->line, a->across + k) == !upper_of(build, b->line, b->across + k);
+    return is_same;
 }
 
 /* From the last turn back, since a line's cells have the slopes of the later lines. */
@@ -366,11 +389,11 @@ static void bound_light_lines(builder *build)
     double log_factor = 0;
     for (size_t k = turns; k-- > self->table.lines && build->context->status == CTABLES_OK;) {
         ct_light_turn *turn = self->light_turns + k;
-        int is_alike = k + 1 < turns && has_same_cells(turn, turn + 1);
+        int is_alike = k + 1 < turns && has_same_cells(build, turn, turn + 1);
         if (is_alike)
             turn->cells = turn[1].cells;
         else
-            finish_cells(build, &turn->cells);
+            finish_cells(build, turn);
         if (is_alike && !turn->varies && self->sums[turn->line] == self->sums[turn[1].line])
             turn->draw = turn[1].draw;
         else
@@ -402,6 +425,8 @@ static void lay_out(builder *build, const ct_budget *budget, const ct_low_plan *
     ct_arena *kept = &self->base.arena;
     int transposed = self->transposed = plan->transposed;
     size_t lines = problem->m + problem->n;
+    self->problem = *problem;
+    self->has_caps = !ct_has_only_zeros(problem);
     self->step = plan->step;
     self->m = transposed ? problem->n : problem->m;
     self->n = lines - self->m;
@@ -460,6 +485,8 @@ ct_method *ct_low_first_build(ctables_context *context, const ct_problem *proble
         self->base.log_attempts = plan->loss;
         self->base.has_weights = 1;
         self->base.weigh = ct_low_first_weigh;
+        if (!isfinite(self->base.log_bound))
+            ct_fail(context, CTABLES_INVALID, "the typical coarse margins have no table");
     }
     ct_arena_free(&temporary);
     return ct_method_finish(context, &self->base);

@@ -2,8 +2,8 @@
 #include <math.h>
 
 #include "../base/carve.h"
+#include "../base/geometric.h"
 #include "../fit/chance.h"
-#include "../methods/geometric.h"
 #include "low_first_model.h"
 
 #define TURN_COST 50.0  /* nominal nanoseconds */
@@ -11,7 +11,7 @@
 #define STEEP 2 /* the fall of the log mass over a step, from which a low part is found by inversion */
 
 typedef struct {
-    void *inner;
+    void *inner, *high; /* the second holds the coarse table */
     ct_log_uniforms *logs;
     int64_t *left;        /* for each line; in the end, the coarse margins of the heavy ones */
     int64_t *low, *light; /* cells */
@@ -27,6 +27,7 @@ static workspace lay_out(const ct_low_first *self, void *scratch)
     size_t longest = CT_MAX(self->m, self->n);
     workspace work;
     work.inner = ct_carve(&carver, self->inner->scratch_size);
+    work.high = ct_carve(&carver, ct_spare_size(self->heavy_m, self->heavy_n, 0));
     work.logs = CT_CARVE(&carver, ct_log_uniforms, 1);
     work.left = CT_CARVE(&carver, int64_t, self->m + self->n);
     work.low = CT_CARVE(&carver, int64_t, self->heavy_m * self->heavy_n);
@@ -58,6 +59,11 @@ static double checked(ctables_context *context, double log_chance)
     if (!(log_chance <= CT_MOST_CHANCE - 1))
         ct_envelope_broken(context, exp(log_chance));
     return log_chance;
+}
+
+CT_INLINE int64_t upper_of(const ct_low_first *self, size_t a, size_t b)
+{
+    return ct_upper(&self->problem, self->transposed, CT_MIN(a, b), CT_MAX(a, b) - self->m);
 }
 
 /* ---- Light lines ---- */
@@ -107,20 +113,23 @@ static int draw_light_lines(const ct_low_first *self, ctables_context *context, 
         else if (!ct_draw_line(context, work->logs, &turn->cells, turn->varies ? &fresh : &turn->draw, cells,
                                work->line_scratch))
             return 0;
-        for (size_t at = 0; at < turn->cells.count; at++)
+        for (size_t at = 0; at < turn->cells.count; at++) {
             work->left[turn->across + at] -= cells[at];
+            if (self->has_caps && cells[at] > upper_of(self, turn->line, turn->across + at))
+                return 0;
+        }
     }
     return 1;
 }
 
 /* ---- Low parts ---- */
 
-CT_INLINE int64_t draw_low(const ct_low_first *self, const ct_low_law *law, ct_random *random)
+CT_INLINE int64_t draw_low(const ct_low_law *law, ct_random *random)
 {
     double rate = fabs(law->decay);
-    int64_t v = rate * (double)self->step < STEEP ? ct_draw_flat(random, rate, self->step)
-                                                  : ct_draw_steep(random, rate, self->step);
-    return law->decay < 0 ? self->step - 1 - v : v;
+    int64_t v = rate * (double)law->size < STEEP ? ct_draw_flat(random, rate, law->size)
+                                                 : ct_draw_steep(random, rate, law->size);
+    return law->decay < 0 ? law->size - 1 - v : v;
 }
 
 /* Each mass is a uniform part plus a remainder. This draws the cells before the pivot, from the last one
@@ -133,9 +142,9 @@ CT_INLINE size_t find_uniform_cell(const ct_low_first *self, const ct_low_turn *
         const ct_low_law *law = ct_law_at(self, turn, at);
         if (!law)
             continue;
-        int64_t v = draw_low(self, law, random);
+        int64_t v = draw_low(law, random);
         low[law - self->laws] = v;
-        if (ct_uniform(random) < exp(ct_low_drop(self, law, v) - ct_largest_drop(self, law)))
+        if (ct_uniform(random) < exp(ct_low_drop(law, v) - ct_largest_drop(self, law)))
             return at;
     }
     return pivot;
@@ -161,7 +170,7 @@ CT_INLINE int draw_low_line(const ct_low_first *restrict self, const ct_low_turn
             continue;
         int64_t *v = low + (law - self->laws);
         if (forced != pivot && (at < forced || at == pivot)) /* not drawn yet */
-            *v = draw_low(self, law, random);
+            *v = draw_low(law, random);
         rest -= *v;
         left[turn->across[at]] -= *v;
     }
@@ -172,7 +181,7 @@ CT_INLINE int draw_low_line(const ct_low_first *restrict self, const ct_low_turn
     low[law - self->laws] = residue;
     left[turn->line] = rest - residue;
     left[turn->across[forced]] -= residue;
-    return forced != pivot || ct_uniform(random) < exp(-ct_low_drop(self, law, residue));
+    return forced != pivot || ct_uniform(random) < exp(-ct_low_drop(law, residue));
 }
 
 /* Turns what a heavy line has left after its low parts into its coarse margin. Returns the log of the ratio
@@ -210,27 +219,31 @@ static int draw_low_parts(const ct_low_first *self, ctables_context *context, co
 
 /* ---- The coarse table ---- */
 
-static ct_view heavy_view(const ct_low_first *self, ct_view view)
-{
-    view.row += self->light_m;
-    view.col += self->light_n;
-    return view;
-}
-
 static int64_t *cell_at(const ct_low_first *self, ct_view view, size_t a, size_t b)
 {
     return view.cells + view.row[CT_MIN(a, b)] + view.col[CT_MAX(a, b) - self->m];
 }
 
-/* The view holds the coarse table. */
-static void refine(const ct_low_first *self, const workspace *work, ct_view view)
+CT_INLINE int64_t heavy_value(const ct_low_first *self, const workspace *work, ct_view high, size_t k)
 {
-    ct_view heavy = heavy_view(self, view);
-    for (size_t i = 0; i < self->heavy_m; i++)
-        for (size_t j = 0; j < self->heavy_n; j++) {
-            int64_t *cell = heavy.cells + heavy.row[i] + heavy.col[j];
-            *cell = *cell * self->step + work->low[i * self->heavy_n + j];
-        }
+    return high.cells[k] * self->step + work->low[k] - self->laws[k].padding;
+}
+
+/* A cap that is no whole number of steps lets a few values too many through. */
+static int fits_caps(const ct_low_first *self, const workspace *work, ct_view high)
+{
+    for (size_t row = self->light_m, k = 0; self->has_caps && row < self->m; row++)
+        for (size_t col = self->m + self->light_n; col < self->m + self->n; col++, k++)
+            if ((uint64_t)heavy_value(self, work, high, k) > (uint64_t)upper_of(self, row, col))
+                return 0;
+    return 1;
+}
+
+static void write_table(const ct_low_first *self, const workspace *work, ct_view high, ct_view view)
+{
+    for (size_t i = self->light_m, k = 0; i < self->m; i++)
+        for (size_t j = self->light_n; j < self->n; j++, k++)
+            view.cells[view.row[i] + view.col[j]] = heavy_value(self, work, high, k);
     for (size_t i = 0, lines = self->table.lines; i < self->light_m + self->light_n; i++) {
         const ct_light_turn turn = self->light_turns[i];
         int is_row = turn.line < self->m;
@@ -243,21 +256,23 @@ static void refine(const ct_low_first *self, const workspace *work, ct_view view
     }
 }
 
-static int attempt(const ct_low_first *self, ctables_context *context, const workspace *work, ct_view view)
+static int attempt(const ct_low_first *self, ctables_context *context, const workspace *work, ct_view high,
+                   ct_view view)
 {
     progress so_far = {.level = context->weighted ? -INFINITY : log(1 - ct_uniform(&context->random))};
     int64_t *left = work->left;
     memcpy(left, self->sums, (self->m + self->n) * sizeof *left);
     if (!draw_light_lines(self, context, work, &so_far) || !draw_low_parts(self, context, work, &so_far) ||
         !ct_envelope_attempt(self->inner, context, work->inner, left + self->light_m,
-                             left + self->m + self->light_n, heavy_view(self, view)))
+                             left + self->m + self->light_n, high) ||
+        !fits_caps(self, work, high))
         return 0;
     if (context->weighted)
         context->log_weight += so_far.log_chance;
     if (view.unwanted)
         return 1;
     ct_name_pooled_lines(&context->random, &self->table, work->tabulated);
-    refine(self, work, view);
+    write_table(self, work, high, view);
     return 1;
 }
 
@@ -267,18 +282,19 @@ int ct_low_first_draw(const ct_method *method, ctables_context *context, void *s
     const ct_low_first *self = (const ct_low_first *)method;
     workspace work = lay_out(self, scratch);
     view = ct_view_transposed(view, self->transposed);
+    ct_view high = ct_spare_view(work.high, self->heavy_m, self->heavy_n, 0);
+    high.unwanted = view.unwanted && !self->has_caps;
     ct_logs_seed(work.logs, &context->random);
     for (uint64_t made = 0; made < limit && context->status == CTABLES_OK; made++) {
         context->attempts++;
-        if (attempt(self, context, &work, view))
+        if (attempt(self, context, &work, high, view))
             return 1;
     }
     return 0;
 }
 
-/* Leaves the coarse table in the view. */
 static double weigh_cells(const ct_low_first *self, ctables_context *context, const workspace *work,
-                          ct_view view)
+                          ct_view view, ct_list *high)
 {
     int64_t *left = work->left;
     double log_weight = 0;
@@ -292,18 +308,20 @@ static double weigh_cells(const ct_low_first *self, ctables_context *context, co
     }
     for (size_t row = self->light_m; row < self->m; row++)
         for (size_t col = self->m + self->light_n; col < self->m + self->n; col++) {
-            int64_t *cell = cell_at(self, view, row, col);
-            left[row] -= *cell % self->step;
-            left[col] -= *cell % self->step;
-            *cell /= self->step;
+            size_t k = ct_heavy_cell(self, row, col);
+            int64_t padded = *cell_at(self, view, row, col) + self->laws[k].padding;
+            left[row] -= padded % self->step;
+            left[col] -= padded % self->step;
+            high->entries[high->count] = (ct_entry){k, padded / self->step};
+            high->count += padded >= self->step;
         }
     for (size_t line = self->light_m; line < self->m + self->n; line++)
         log_weight +=
             line < self->m || line >= self->m + self->light_n ? coarsen_margin(self, context, line, left) : 0;
     if (!isfinite(log_weight))
         return 0;
-    return log_weight + ct_envelope_weigh_cells(self->inner, context, left + self->light_m,
-                                                left + self->m + self->light_n, heavy_view(self, view));
+    return log_weight + ct_envelope_weigh_at(self->inner, context, left + self->light_m,
+                                             left + self->m + self->light_n, high);
 }
 
 double ct_low_first_weigh(const ct_method *method, ctables_context *context, void *scratch,
@@ -313,7 +331,8 @@ double ct_low_first_weigh(const ct_method *method, ctables_context *context, voi
     ct_arena arena = {0};
     workspace work = lay_out(self, scratch);
     ct_view view = ct_dense_view(context, &arena, self->m, self->n, self->transposed, table);
-    double log_weight = view.cells ? weigh_cells(self, context, &work, view) : NAN;
+    ct_list high = {CT_NEW(context, &arena, ct_entry, self->heavy_m * self->heavy_n), 0};
+    double log_weight = high.entries ? weigh_cells(self, context, &work, view, &high) : NAN;
     ct_arena_free(&arena);
     return log_weight;
 }

@@ -3,11 +3,30 @@
 #ifndef CT_LOW_FIRST_MODEL_H
 #define CT_LOW_FIRST_MODEL_H
 
+#include "../envelope/envelope.h"
+#include "../fit/mean_field.h"
+#include "../methods/lines.h"
 #include "light_line.h"
 #include "light_table.h"
 #include "low_first.h"
 
 #define CT_LOW_PART_COST 6.0 /* nominal nanoseconds */
+
+typedef struct {
+    int64_t step;        /* 0 if there is no plan */
+    size_t light[2];     /* how many of the smallest rows, and columns, stay off the grid */
+    size_t tabulated[2]; /* how many of those go before all others, and share a table: of one side at most */
+    int transposed;      /* whether the envelope steps over the rows */
+    double loss;         /* predicted log of the attempts that all this adds */
+    ct_forecast forecast;
+} ct_low_plan;
+
+/* The cheapest plan by ct_forecast_cost, among those with at most this set-up and this step. */
+ct_low_plan ct_plan_low_first(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                              double most_set_up, double most_step);
+
+ct_method *ct_low_first_build(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
+                              const ct_low_plan *plan);
 
 /* A light line has the cells in all the lines across it that are drawn later. Those are the last ones of
  * their side, from `across` on. */
@@ -20,14 +39,16 @@ typedef struct {
     double intercept; /* if so: log total(sum) <= intercept + slope * sum */
 } ct_light_turn;
 
-/* A low part has a mass in proportion to exp(-decay v). */
+/* A heavy cell is step * y + v - padding. Its low part v has a mass in proportion to exp(-decay v). */
 typedef struct {
     double decay;
-    double peak; /* its largest mass, times the step; 0 for a structural zero */
+    double peak;     /* its largest mass, times the step */
+    int64_t size;    /* its values: the step, or fewer if the cell has fewer; 1 for a structural zero */
+    int64_t padding; /* makes a cap the last value of a step, for a cell that lies nearer to that than to 0 */
 } ct_low_law;
 
-/* A heavy line, with the lines across it that are drawn later. The cell in the last of them is open, and is
- * its pivot. */
+/* A heavy line, with the lines across it that are drawn later. The cell in the last of them spans a step, and
+ * is its pivot. */
 typedef struct {
     size_t line, count;
     const size_t *across;
@@ -35,12 +56,13 @@ typedef struct {
 
 typedef struct {
     ct_method base;
+    ct_problem problem;
     size_t m, n;
     size_t light_m, light_n, heavy_m, heavy_n;
-    int transposed;
-    int64_t step, *sums;
-    double *slopes;     /* for each line: of the log of its bound, in what the line has left */
-    double *intercepts; /* for each heavy row: its log factor is at most intercept + slope * step * R */
+    int transposed, has_caps;
+    int64_t step, *sums; /* with the padding */
+    double *slopes;      /* for each line: of the log of its bound, in what the line has left */
+    double *intercepts;  /* for each heavy row: its log factor is at most intercept + slope * step * R */
     ct_light_turn *light_turns;
     ct_light_table table;   /* of the first turns */
     size_t light_cells;     /* of the others */
@@ -59,28 +81,35 @@ CT_INLINE size_t ct_heavy_cell(const ct_low_first *self, size_t a, size_t b)
 CT_INLINE const ct_low_law *ct_law_at(const ct_low_first *self, const ct_low_turn *turn, size_t at)
 {
     const ct_low_law *law = self->laws + ct_heavy_cell(self, turn->line, turn->across[at]);
-    return law->peak > 0 ? law : NULL;
+    return law->size > 1 ? law : NULL;
 }
 
 /* How far the log of the mass of v is below its peak. */
-CT_INLINE double ct_low_drop(const ct_low_first *self, const ct_low_law *law, int64_t v)
+CT_INLINE double ct_low_drop(const ct_low_law *law, int64_t v)
 {
-    return law->decay * (double)(v - (law->decay < 0 ? self->step - 1 : 0));
+    return law->decay * (double)(v - (law->decay < 0 ? law->size - 1 : 0));
 }
 
+/* The most that it is so anywhere in a step. */
 CT_INLINE double ct_largest_drop(const ct_low_first *self, const ct_low_law *law)
 {
-    return ct_low_drop(self, law, law->decay < 0 ? 0 : self->step - 1);
+    return law->size < self->step ? INFINITY : fabs(law->decay) * (double)(self->step - 1);
 }
 
-/* A geometric cell of this decay for each step, split at the step. All in steps. */
+/* The bound on cell (i, j), or CTABLES_NO_BOUND if the margins imply it. */
+CT_INLINE int64_t ct_low_upper(const ct_problem *problem, int transposed, size_t i, size_t j)
+{
+    return ct_crossing_upper(problem, transposed ? j : i, problem->m + (transposed ? i : j));
+}
+
+/* A geometric cell of this decay and size, split at the step. The results are in steps. */
 typedef struct {
     double low_mean, low_variance, high_variance;
 } ct_split_cell;
 
-ct_split_cell ct_split_moments(double decay, double step);
+ct_split_cell ct_split_moments(double decay, double size, double step);
 
-/* The coarse problem of the heavy lines, whose arrays the caller fills, with its structural zeros. */
+/* The coarse problem of the heavy lines, whose arrays the caller fills, with its bounds. */
 ct_problem ct_heavy_problem(ctables_context *context, ct_arena *arena, const ct_problem *problem,
                             const ct_low_plan *plan);
 

@@ -4,7 +4,7 @@
 #include "../fit/mean_field.h"
 #include "low_first_model.h"
 
-#define LEAST_WIDEST_CELL 8 /* below this mean of the largest cell, no grid helps */
+#define LEAST_WIDEST_CELL 8 /* below this standard deviation of the widest cell, no grid helps */
 #define LEAST_LOSS 0.1      /* from here on, finer grids gain nothing */
 #define SLOPE_LOSS 0.75     /* times the log of the steps, less 1: what an envelope loses with no slopes */
 #define SLOPES_KEPT 0.6     /* the share of that which is saved, unless there are light rows */
@@ -15,6 +15,9 @@
 #define MOST_HARD_LOSS 6
 #define MOST_EARLY_LOSS 3 /* that counts as saving the rest of an attempt */
 #define HEAVY_DOUBT 1.5   /* a heavy line's factor is more curved than the mean field has it */
+#define CAPPED_DOUBT 3    /* caps leave the variance in a band of cells, along which lines move together */
+#define LEAST_VARIANCE 1e-60
+#define FITTED_STEPS 16 /* that are tried, for one that nearly divides a cap */
 #define SMALL_DECAY 0.1
 #define BIN_COST 40.0 /* nominal nanoseconds for a pair of bins */
 #define CELL_BYTES 24.0
@@ -24,13 +27,20 @@ static const double least_variances[] = {2, 16, 128, 1024, 8192, 65536};
 
 #define THRESHOLDS (sizeof least_variances / sizeof *least_variances)
 
-ct_split_cell ct_split_moments(double decay, double step)
+ct_split_cell ct_split_moments(double decay, double size, double step)
 {
-    double high = 1 / expm1(decay), high_variance = high * (1 + high), grain = 1 - 1 / step;
-    if (decay < SMALL_DECAY)
-        return (ct_split_cell){grain * (0.5 - decay / 12), 1. / 12, high_variance};
-    double whole = 1 / (step * expm1(decay / step));
-    return (ct_split_cell){whole - high, whole * (whole + 1 / step) - high_variance, high_variance};
+    ct_moments high = ct_geometric_moments(decay * step, CT_MAX(size / step, 1));
+    if (fabs(decay) * step < SMALL_DECAY && size > step)
+        return (ct_split_cell){(1 - 1 / step) * (0.5 - decay * step / 12), 1. / 12, high.variance};
+    ct_moments whole = ct_geometric_moments(decay, size);
+    return (ct_split_cell){whole.mean / step - high.mean, whole.variance / (step * step) - high.variance,
+                           high.variance};
+}
+
+static ct_split_cell split_cell(const ct_mean_field *field, int side, const ct_bin *bin, const ct_bin *other,
+                                double step)
+{
+    return ct_split_moments(bin->tilt + other->tilt, ct_field_size(field, side, bin, other), step);
 }
 
 ct_problem ct_heavy_problem(ctables_context *context, ct_arena *arena, const ct_problem *problem,
@@ -42,9 +52,10 @@ ct_problem ct_heavy_problem(ctables_context *context, ct_arena *arena, const ct_
                         .n = (transposed ? problem->m : problem->n) - light_n};
     int64_t *upper = ct_is_bounded(problem) ? CT_NEW(context, arena, int64_t, heavy.m * heavy.n) : NULL;
     for (size_t i = 0; upper && i < heavy.m; i++)
-        for (size_t j = 0; j < heavy.n; j++)
-            upper[i * heavy.n + j] =
-                ct_upper(problem, transposed, light_m + i, light_n + j) ? CTABLES_NO_BOUND : 0;
+        for (size_t j = 0; j < heavy.n; j++) {
+            int64_t cap = ct_low_upper(problem, transposed, light_m + i, light_n + j);
+            upper[i * heavy.n + j] = cap == CTABLES_NO_BOUND ? cap : cap / plan->step;
+        }
     heavy.upper = upper;
     return heavy;
 }
@@ -54,18 +65,24 @@ typedef struct {
     const ct_problem *problem;
     const ct_budget *budget;
     ct_mean_field field;
-    double most_set_up, best_cost;
+    double most_set_up, doubt, best_cost;
     ct_low_plan best;
 } planner;
+
+static double cost_of(const planner *self, const ct_forecast *forecast, double loss)
+{
+    return ct_forecast_cost(forecast, loss + log(CT_TYPICAL_ATTEMPTS), self->budget);
+}
 
 /* The first bin of a side whose lines are heavy. */
 static size_t first_heavy_bin(const ct_mean_field *field, int side, double step, double least_variance)
 {
     size_t first = field->bins[side];
     for (; first > 0; first--) {
-        double variance = 0, tilt = field->bin[side][first - 1].tilt;
+        double variance = 0;
         for (const ct_bin *other = field->bin[!side]; other < field->bin[!side] + field->bins[!side]; other++)
-            variance += other->lines * ct_split_moments(step * (tilt + other->tilt), step).high_variance;
+            variance += other->lines *
+                        split_cell(field, side, field->bin[side] + first - 1, other, step).high_variance;
         if (variance < least_variance)
             break;
     }
@@ -88,30 +105,45 @@ static int goes_before(const ct_low_plan *plan, int side, const ct_bin *bin, con
     return side ? bin->tilt > other->tilt : bin->tilt >= other->tilt;
 }
 
+/* The loss to values past a cap. A light line knows no caps, and a heavy cell has whole steps. */
+static double loss_to_cap(const ct_mean_field *field, int side, const ct_bin *bin, const ct_bin *other,
+                          int is_heavy, double step)
+{
+    double size = ct_field_size(field, side, bin, other), decay = bin->tilt + other->tilt;
+    if (isinf(size) || size == 1 || (is_heavy && (side || size < step)))
+        return 0;
+    if (!is_heavy)
+        return -log(-expm1(-size * CT_MAX(decay, 1 / bin->sum)));
+    return log(ct_geometric_mass(fabs(decay), (int64_t)(step * ceil(size / step))) /
+               ct_geometric_mass(fabs(decay), (int64_t)size));
+}
+
 /* Each line loses by the share of its variance that is drawn before its own turn: for a heavy line, that in
  * the light lines and the low parts. Also adds the cost of the light lines to the attempt. */
-static void add_side(const ct_mean_field *field, int side, const size_t first[2], ct_low_plan *plan,
-                     tally *parts)
+static void add_side(const planner *self, int side, const size_t first[2], ct_low_plan *plan, tally *parts)
 {
+    const ct_mean_field *field = &self->field;
     double step = (double)plan->step;
     for (size_t own = 0; own < field->bins[side]; own++) {
         const ct_bin *bin = field->bin[side] + own;
         int is_heavy = own >= first[side];
-        double earlier = 0, later = 0, cells = 0;
+        double earlier = 0, later = LEAST_VARIANCE, cells = 0, past_caps = 0;
         if (bin->first < plan->tabulated[side])
             continue;
         for (size_t k = 0; k < field->bins[!side]; k++) {
             const ct_bin *other = field->bin[!side] + k;
-            ct_split_cell cell = ct_split_moments(step * (bin->tilt + other->tilt), step);
+            ct_split_cell cell = split_cell(field, side, bin, other, step);
             int is_earlier = k < first[!side] && (is_heavy || goes_before(plan, !side, other, bin));
             earlier += other->lines *
                        ((is_earlier || is_heavy) * cell.low_variance + is_earlier * cell.high_variance);
             later += is_earlier ? 0 : other->lines * (!is_heavy * cell.low_variance + cell.high_variance);
             cells += is_earlier ? 0 : other->lines;
+            past_caps += is_earlier ? 0 : other->lines * loss_to_cap(field, side, bin, other, is_heavy, step);
         }
-        double loss = (is_heavy ? HEAVY_DOUBT : 1) * 0.5 * log1p(earlier / later);
+        double loss = self->doubt * (is_heavy ? HEAVY_DOUBT : 1) * 0.5 * log1p(earlier / later);
         double crossing_cost = parts->crossing_cost[side];
-        plan->loss += bin->lines * loss;
+        plan->loss += bin->lines * (loss + past_caps);
+        parts->hard_loss += bin->lines * past_caps;
         if (is_heavy) {
             plan->loss += later < LEAST_HEAVY_VARIANCE ? bin->lines * LEAST_HEAVY_VARIANCE / later : 0;
             parts->hard_loss += bin->lines * CT_MAX(0, loss - SOFT_LOSS);
@@ -134,7 +166,7 @@ static double envelope_loss(const planner *self, const size_t first[2], const ct
            unrefined * (plan->light[transposed] ? 1 : 1 - SLOPES_KEPT);
 }
 
-static ct_forecast coarse_forecast(const planner *self, const ct_low_plan *plan)
+static ct_forecast coarse_forecast(const planner *self, ct_low_plan *plan)
 {
     const ct_problem *problem = self->problem;
     const int64_t *fine_rows =
@@ -156,7 +188,7 @@ static ct_forecast coarse_forecast(const planner *self, const ct_low_plan *plan)
         coarse.rows = rows;
         coarse.cols = cols;
         ct_leeway leeway = {.most_rows = rows};
-        forecast = ct_open_envelope_forecast(self->context, &coarse, &leeway, self->budget);
+        forecast = ct_envelope_forecast(self->context, &coarse, 0, &leeway, self->budget, &plan->loss);
         forecast.attempt += CT_LOW_PART_COST * (double)(coarse.m * coarse.n);
         forecast.memory += CELL_BYTES * (double)(problem->m * problem->n);
     }
@@ -180,16 +212,16 @@ static void tabulate(const planner *self, ct_low_plan *plan, tally *parts)
 }
 
 /* Tries both orientations. Returns whether a finer grid may yet be better. */
-static int consider(planner *self, double step, const size_t first[2])
+static int consider(planner *self, int64_t step, const size_t first[2])
 {
     const ct_mean_field *field = &self->field;
-    ct_low_plan outer = {.step = (int64_t)step,
+    ct_low_plan outer = {.step = step,
                          .light = {field->bin[0][first[0]].first, field->bin[1][first[1]].first}};
     int fits = 0;
     tally parts = {0};
     tabulate(self, &outer, &parts);
-    add_side(field, 0, first, &outer, &parts);
-    add_side(field, 1, first, &outer, &parts);
+    add_side(self, 0, first, &outer, &parts);
+    add_side(self, 1, first, &outer, &parts);
     if (parts.hard_loss > MOST_HARD_LOSS)
         return 1;
     double reached = exp(-CT_MIN(parts.light_loss, MOST_EARLY_LOSS));
@@ -198,7 +230,7 @@ static int consider(planner *self, double step, const size_t first[2])
         ct_low_plan plan = outer;
         plan.transposed = transposed;
         plan.loss += envelope_loss(self, first, &plan, transposed);
-        if (ct_plan_cost(&outer.forecast, plan.loss, self->budget) > self->best_cost) {
+        if (cost_of(self, &outer.forecast, plan.loss) > self->best_cost) {
             fits = 1; /* as far as is known */
             continue;
         }
@@ -206,10 +238,10 @@ static int consider(planner *self, double step, const size_t first[2])
         plan.forecast.attempt = reached * plan.forecast.attempt + outer.forecast.attempt;
         plan.forecast.set_up += outer.forecast.set_up;
         plan.forecast.memory += outer.forecast.memory;
-        double cost = ct_plan_cost(&plan.forecast, plan.loss, self->budget);
+        double cost = cost_of(self, &plan.forecast, plan.loss);
         if (cost == INFINITY || plan.forecast.set_up > self->most_set_up)
             continue;
-        fits |= ct_plan_cost(&plan.forecast, plan.loss - outer.loss, self->budget) < self->best_cost;
+        fits |= cost_of(self, &plan.forecast, plan.loss - outer.loss) < self->best_cost;
         if (cost < self->best_cost) {
             self->best_cost = cost;
             self->best = plan;
@@ -228,20 +260,20 @@ static int is_allowed(const planner *self, const size_t first[2])
     if (first[0] > 0 && first[1] > 0 &&
         (double)problem->total < CROSSING_DENSITY * (double)(problem->m * problem->n))
         return 0;
-    return !problem->upper && first[0] < field->bins[0] && first[1] < field->bins[1] &&
+    return (!problem->upper || field->is_by_line) && first[0] < field->bins[0] && first[1] < field->bins[1] &&
            field->bin[0][first[0]].first + FEWEST_HEAVY <= problem->m &&
            field->bin[1][first[1]].first + FEWEST_HEAVY <= problem->n;
 }
 
 /* Returns whether a finer grid may yet be better. */
-static int consider_step(planner *self, double step)
+static int consider_step(planner *self, int64_t step)
 {
     const ct_mean_field *field = &self->field;
     size_t firsts[2][THRESHOLDS];
     int tried = 0, promising = 0;
     for (int side = 0; side < 2; side++)
         for (size_t k = 0; k < THRESHOLDS; k++)
-            firsts[side][k] = first_heavy_bin(field, side, step, least_variances[k]);
+            firsts[side][k] = first_heavy_bin(field, side, (double)step, least_variances[k]);
     for (size_t a = 0; a < THRESHOLDS; a++)
         for (size_t b = 0; b < THRESHOLDS; b++) {
             size_t first[2] = {firsts[0][a], firsts[1][b]};
@@ -255,21 +287,44 @@ static int consider_step(planner *self, double step)
     return self->context->status == CTABLES_OK && (promising || !tried);
 }
 
+/* A step a little below this one, of which a whole number exceed the cap's values by the least. */
+static int64_t fit_to_cap(int64_t cap, double step)
+{
+    int64_t fewest = cap / (int64_t)step + 1, best = (int64_t)step;
+    for (int64_t parts = fewest; cap && parts <= fewest + CT_MIN(fewest / 2, FITTED_STEPS); parts++) {
+        int64_t other = cap / parts + 1;
+        best = other >= 2 && other - cap % other < best - cap % best ? other : best;
+    }
+    return best;
+}
+
+static double widest_cell(const ct_mean_field *field)
+{
+    double variance = 0;
+    for (const ct_bin *row = field->bin[0]; row < field->bin[0] + field->bins[0]; row++)
+        for (const ct_bin *col = field->bin[1]; col < field->bin[1] + field->bins[1]; col++)
+            variance = CT_MAX(
+                variance,
+                ct_geometric_moments(row->tilt + col->tilt, ct_field_size(field, 0, row, col)).variance);
+    return sqrt(variance);
+}
+
 ct_low_plan ct_plan_low_first(ctables_context *context, const ct_problem *problem, const ct_budget *budget,
-                              double most_set_up)
+                              double most_set_up, double most_step)
 {
     ct_arena arena = {0};
     planner self = {.context = context,
                     .problem = problem,
                     .budget = budget,
                     .most_set_up = most_set_up,
+                    .doubt = ct_has_only_zeros(problem) ? 1 : CAPPED_DOUBT,
                     .best_cost = INFINITY};
-    if (ct_has_only_zeros(problem) &&
-        ct_mean_field_init(context, &arena, problem, CT_ROUGH_BINS, &self.field)) {
-        const ct_mean_field *field = &self.field;
-        double widest = 1 / (field->bin[0][field->bins[0] - 1].tilt + field->bin[1][field->bins[1] - 1].tilt);
-        double step = floor(CT_MIN(widest, (double)problem->total));
-        while (widest >= LEAST_WIDEST_CELL && step >= 2 && consider_step(&self, step))
+    if (ct_mean_field_init(context, &arena, problem, CT_ROUGH_BINS, &self.field) &&
+        (self.field.is_by_line || !problem->upper || ct_has_only_zeros(problem))) {
+        double widest = widest_cell(&self.field);
+        double step = floor(CT_MIN(CT_MIN(widest, most_step), (double)problem->total));
+        while (widest >= LEAST_WIDEST_CELL && step >= 2 &&
+               consider_step(&self, fit_to_cap(problem->cap, step)))
             step = floor(step / 2);
     }
     ct_arena_free(&arena);

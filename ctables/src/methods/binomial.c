@@ -7,8 +7,7 @@
 #define NEAR_MODE 40            /* up to which a mass is found from the mode's by recurrence */
 #define STIRLING_FROM 15
 
-/* log x! - (x log x - x). */
-static double beyond_entropy(double x)
+double ct_beyond_entropy(double x)
 {
     if (x < STIRLING_FROM)
         return x == 0 ? 0 : ct_log_factorial(x) - x * log(x) + x;
@@ -27,7 +26,7 @@ double ct_binomial_log_mass(double trials, double chance, double successes)
     double failures = trials - successes, excess = -fma(trials, chance, -successes);
     if ((chance == 0 && successes > 0) || (chance == 1 && failures > 0))
         return -INFINITY;
-    return beyond_entropy(trials) - beyond_entropy(successes) - beyond_entropy(failures) -
+    return ct_beyond_entropy(trials) - ct_beyond_entropy(successes) - ct_beyond_entropy(failures) -
            deviance(successes, trials * chance, excess) - deviance(failures, trials * (1 - chance), -excess);
 }
 

@@ -5,8 +5,9 @@
 
 #include "../base/special.h"
 
-#define LANES 32     /* attempts that the vector kernel makes side by side */
-#define LANE_ROWS 48 /* its work per column is quadratic in the rows */
+#define LANES 32             /* attempts that the vector kernel makes side by side */
+#define LANE_ROWS 48         /* its work per column is quadratic in the rows */
+#define LANE_TOTAL (1 << 26) /* and its totals are below this */
 #define STARS_PER_BOX 3
 #define NETWORK_CUTS 20
 
@@ -166,7 +167,7 @@ CT_INLINE void check_bounds(const columnwise *self, lane_batch *restrict batch, 
                             size_t j)
 {
     for (size_t i = 0; self->upper && i < self->m; i++) {
-        int32_t upper = (int32_t)CT_MIN(self->upper[j * self->m + i], CT_LANE_TOTAL);
+        int32_t upper = (int32_t)CT_MIN(self->upper[j * self->m + i], LANE_TOTAL);
         for (int l = 0; l < LANES; l++)
             batch->bad[l] |= upper - column[i][l];
     }
@@ -251,7 +252,7 @@ static int draw_in_lanes(const ct_method *method, ctables_context *context, void
 
 static int fits_lanes(const ct_problem *problem, size_t m)
 {
-    return m <= LANE_ROWS && problem->total < CT_LANE_TOTAL;
+    return m <= LANE_ROWS && problem->total < LANE_TOTAL;
 }
 
 /* The log of U times the cost of an attempt, for columns of m cells. */

@@ -5,8 +5,6 @@
 
 #include "../base/method.h"
 
-#define CT_LANE_TOTAL (1 << 26) /* below this, attempts run side by side in vector registers */
-
 /* In the cheaper orientation. */
 ct_method *ct_columnwise_new(ctables_context *context, const ct_problem *problem);
 

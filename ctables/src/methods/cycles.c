@@ -4,6 +4,7 @@
 #include "cycles.h"
 
 #include "../base/special.h"
+#include "binomial.h"
 
 #define LOG_NEGLIGIBLE 70 /* cycle counts whose total probability is below e^-70 are left out */
 #define MAX_SET_UP 5e9    /* nominal nanoseconds */
@@ -52,21 +53,11 @@ static double joint_weight(const cycles *self, size_t t, size_t pairs)
     return self->factorial[self->total - t - 2 * pairs] + self->twos[pairs] + self->longer[t];
 }
 
-/* The first place whose running sum passes a uniform draw. */
-static size_t pick(ct_random *random, const double *cumulative, size_t count)
-{
-    double u = ct_uniform(random) * cumulative[count - 1];
-    size_t low = 0;
-    for (size_t span = count; span > 1; span -= span / 2)
-        low += cumulative[low + span / 2 - 1] <= u ? span / 2 : 0;
-    return low;
-}
-
 /* Writes the lengths of the cycles longer than 1, 2-cycles first. Returns how many there are. A scan that
  * rounding carries past its last term keeps the last possible value. */
 static size_t draw_lengths(const cycles *self, ct_random *random, uint32_t *length, size_t *pairs)
 {
-    size_t t = pick(random, self->cumulative, self->max_length + 1), count = 0;
+    size_t t = ct_pick(random, self->cumulative, self->max_length + 1), count = 0;
     double u = ct_uniform(random);
     for (size_t n = 0; u >= 0 && t + 2 * n <= self->max_length && self->twos[n] > -INFINITY; n++) {
         u -= exp(joint_weight(self, t, n) - self->by_length[t]);
@@ -107,7 +98,7 @@ static int place_cycles(const cycles *self, const side *lines, ct_random *random
             line[--n] = (uint32_t)i;
     }
     for (size_t k = pairs; k < count; k++) {
-        size_t i = pick(random, lines->long_to + length[k] * lines->count, lines->count);
+        size_t i = ct_pick(random, lines->long_to + length[k] * lines->count, lines->count);
         if (left[i] < length[k])
             return 0;
         log_chance +=

@@ -20,7 +20,7 @@ typedef struct {
 /* A cell that is neither forced nor a structural zero. */
 typedef struct {
     size_t a, b; /* its lines */
-    const ct_cell *cell;
+    const ct_tilted_cell *cell;
     ct_hat hat;
 } free_cell;
 
@@ -61,7 +61,7 @@ static int64_t draw_free_cells(const tilted *self, size_t k, int64_t room, ctabl
     return room;
 }
 
-static double force_cost(const ct_cell *cell)
+static double force_cost(const ct_tilted_cell *cell)
 {
     return FORCE_COST + (cell->is_factorial ? FACTORIAL_COST : 0);
 }
@@ -70,7 +70,7 @@ static double force_cost(const ct_cell *cell)
 static double log_forced_mass(const tilted *self, size_t line, int64_t value, ctables_context *context)
 {
     const ct_tilted_model *model = &self->model;
-    const ct_cell *cell = model->cells + ct_crossing(&model->problem, line, model->tree.parent[line]);
+    const ct_tilted_cell *cell = model->cells + ct_crossing(&model->problem, line, model->tree.parent[line]);
     if (value < 0 || value > cell->room)
         return -INFINITY;
     ct_spend(context, force_cost(cell));
@@ -188,7 +188,7 @@ static void add_free_cells(tilted *self, size_t k)
     const ct_tilted_model *model = &self->model;
     const ct_problem *problem = &model->problem;
     size_t a = model->tree.order[k];
-    const ct_cell *forced = model->cells + ct_crossing(problem, a, model->tree.parent[a]);
+    const ct_tilted_cell *forced = model->cells + ct_crossing(problem, a, model->tree.parent[a]);
     double variance = 0, cost = force_cost(forced);
     for (size_t earlier = 0; earlier < k; earlier++) {
         size_t b = model->tree.order[earlier];
@@ -215,9 +215,9 @@ static void set_up(ctables_context *context, tilted *self, const int64_t *shift)
     ct_tilted_model *model = &self->model;
     size_t m = model->problem.m, n = model->problem.n;
     for (size_t k = 0; k < m * n; k++)
-        model->cells[k] = (ct_cell){.room = ct_crossing_room(&model->problem, k / n, m + k % n),
-                                    .is_factorial = shift != NULL,
-                                    .shift = shift ? shift[k] : 0};
+        model->cells[k] = (ct_tilted_cell){.room = ct_crossing_room(&model->problem, k / n, m + k % n),
+                                           .is_factorial = shift != NULL,
+                                           .shift = shift ? shift[k] : 0};
     self->base.log_bound = -ct_tilted_fit(context, model);
     for (size_t k = 0; shift && k < m * n; k++)
         if (model->cells[k].room)
@@ -241,7 +241,7 @@ ct_method *ct_tilted_new(ctables_context *context, const ct_problem *problem, co
     if (!self)
         return NULL;
     self->model.problem = *problem;
-    self->model.cells = CT_NEW(context, &self->base.arena, ct_cell, m * n);
+    self->model.cells = CT_NEW(context, &self->base.arena, ct_tilted_cell, m * n);
     self->free_cells = CT_NEW(context, &self->base.arena, free_cell, (m - 1) * (n - 1));
     if (context->status == CTABLES_OK)
         set_up(context, self, shift);

@@ -1,8 +1,8 @@
-/* The law of one tilted cell: its moments, its masses, and draws from it. */
+#include "tilted_cell.h"
+
 #include <math.h>
 
 #include "hypergeometric.h"
-#include "tilted_model.h"
 
 #define NEARLY_FLAT 0.01 /* a fall of the log mass over a whole range, below which closed forms cancel */
 #define BEND 1.5 /* a half normal law has the mean of an exponential one with decay^2 = BEND / sigma^2 */
@@ -34,7 +34,7 @@ static moments geometric_tail(double height, double decay, double count)
 
 /* The `count` values on one side of the mode. Factorial weights have their first step exactly, and then a
  * geometric tail that is steepened to allow for their curvature. */
-static moments tail(const ct_cell *cell, int direction, int64_t count, double sharpness)
+static moments tail(const ct_tilted_cell *cell, int direction, int64_t count, double sharpness)
 {
     if (count == 0)
         return (moments){0, 0, 0};
@@ -49,7 +49,7 @@ static moments tail(const ct_cell *cell, int direction, int64_t count, double sh
     return geometric_tail(exp(-fall), decay, (double)count);
 }
 
-static int64_t mode_of(const ct_cell *cell)
+static int64_t mode_of(const ct_tilted_cell *cell)
 {
     if (!cell->is_factorial)
         return cell->tilt > 0 ? cell->room : 0;
@@ -57,7 +57,7 @@ static int64_t mode_of(const ct_cell *cell)
     return free_mode >= (double)cell->room ? cell->room : (int64_t)CT_MAX(free_mode, 0);
 }
 
-void ct_cell_summarise(ct_cell *cell, double sharpness)
+void ct_cell_summarise(ct_tilted_cell *cell, double sharpness)
 {
     cell->mode = mode_of(cell);
     moments above = tail(cell, 1, cell->room - cell->mode, sharpness);
@@ -67,14 +67,15 @@ void ct_cell_summarise(ct_cell *cell, double sharpness)
     cell->variance = CT_MAX(0, (above.second + below.second) / mass - cell->offset * cell->offset);
 }
 
-double ct_cell_log_mass(const ct_cell *cell, int64_t y)
+double ct_cell_log_mass(const ct_tilted_cell *cell, int64_t y)
 {
     double steps = (double)(y - cell->mode), linear = cell->slope * steps;
     return cell->is_factorial ? linear - ct_log_excess((double)(cell->shift + cell->mode), steps) : linear;
 }
 
 /* Covers `count` values from `inner` outwards, with stairs that widen as q falls. Returns their number. */
-static size_t add_stairs(const ct_cell *cell, int direction, int64_t inner, int64_t count, ct_stair *stairs)
+static size_t add_stairs(const ct_tilted_cell *cell, int direction, int64_t inner, int64_t count,
+                         ct_stair *stairs)
 {
     double narrowest = sqrt(cell->variance) / STAIRS_PER_SIGMA;
     size_t made = 0;
@@ -92,7 +93,7 @@ static size_t add_stairs(const ct_cell *cell, int direction, int64_t inner, int6
     return made;
 }
 
-void ct_hat_init(const ct_cell *cell, ct_hat *hat)
+void ct_hat_init(const ct_tilted_cell *cell, ct_hat *hat)
 {
     size_t count = add_stairs(cell, 1, cell->mode, cell->room - cell->mode + 1, hat->stairs);
     count += add_stairs(cell, -1, cell->mode - 1, cell->mode, hat->stairs + count);
@@ -110,7 +111,7 @@ void ct_hat_init(const ct_cell *cell, ct_hat *hat)
     }
 }
 
-int64_t ct_hat_draw(const ct_cell *cell, const ct_hat *hat, ct_random *random, uint64_t *tries)
+int64_t ct_hat_draw(const ct_tilted_cell *cell, const ct_hat *hat, ct_random *random, uint64_t *tries)
 {
     for (;;) {
         double place = ct_uniform(random), level = ct_uniform(random);

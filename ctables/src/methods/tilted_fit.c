@@ -23,12 +23,12 @@
 
 static size_t line_count(const ct_tilted_model *model) { return model->problem.m + model->problem.n; }
 
-static ct_cell *cell_at(const ct_tilted_model *model, size_t a, size_t b)
+static ct_tilted_cell *cell_at(const ct_tilted_model *model, size_t a, size_t b)
 {
     return model->cells + ct_crossing(&model->problem, a, b);
 }
 
-static ct_cell *forced_cell(const ct_tilted_model *model, size_t line)
+static ct_tilted_cell *forced_cell(const ct_tilted_model *model, size_t line)
 {
     return cell_at(model, line, model->tree.parent[line]);
 }
@@ -38,7 +38,7 @@ static ct_cell *forced_cell(const ct_tilted_model *model, size_t line)
 /* The log of about how many values a sum with this variance is spread over. */
 static double log_width(double variance) { return 0.5 * log1p(2 * CT_PI * variance); }
 
-static double preference(const ct_cell *cell) { return cell->room ? cell->variance : -1; }
+static double preference(const ct_tilted_cell *cell) { return cell->room ? cell->variance : -1; }
 
 /* Prim's algorithm for the widest cells, with the loose lines added last, as leaves. */
 static void grow_tree(const ct_tilted_model *model, ct_line_set loose, ct_tree *tree)
@@ -164,7 +164,7 @@ static balance probe(ctables_context *context, const ct_tilted_model *model, siz
     double work = 2 * VISIT_COST * (double)(problem->m * problem->n);
     for (size_t i = 0; i < problem->m; i++)
         for (size_t j = problem->m; j < line_count(model); j++) {
-            ct_cell *cell = cell_at(model, i, j);
+            ct_tilted_cell *cell = cell_at(model, i, j);
             int sign = cut_sign(model, line, i, j);
             if (sign == 0 || cell->room == 0)
                 continue;
@@ -292,7 +292,7 @@ static double slope_from_tree(const ct_tilted_model *model, size_t i, size_t j)
     double slope = 0;
     for (size_t k = 1; k < line_count(model); k++) {
         size_t line = model->tree.order[k];
-        const ct_cell *forced = forced_cell(model, line);
+        const ct_tilted_cell *forced = forced_cell(model, line);
         int sign = cut_sign(model, line, i, j);
         if (sign) {
             slope += sign * (forced->tilt - log(ct_cell_scale(forced)));

@@ -5,8 +5,8 @@
  * it is a Bernoulli variable independent of the rest, so those digits sum to a binomial. The digits below it
  * in the widest column make up the remainder. Both are forced by the target and accepted in proportion to
  * their mass. The binomial carries a fixed share of the variance, so attempts do not grow with n. */
+#include "../base/geometric.h"
 #include "../base/special.h"
-#include "geometric.h"
 #include "two_row.h"
 
 #define BINS_PER_OCTAVE 128 /* the rate is solved for on a histogram of the widths */

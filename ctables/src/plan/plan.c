@@ -3,7 +3,7 @@
 
 #include "../binary/binary.h"
 #include "../envelope/envelope.h"
-#include "../grid/grid_candidates.h"
+#include "../grid/low_first.h"
 #include "../methods/hypergeometric.h"
 #include "../methods/method_candidates.h"
 #include "../poisson/poisson.h"
@@ -14,7 +14,6 @@
 /* All but "sequential" are exact. The first for a kind also names a table that has no free cell. */
 static const ct_listing table[] = {
     {"columnwise", EVEN, ct_offer_columnwise},
-    {"columnwise", CT_UNIFORM, ct_offer_lanes},
     {"hypergeometric", CT_FISHER, ct_offer_hypergeometric},
     {"two_row_linear", EVEN | CT_UNSORTED, ct_offer_two_row_linear},
     {"two_row", EVEN, ct_offer_two_row},
@@ -23,7 +22,6 @@ static const ct_listing table[] = {
     {"tilted", EVEN | CT_FISHER, ct_offer_tilted},
     {"envelope", CT_BINARY | CT_WEIGHTED, ct_offer_binary},
     {"envelope", CT_UNIFORM | CT_FISHER | CT_WEIGHTED, ct_offer_envelope},
-    {"envelope", CT_UNIFORM, ct_offer_high_first},
     {"envelope", CT_UNIFORM, ct_offer_low_first},
     {"envelope", CT_FISHER | CT_POISSON, ct_offer_poisson},
     {"hypergeometric", CT_PAIRED, ct_offer_paired_cells},

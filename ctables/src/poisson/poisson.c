@@ -1,91 +1,22 @@
-/* Sets up the envelope for Poisson cells. With g(s) = theta^s / s!, a cell is binomial; and since u is
+/* The bound of the envelope for Poisson cells. With g(s) = theta^s / s!, a cell is binomial; and since u is
  * exponential in s, g keeps that form from step to step. */
-#include "poisson.h"
-
 #include "../base/special.h"
-#include "poisson_steps.h"
+#include "../methods/binomial.h"
+#include "poisson_model.h"
 
-#define SCALING_TOLERANCE 0.02 /* in standard deviations of a column */
-#define MOST_SCALINGS 5000
-#define MOST_WORK 1e8 /* nominal nanoseconds, for the scaling and for the order each */
-#define SCALING_COST 2.0
-#define ORDERING_COST 3.0
-#define CELL_COST 40.0
-#define BISECTIONS 60
-
-/* With V' = V + VARIANCE_FLOOR, the log of exp(-V) I_0(V) sqrt(2 pi V') is at most both MOST_EXCESS and
- * EXCESS_DECAY / V'. */
+/* Exactness needs these. With V' = V + VARIANCE_FLOOR, the log of exp(-V) I_0(V) sqrt(2 pi V') is at most
+ * both MOST_EXCESS and EXCESS_DECAY / V'. */
 #define VARIANCE_FLOOR 0.16
 #define MOST_EXCESS 0.28
 #define EXCESS_DECAY 0.3
-#define LARGE_MEAN 8 /* from which the second bound is used */
+#define LARGE_MEAN 8   /* from which the second bound is used */
+#define ROUNDING 1e-14 /* relative, of a row's theta */
 
-typedef struct {
-    ctables_context *context;
-    ct_poisson *self;
-    const int64_t *cols;
-    double *means;                 /* n by m, scaled to the margins */
-    double *row_tilts, *col_tilts; /* the logs of that scaling */
-    double *sums;                  /* one number for each row */
-} builder;
-
-/* Starts with a largest mean of 1 in every line, so that none underflows as a whole. */
-static void take_means(builder *build, const double *log_means)
-{
-    const ct_poisson *self = build->self;
-    size_t m = self->m, n = self->n, row_stride = self->transposed ? 1 : n,
-           col_stride = self->transposed ? m : 1;
-    for (size_t i = 0; i < m; i++) {
-        double high = -INFINITY;
-        for (size_t j = 0; j < n; j++)
-            high = CT_MAX(high, log_means[i * row_stride + j * col_stride]);
-        build->row_tilts[i] = -high;
-    }
-    for (size_t j = 0; j < n && ct_spend(build->context, CELL_COST * (double)m); j++) {
-        double high = -INFINITY;
-        for (size_t i = 0; i < m; i++)
-            high = CT_MAX(high, log_means[i * row_stride + j * col_stride] + build->row_tilts[i]);
-        build->col_tilts[j] = -high;
-        for (size_t i = 0; i < m; i++)
-            build->means[j * m + i] =
-                exp(log_means[i * row_stride + j * col_stride] + build->row_tilts[i] - high);
-    }
-}
-
-/* Scales the rows and then the columns to their sums. Returns the largest error that a column had. */
-static double scale_once(builder *build)
-{
-    size_t m = build->self->m, n = build->self->n;
-    double *factors = build->sums, error = 0;
-    memset(factors, 0, m * sizeof *factors);
-    for (size_t j = 0; j < n; j++)
-        for (size_t i = 0; i < m; i++)
-            factors[i] += build->means[j * m + i];
-    for (size_t i = 0; i < m; i++) {
-        factors[i] = (double)build->self->rows[i] / factors[i];
-        build->row_tilts[i] += log(factors[i]);
-    }
-    for (size_t j = 0; j < n; j++) {
-        double *column = build->means + j * m, sum = 0, wanted = (double)build->cols[j];
-        for (size_t i = 0; i < m; i++)
-            sum += column[i] * factors[i];
-        double factor = wanted / sum;
-        for (size_t i = 0; i < m; i++)
-            column[i] *= factors[i] * factor;
-        build->col_tilts[j] += log(factor);
-        error = CT_MAX(error, fabs(sum - wanted) / sqrt(wanted));
-    }
-    return error;
-}
-
-static void scale_to_margins(builder *build)
-{
-    double cost = SCALING_COST * (double)(build->self->m * build->self->n);
-    double rounds = CT_MIN(MOST_SCALINGS, 20 + MOST_WORK / cost);
-    for (int round = 0; round < rounds && ct_spend(build->context, cost); round++)
-        if (scale_once(build) < SCALING_TOLERANCE / (round + 1)) /* slow progress hides a larger error */
-            break;
-}
+/* These only tune. */
+#define BISECTIONS 60
+#define MOST_ORDERING 1e8 /* nominal nanoseconds, as are the next two */
+#define ORDERING_COST 3.0
+#define CELL_COST 40.0
 
 /* The variance of a column's sum, if the rows have the means `later` in the steps after it. */
 static double column_variance(const double *column, const double *later, size_t m)
@@ -97,20 +28,20 @@ static double column_variance(const double *column, const double *later, size_t 
 }
 
 /* From the end, each step takes the column that keeps the most variance. Else they stay in order of size. */
-static void order_columns(builder *build)
+static void order_columns(ct_poisson_draft *draft)
 {
-    size_t m = build->self->m, n = build->self->n;
-    ct_poisson_step *steps = build->self->steps;
-    double *later = build->sums, cost = ORDERING_COST * (double)(m * n) / 2;
+    size_t m = draft->self->m, n = draft->self->n;
+    ct_poisson_step *steps = draft->self->steps;
+    double *later = draft->fit.spare, cost = ORDERING_COST * (double)(m * n) / 2;
     for (size_t j = 0; j < n; j++)
         steps[j].column = j;
     for (size_t i = 0; i < m; i++)
-        later[i] = (double)build->self->rows[i] / (double)n; /* for the last step, an even spread counts */
-    for (size_t j = n; cost * (double)n <= MOST_WORK && j-- > 0 && ct_spend(build->context, cost);) {
+        later[i] = (double)draft->self->sums[i] / (double)n; /* for the last step, an even spread counts */
+    for (size_t j = n; cost * (double)n <= MOST_ORDERING && j-- > 0 && ct_spend(draft->context, cost);) {
         size_t best = 0;
         double most = -1;
         for (size_t k = 0; k <= j; k++) {
-            double variance = column_variance(build->means + steps[k].column * m, later, m);
+            double variance = column_variance(draft->means + steps[k].column * m, later, m);
             best = variance > most ? k : best;
             most = CT_MAX(most, variance);
         }
@@ -118,7 +49,7 @@ static void order_columns(builder *build)
         steps[best].column = steps[j].column;
         steps[j].column = column;
         for (size_t i = 0; i < m; i++)
-            later[i] = (j + 1 < n ? later[i] : 0) + build->means[column * m + i];
+            later[i] = (j + 1 < n ? later[i] : 0) + draft->means[column * m + i];
     }
 }
 
@@ -153,77 +84,147 @@ static column_bound bound_column(double c)
     return (column_bound){low, c + reach, log_normal_peak(low) + excess + slope * low, slope, power};
 }
 
-/* Returns the step's own log factor. If the column is nearly forced, u = 1 is the better bound. */
-static double fill_cells(const double *means, const double *theta, size_t m, double sum,
-                         ct_poisson_cell *cells)
+/* The rows before a step, as the set-up goes backwards. */
+typedef struct {
+    double *theta;
+    double *later;   /* the sum of the row's means from this step on */
+    double log_odds; /* against a variance outside its range, if all cells were independent */
+} rows_ahead;
+
+/* P is at most exp(-V) I_0(V), whose log is convex. So on a range of V, a chord bounds log P, whatever the
+ * column's sum. Bernstein's inequality gives the range. Returns the bound for the typical rows. */
+static double bound_by_variance(const rows_ahead *rows, size_t m, ct_poisson_step *step, double *log_factors)
 {
-    column_bound bound = bound_column(sum);
-    double expected = bound.intercept;
+    double mean = 0, spread = 0, largest = 0, ends[2];
     for (size_t i = 0; i < m; i++) {
-        double chance = means[i] > 0 ? means[i] / (means[i] + theta[i]) : 0;
-        double narrowing = -log(CT_MAX(1 - chance, VARIANCE_FLOOR / bound.high));
-        double per_unit = bound.power * narrowing / bound.low - bound.slope;
-        cells[i] = (ct_poisson_cell){chance, chance * per_unit};
-        expected += means[i] * per_unit;
+        double each = log_factors[i] = step->laws[i].success * step->laws[i].failure;
+        mean += rows->later[i] * each;
+        spread += rows->later[i] * each * each;
+        largest = CT_MAX(largest, each);
     }
-    for (size_t i = 0; expected > 0 && i < m; i++)
-        cells[i].log_factor = 0;
-    return expected > 0 ? 0 : bound.intercept;
+    double third = largest * rows->log_odds / 3, square = 2 * rows->log_odds * spread;
+    step->least_variance = CT_MAX(0, mean - sqrt(square) - 1);
+    step->most_variance = mean + third + sqrt(third * third + square) + 1;
+    for (int end = 0; end < 2; end++) {
+        double raised = (end ? step->most_variance : step->least_variance) + VARIANCE_FLOOR;
+        ends[end] = CT_MIN(0, log_normal_peak(raised) + CT_MIN(MOST_EXCESS, EXCESS_DECAY / raised));
+    }
+    double slope = (ends[1] - ends[0]) / (step->most_variance - step->least_variance);
+    for (size_t i = 0; i < m; i++)
+        log_factors[i] *= slope;
+    step->log_factor = ends[0] - slope * step->least_variance;
+    return step->log_factor + slope * mean;
 }
 
-/* From the last step backwards. Returns log U. */
-static double fill_steps(builder *build, ct_poisson_cell *cells)
+/* Takes the bound that goes by the column's mean instead, if it is below `rival` for the typical rows. It
+ * holds in every state, but only for this sum. */
+static void bound_by_mean(const rows_ahead *rows, size_t m, double sum, double rival, ct_poisson_step *step,
+                          double *log_factors)
 {
-    const ct_poisson *self = build->self;
+    column_bound bound = bound_column(sum);
+    double typical = bound.intercept;
+    for (int takes = 0; takes < 2 && (!takes || typical < rival); takes++)
+        for (size_t i = 0; i < m; i++) {
+            double narrowing = -log(CT_MAX(step->laws[i].failure, VARIANCE_FLOOR / bound.high));
+            double each = step->laws[i].success * (bound.power * narrowing / bound.low - bound.slope);
+            if (takes)
+                log_factors[i] = each;
+            else
+                typical += rows->later[i] * each;
+        }
+    if (typical < rival)
+        *step = (ct_poisson_step){step->column, step->laws, log_factors, bound.intercept, 0, INFINITY};
+}
+
+/* From the last step backwards. Returns the part of log U that is no row's. */
+static double fill_steps(ct_poisson_draft *draft, const rows_ahead *rows, ct_trial_law *laws,
+                         double *log_factors)
+{
+    const ct_poisson *self = draft->self;
     size_t m = self->m, n = self->n;
-    double *theta = build->sums, log_bound = 0;
-    memcpy(theta, build->means + self->steps[n - 1].column * m, m * sizeof *theta);
-    for (size_t j = n - 1; j-- > 0 && ct_spend(build->context, CELL_COST * (double)m); cells += m) {
+    double *theta = rows->theta, log_bound = 0;
+    memcpy(theta, draft->means + self->steps[n - 1].column * m, m * sizeof *theta);
+    memcpy(rows->later, theta, m * sizeof *theta);
+    for (size_t j = n - 1; j-- > 0 && ct_spend(draft->context, CELL_COST * (double)m);
+         laws += m, log_factors += m) {
         ct_poisson_step *step = self->steps + j;
-        const double *means = build->means + step->column * m;
-        step->sum = build->cols[step->column];
-        step->cells = cells;
-        step->log_factor = fill_cells(means, theta, m, (double)step->sum, cells);
+        const double *means = draft->means + step->column * m;
+        for (size_t i = 0; i < m; i++) {
+            double both = means[i] + theta[i];
+            laws[i] = both > 0 ? (ct_trial_law){means[i] / both, theta[i] / both} : (ct_trial_law){0, 1};
+            rows->later[i] += means[i];
+        }
+        step->laws = laws;
+        step->log_factors = log_factors;
+        double typical = bound_by_variance(rows, m, step, log_factors);
+        if (!draft->has_early[m + step->column])
+            bound_by_mean(rows, m, (double)self->sums[m + step->column], typical, step, log_factors);
         log_bound += step->log_factor;
         for (size_t i = 0; i < m; i++)
-            theta[i] = (means[i] + theta[i]) * exp(cells[i].log_factor);
+            theta[i] = (means[i] + theta[i]) * exp(log_factors[i]);
     }
-    for (size_t i = 0; i < m; i++)
-        log_bound += (double)self->rows[i] * (log(theta[i]) - build->row_tilts[i]) -
-                     ct_log_factorial((double)self->rows[i]);
-    for (size_t j = 0; j < n; j++)
-        log_bound -= (double)build->cols[j] * build->col_tilts[j];
     return log_bound;
 }
 
-ct_method *ct_poisson_new(ctables_context *context, const ct_problem *problem, const double *log_means)
+/* The log of the Poisson mass at x, with no large terms where it is not negligible. */
+static double log_poisson_mass(double mean, double x)
+{
+    return x > 0 ? -deviance(x, mean) - ct_beyond_entropy(x) : -mean;
+}
+
+/* A row with early cells has its factor at its largest. The tables that a range of variances leaves out weigh
+ * at most exp(-log_odds) of all independent cells, so that grows until it is negligible beside U. Returns log
+ * U. */
+static double bound_steps(ct_poisson_draft *draft, ct_trial_law *laws, double *log_factors)
+{
+    const ct_poisson *self = draft->self;
+    size_t m = self->m, n = self->n;
+    double needed = 0, least = CT_LOG_NEGLIGIBLE + log(2 * (double)n), log_total = 0;
+    rows_ahead rows = {draft->fit.spare, draft->fit.spare + m, 0};
+    for (size_t k = 0; k < m + n; k++)
+        needed += ct_beyond_entropy((double)self->sums[k]);
+    while (rows.log_odds < least + needed && isfinite(needed) && draft->context->status == CTABLES_OK) {
+        rows.log_odds = 1.1 * (least + needed);
+        log_total = fill_steps(draft, &rows, laws, log_factors);
+        needed = -log_total;
+        for (size_t i = 0; i < m; i++) {
+            double theta = rows.theta[i];
+            double log_mass =
+                log_poisson_mass(theta, draft->has_early[i] ? floor(theta) : (double)self->sums[i]);
+            log_total += theta + log_mass;
+            needed += (rows.later[i] - theta) - log_mass + ROUNDING * theta;
+        }
+    }
+    for (ct_early_cell *cell = self->early; cell < self->early + self->early_count && !draft->context->status;
+         cell++)
+        cell->mean = cell + 1 == self->early + self->early_count || cell[1].row != cell->row
+                         ? rows.theta[cell->row]
+                         : 0;
+    return log_total + draft->log_early + draft->log_untilt;
+}
+
+ct_method *ct_poisson_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget)
 {
     ct_poisson *self = ct_method_new(context, sizeof *self, "envelope", ct_poisson_draw);
     if (!self)
         return NULL;
     ct_arena temporary = {0};
+    ct_poisson_draft draft = {.context = context, .arena = &temporary, .self = self};
     size_t m = self->m = CT_MAX(problem->m, problem->n), n = self->n = CT_MIN(problem->m, problem->n);
     self->transposed = problem->m < problem->n;
-    self->rows = self->transposed ? problem->cols : problem->rows;
     self->steps = CT_NEW(context, &self->base.arena, ct_poisson_step, n);
-    ct_poisson_cell *cells = CT_NEW(context, &self->base.arena, ct_poisson_cell, (n - 1) * m);
-    builder build = {
-        .context = context, .self = self, .cols = self->transposed ? problem->rows : problem->cols};
-    build.means = CT_NEW(context, &temporary, double, n *m);
-    build.row_tilts = CT_NEW(context, &temporary, double, m);
-    build.col_tilts = CT_NEW(context, &temporary, double, n);
-    build.sums = CT_NEW(context, &temporary, double, m);
+    ct_trial_law *laws = CT_NEW(context, &self->base.arena, ct_trial_law, (n - 1) * m);
+    double *log_factors = CT_NEW(context, &self->base.arena, double, (n - 1) * m);
+    self->base.memory = (double)(m * n * (sizeof *laws + sizeof *log_factors));
+    ct_fit_poisson_means(&draft, problem, budget);
     if (context->status == CTABLES_OK) {
-        take_means(&build, log_means);
-        scale_to_margins(&build);
-        order_columns(&build);
-        self->base.log_bound = fill_steps(&build, cells);
+        order_columns(&draft);
+        self->base.log_bound = bound_steps(&draft, laws, log_factors);
     }
     if (!isfinite(self->base.log_bound))
         ct_refuse(context, (ct_remedies){.kinds = CT_MERGE_LINES},
                   "the envelope method found no bound for these means within the range of a double");
     self->base.attempt_cost = CT_POISSON_CELL_COST * (double)(m * n);
-    self->base.memory = (double)(m * n * sizeof *cells);
     self->base.scratch_size = ct_poisson_scratch(self);
     self->base.has_weights = 1;
     self->base.weigh = ct_poisson_weigh;

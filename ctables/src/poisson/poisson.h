@@ -1,5 +1,5 @@
-/* The envelope for Poisson cells with structural zeros, in closed form: it has no tables, so its cost does
- * not grow with the total. docs/envelope.md has the proof. */
+/* The envelope for Poisson cells, in closed form: it has no tables of states, so its cost does not grow with
+ * the total. docs/poisson.md has the proof. */
 #ifndef CT_POISSON_H
 #define CT_POISSON_H
 
@@ -9,8 +9,8 @@ ct_candidate ct_offer_poisson;
 
 #define CT_POISSON_CELL_COST 120.0 /* nominal nanoseconds */
 
-/* Value x of cell k has the weight exp(log_means[k] x) / x!, and -INFINITY is a structural zero. The problem
- * has no bounds of its own, its total is at most 2^53, and a table must exist. */
-ct_method *ct_poisson_new(ctables_context *context, const ct_problem *problem, const double *log_means);
+/* Value y of a cell has the weight mean^x / x!, where x = shift + y. The means are 1 unless the problem has
+ * its own, and a mean of 0 is a structural zero. */
+ct_method *ct_poisson_new(ctables_context *context, const ct_problem *problem, const ct_budget *budget);
 
 #endif

@@ -107,6 +107,7 @@ typedef struct {
     ct_record *records;                    /* laid out as the units are */
     size_t wide;                           /* the rows from here on in the order are narrow */
     double wide_cost;                      /* of drawing one of the others, on average */
+    double tolerance;                      /* the relative error of P that a weighted attempt puts up with */
     size_t blocks;
     ct_block block[CT_MAX_BLOCKS]; /* by rising size; the last has every row, and alone has the pool */
 } ct_step;
@@ -129,7 +130,7 @@ typedef struct {
 typedef struct {
     ct_method base;
     size_t m, n;
-    int transposed;
+    int transposed, ignores_holes;
     int64_t *rows, *cols;
     double *row_tilts, *col_tilts;
     const double **potentials; /* g at the first step, for each row */
@@ -137,6 +138,13 @@ typedef struct {
     ct_pool pool;
     size_t step_scratch;
 } ct_envelope;
+
+/* The step's hole as a number among the single rows, or CT_NO_HOLE if none of them has it. */
+CT_INLINE size_t ct_single_hole(const ct_envelope *envelope, const ct_step *step)
+{
+    return step->hole == CT_NO_HOLE || step->hole < envelope->pool.rows ? CT_NO_HOLE
+                                                                        : step->hole - envelope->pool.rows;
+}
 
 /* ---- An attempt ---- */
 
@@ -221,16 +229,14 @@ int64_t ct_draw_pool(const ct_step *step, ct_walk *walk);
 /* Which rows are in each state: counts[k] of them, from the state's first_place on. */
 typedef struct {
     uint32_t *counts, *places;
+    uint32_t *state_of; /* by row */
 } ct_roster;
 
-void ct_start_roster(const ct_pool *pool, ct_roster roster);
-
-/* Picks the rows that make these moves, and writes their cells. */
-void ct_name_movers(const ct_pool *pool, ct_roster roster, const ct_pool_move *moves, size_t count,
-                    ct_random *random, ct_view view, size_t column);
-
-/* Writes what each row has left. */
-void ct_empty_roster(const ct_pool *pool, ct_roster roster, ct_view view, size_t column);
+/* Picks the rows that make the moves of all steps, and writes their cells unless the view is unwanted. The
+ * picks avoid the holes. Returns the log of the chance that free ones would have, or -INFINITY if none can.
+ */
+double ct_name_movers(const ct_envelope *envelope, ct_roster roster, const ct_pool_move *moves,
+                      const size_t *move_counts, ct_random *random, ct_view view);
 
 /* ---- steps_weigh.c ---- */
 
@@ -238,14 +244,15 @@ void ct_empty_roster(const ct_pool *pool, ct_roster roster, ct_view view, size_t
 typedef struct {
     const ct_envelope *envelope;
     ct_walk walk;
-    uint32_t *taken; /* by each row so far */
+    uint32_t *state_of; /* by pooled row */
     ct_arena arena;
 } ct_replay;
 
-int ct_start_replay(ct_replay *self, const ct_envelope *envelope, ctables_context *context);
+int ct_start_replay(ct_replay *self, const ct_envelope *envelope, ctables_context *context,
+                    const int64_t *rows);
 
-/* Brings the walk up to date with `taken`. */
-void ct_stand(ct_replay *self, const int64_t *rows);
+/* Row i takes a cell. */
+void ct_replay_cell(ct_replay *self, size_t i, int64_t value);
 
 double ct_envelope_weigh(const ct_method *method, ctables_context *context, void *scratch,
                          const ct_list *table);

@@ -48,6 +48,7 @@ static size_t lay_out(const ct_envelope *self, void *scratch)
     work->attempts[0] = carve_attempt(self, &carver);
     work->roster.counts = CT_CARVE(&carver, uint32_t, self->pool.states);
     work->roster.places = CT_CARVE(&carver, uint32_t, self->pool.places);
+    work->roster.state_of = CT_CARVE(&carver, uint32_t, self->pool.rows);
     work->offsets = CT_CARVE(&carver, size_t, self->n);
     work->step_scratch = ct_carve(&carver, self->step_scratch);
     return carver.used;
@@ -122,7 +123,7 @@ static void make_attempts(const ct_envelope *self, ctables_context *context, wor
                           const int64_t *rows, const int64_t *cols)
 {
     attempt *alive[MOST_WALKS];
-    size_t hole = self->steps[self->n - 1].hole;
+    size_t hole = ct_single_hole(self, self->steps + self->n - 1);
     work->made = count;
     work->used = 0;
     for (size_t k = 0; k < count; k++)
@@ -173,16 +174,18 @@ static void write_singles(const ct_envelope *self, const workspace *work, const 
     }
 }
 
-static void write_pool(const ct_envelope *self, const workspace *work, attempt *own, ct_view view)
+/* Whether the pool's rows keep clear of their holes. It names them as they will be named when they are
+ * written. */
+static int misses_holes(const ct_envelope *self, ctables_context *context, const workspace *work,
+                        attempt *own)
 {
-    const ct_pool_move *moves = own->moves;
-    ct_start_roster(&self->pool, work->roster);
-    for (size_t j = 0; j + 1 < self->n; j++) {
-        ct_name_movers(&self->pool, work->roster, moves, own->move_counts[j], &own->walk.random, view,
-                       self->steps[j].column);
-        moves += own->move_counts[j];
-    }
-    ct_empty_roster(&self->pool, work->roster, view, self->steps[self->n - 1].column);
+    double u = ct_uniform(&own->walk.random);
+    ct_random random = own->walk.random;
+    double log_chance =
+        ct_name_movers(self, work->roster, own->moves, own->move_counts, &random, (ct_view){.unwanted = 1});
+    own->walk.log_weight += context->weighted ? log_chance : 0;
+    return ct_spend(context, CT_HIT_COST * (double)self->pool.total) &&
+           (context->weighted ? log_chance > -INFINITY : u < exp(log_chance));
 }
 
 /* Returns whether the next attempt gave a table. */
@@ -190,10 +193,12 @@ static int use_attempt(const ct_envelope *self, ctables_context *context, worksp
 {
     attempt *own = work->attempts[work->used++];
     int drawn = own->alive && context->status == CTABLES_OK;
+    if (drawn && self->ignores_holes && self->pool.rows)
+        drawn = misses_holes(self, context, work, own);
     if (drawn && !view.unwanted)
         write_singles(self, work, own, view);
     if (drawn && !view.unwanted && self->pool.rows)
-        write_pool(self, work, own, view);
+        ct_name_movers(self, work->roster, own->moves, own->move_counts, &own->walk.random, view);
     context->random.bits += own->walk.random.bits;
     context->log_weight = own->walk.log_weight;
     return drawn;

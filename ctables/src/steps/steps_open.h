@@ -11,8 +11,8 @@ int ct_envelope_attempt(const ct_method *method, ctables_context *context, void 
 double ct_envelope_row_factor(const ct_method *method, size_t i, int64_t sum);
 double ct_envelope_column_slope(const ct_method *method, size_t j);
 
-/* The log weight of such an attempt that gives the table in a dense `view`. */
-double ct_envelope_weigh_cells(const ct_method *method, ctables_context *context, const int64_t *rows,
-                               const int64_t *cols, ct_view view);
+/* The log weight of such an attempt that gives this table, which is listed as for a method's `weigh`. */
+double ct_envelope_weigh_at(const ct_method *method, ctables_context *context, const int64_t *rows,
+                            const int64_t *cols, const ct_list *table);
 
 #endif

@@ -63,41 +63,51 @@ CT_INLINE void enrol(const ct_pool *pool, ct_roster roster, size_t state, uint32
 {
     roster.places[pool->state[state].first_place + roster.counts[state]] = row;
     roster.counts[state]++;
+    roster.state_of[row] = (uint32_t)state;
 }
 
-void ct_start_roster(const ct_pool *pool, ct_roster roster)
+/* Returns the chance that a free pick would not be the row with the hole. */
+CT_INLINE double name_mover(const ct_pool *pool, ct_roster roster, const ct_step *step, ct_pool_move move,
+                            ct_random *random, ct_view view)
 {
-    memset(roster.counts, 0, pool->states * sizeof *roster.counts);
-    for (uint32_t i = 0; i < pool->rows; i++)
-        enrol(pool, roster, pool->start[i], i);
+    uint32_t *places = roster.places + pool->state[move.state].first_place,
+             present = roster.counts[move.state];
+    int has_hole = step->hole < pool->rows && roster.state_of[step->hole] == move.state;
+    size_t pick;
+    if (has_hole && present == 1)
+        return 0;
+    do
+        pick = (size_t)ct_below(random, present);
+    while (places[pick] == step->hole);
+    uint32_t row = places[pick];
+    places[pick] = places[--roster.counts[move.state]];
+    enrol(pool, roster, move.state - move.x, row);
+    if (!view.unwanted)
+        ct_put(view, row, step->column, move.x);
+    return has_hole ? (present - 1.) / present : 1;
 }
 
 /* Moves come by rising state and lead downwards, so no row is picked twice in a step. */
-void ct_name_movers(const ct_pool *pool, ct_roster roster, const ct_pool_move *moves, size_t count,
-                    ct_random *source, ct_view view, size_t column)
+double ct_name_movers(const ct_envelope *envelope, ct_roster roster, const ct_pool_move *moves,
+                      const size_t *move_counts, ct_random *source, ct_view view)
 {
+    const ct_pool *pool = &envelope->pool;
+    const ct_step *step = envelope->steps;
     ct_random random = *source;
-    for (const ct_pool_move *move = moves; move < moves + count; move++) {
-        uint32_t *places = roster.places + pool->state[move->state].first_place;
-        uint32_t present = roster.counts[move->state];
-        for (uint32_t k = 0; k < move->rows; k++) {
-            size_t pick = (size_t)ct_below(&random, present);
-            uint32_t row = places[pick];
-            present--;
-            places[pick] = places[present];
-            enrol(pool, roster, move->state - move->x, row);
-            ct_put(view, row, column, move->x);
-        }
-        roster.counts[move->state] = present;
-    }
+    double log_chance = 0;
+    memset(roster.counts, 0, pool->states * sizeof *roster.counts);
+    for (uint32_t i = 0; i < pool->rows; i++)
+        enrol(pool, roster, pool->start[i], i);
+    for (; step + 1 < envelope->steps + envelope->n; step++)
+        for (const ct_pool_move *end = moves + *move_counts++; moves < end; moves++)
+            for (uint32_t k = 0; k < moves->rows; k++) {
+                double chance = name_mover(pool, roster, step, *moves, &random, view);
+                if (chance == 0)
+                    return -INFINITY;
+                log_chance += chance < 1 ? log(chance) : 0;
+            }
     *source = random;
-}
-
-void ct_empty_roster(const ct_pool *pool, ct_roster roster, ct_view view, size_t column)
-{
-    for (size_t k = 0; k < pool->states; k++) {
-        const ct_pool_state *state = pool->state + k;
-        for (size_t at = 0; state->s > 0 && at < roster.counts[k]; at++)
-            ct_put(view, roster.places[state->first_place + at], column, state->s);
-    }
+    for (size_t i = 0; i < pool->rows && !view.unwanted; i++)
+        ct_put(view, i, step->column, pool->state[roster.state_of[i]].s);
+    return step->hole < pool->rows && pool->state[roster.state_of[step->hole]].s ? -INFINITY : log_chance;
 }

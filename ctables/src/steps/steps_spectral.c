@@ -171,12 +171,28 @@ typedef struct {
     double least, weight;
 } outlook;
 
-CT_INLINE outlook look(const column *self)
+/* A weighted attempt still fails as often as its weight is above the true chance. Over thousands of rows and
+ * steps, single precision would end them all. So this bounds L P again in double precision, if few
+ * frequencies will do. */
+static double tighten(const column *self, double most)
+{
+    const ct_step *step = self->step;
+    const block_sum *sum = self->sums + step->blocks - 1;
+    double tail = tail_from(step, sum, CT_EXACT_WIDTH);
+    if (tail > sum->error / 2)
+        return most;
+    return ct_exact_terms(step, self->walk, self->state, step->blocks - 1, reduce(step, self->sum), 0) + tail;
+}
+
+CT_INLINE outlook look(const column *self, int is_weighted)
 {
     const ct_step *step = self->step;
     const block_sum *sum = self->sums + step->blocks - 1;
     double scale = self->inverse_bound / (double)step->period, value = estimate(step, sum, self->sum);
-    double weight = CT_MAX(value + sum->error, LEAST_WEIGHT * sum->size) * scale;
+    double most = value + sum->error;
+    if (is_weighted && sum->error > step->tolerance * sum->size)
+        most = tighten(self, most);
+    double weight = CT_MAX(most, LEAST_WEIGHT * sum->size) * scale;
     return (outlook){(value - sum->error) * scale, CT_MIN(1, CT_MAX(weight, LEAST_STEP_WEIGHT))};
 }
 
@@ -184,7 +200,7 @@ CT_KERNEL(int, take_step, (const ct_step *step, ct_walk *walk, int64_t sum), (st
 {
     column self;
     start_column(&self, step, walk, sum);
-    outlook chance = look(&self);
+    outlook chance = look(&self, walk->context->weighted);
     if (!(chance.least <= CT_MOST_CHANCE))
         return ct_envelope_broken(walk->context, chance.least);
     double u = ct_uniform(&walk->random);
@@ -201,5 +217,5 @@ double ct_spectral_weight(const ct_step *step, ct_walk *walk, int64_t sum)
 {
     column self;
     start_column(&self, step, walk, sum);
-    return self.inverse_bound > 0 ? look(&self).weight : 0;
+    return self.inverse_bound > 0 ? look(&self, 1).weight : 0;
 }

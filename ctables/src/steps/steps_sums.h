@@ -64,8 +64,7 @@ typedef struct {
 
 CT_INLINE void clear(outline *total)
 {
-    CT_EACH_PART(p)
-    {
+    CT_EACH_PART(p) {
         total->size[p] = total->falls[p] = (ct_floats){0};
         total->phase[p] = (ct_uints){0};
     }
@@ -73,8 +72,7 @@ CT_INLINE void clear(outline *total)
 
 CT_INLINE void add_rows(outline *total, const ct_chunk *chunk, uint32_t count)
 {
-    CT_EACH_PART(p)
-    {
+    CT_EACH_PART(p) {
         total->size[p] += (float)(int32_t)count * CT_PART(ct_floats, chunk->size, p);
         total->phase[p] += count * CT_PART(ct_uints, chunk->phase, p);
     }
@@ -84,7 +82,7 @@ CT_INLINE void add_record(outline *total, const ct_record *record, uint32_t coun
 {
     add_rows(total, &record->chunk, count);
     CT_EACH_PART(p)
-    total->falls[p] += (float)(int32_t)count * CT_OF_BITS(CT_PART(ct_uints, record->marks, p));
+        total->falls[p] += (float)(int32_t)count * CT_OF_BITS(CT_PART(ct_uints, record->marks, p));
 }
 
 /* Takes the next chunk into use. */
@@ -92,8 +90,7 @@ CT_INLINE void use_chunk(const ct_step *step, block_sum *sum, const outline *tot
 {
     ct_chunk *phi = sum->phi + sum->chunks++;
     ct_floats size[CT_PARTS], errors[CT_PARTS];
-    CT_EACH_PART(p)
-    {
+    CT_EACH_PART(p) {
         size[p] = total->size[p] + (float)CT_LN2;
         ct_floats doubt =
             FUNCTION_ERROR + sum->rows * (CT_CHUNK_ERROR + ADDITION_ERROR * CT_ABS(total->size[p]));
@@ -152,8 +149,7 @@ CT_INLINE void start_sum(const ct_step *step, const outline *total, size_t rows,
     sum->chunks = 0;
     sum->size = 0;
     float surely = 1 / (1 + ADDITION_ERROR * (sum->rows + 4));
-    CT_EACH_PART(p)
-    {
+    CT_EACH_PART(p) {
         ct_uints is_zero = CT_MASK(CT_PART(const ct_uints, ct_lane_numbers, p) == 0); /* it has no partner */
         ct_floats bands = ((float)CT_LN2 + FUNCTION_ERROR) - surely * total->falls[p];
         ct_exp_part(&bands);
@@ -199,7 +195,7 @@ CT_INLINE void start_blocks(column *self)
                 record = cell->records + at;
             add_record(&total, record, 1);
             CT_EACH_PART(p)
-            CT_PART(ct_uints, marks[k], p) = CT_PART(ct_uints, record->marks, p);
+                CT_PART(ct_uints, marks[k], p) = CT_PART(ct_uints, record->marks, p);
             state[k] = s;
         }
         size_t states = pooled_in(self, b);
@@ -226,8 +222,7 @@ CT_INLINE double estimate(const ct_step *step, const block_sum *sum, int64_t d)
 {
     uint32_t turn = (uint32_t)((uint64_t)d * step->turn >> 32);
     ct_floats terms[CT_PARTS];
-    CT_EACH_PART(p)
-    {
+    CT_EACH_PART(p) {
         ct_uints turns = turn * CT_PART(const ct_uints, ct_lane_numbers, p);
         terms[p] = (ct_floats){0};
         for (const ct_chunk *phi = sum->phi, *end = phi + sum->chunks; phi < end; phi++) {

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from kernels import draw, kernel_for, weights_of
+from kernels import draw, kernel_for, log_count, weights_of
 from oracle import all_tables, fit_pvalue
 from scipy import stats
 
@@ -67,14 +67,25 @@ def test_an_attempt_gives_each_table_in_proportion_to_its_weight(problem, tuning
     np.testing.assert_allclose(ratios, 1, rtol=1e-9)
 
 
-def test_rows_share_tables_across_their_holes_when_memory_is_short():
-    rows, cols, upper, _ = PROBLEMS["zero diagonal"]
-    margins, bounds = np.array([rows, cols], np.int64), make_bounds(None, None, True, (4, 4))
-    tuning = {"class_width": 2.0}
-    apart, shared = (
-        Kernel(*margins, bounds, False, None, "envelope", None, None, memory, tuning=tuning)
-        for memory in (None, 12_000)
+def sharing_kernel(rows, cols, memory, cap=None, **tuning):
+    margins, bounds = np.array([rows, cols], np.int64), make_bounds(None, cap, True, (4, 4))
+    return Kernel(
+        *margins,
+        bounds,
+        False,
+        None,
+        "envelope",
+        None,
+        None,
+        memory,
+        tuning={"class_width": 2.0, "grid": 1, **tuning},
     )
+
+
+@pytest.mark.parametrize("pooled", [0, 1, 2])
+def test_rows_share_tables_across_their_holes_when_memory_is_short(pooled):
+    rows, cols, upper, _ = PROBLEMS["zero diagonal"]
+    apart, shared = (sharing_kernel(rows, cols, memory, pooled=pooled) for memory in (None, 12_000))
     assert shared.log_bound > apart.log_bound + 1
     np.testing.assert_allclose(probability_ratios("zero diagonal", {}, kernel=shared), 1, rtol=1e-9)
     every = all_tables(rows, cols, upper=upper)
@@ -82,6 +93,14 @@ def test_rows_share_tables_across_their_holes_when_memory_is_short():
     assert fit_pvalue(tables, every) > 1e-4
     assert fit_pvalue(tables, every, 1.2 ** every[:, 0, 1]) < 1e-9  # a planted bias
     assert attempts == pytest.approx(np.exp(shared.log_bound) / len(every), rel=0.05)
+    estimate, error = log_count(shared, 20_000)
+    assert estimate == pytest.approx(np.log(len(every)), abs=4.5 * error)
+
+
+def test_rows_that_share_tables_across_their_holes_keep_their_cap():
+    """A class must not take its cells from a row that is too small to reach the cap."""
+    rows, cols = [5, 6, 8, 9], [9, 8, 6, 5]
+    assert draw(sharing_kernel(rows, cols, 17_000, cap=5), (4, 4), 2000)[0].max() == 5
 
 
 @pytest.mark.parametrize("tuning", ["plain", "pool", "narrow windows"])

@@ -65,7 +65,7 @@ def test_a_large_pool_is_counted_and_shared_out_fairly():
 )
 def test_light_lines(rows, cols, grid, light, zero_diagonal, orientation):
     kernel = envelope(
-        rows, cols, zero_diagonal=zero_diagonal, grid=grid, peeled=light, low_first=1, orientation=orientation
+        rows, cols, zero_diagonal=zero_diagonal, grid=grid, peeled=light, orientation=orientation
     )
     check_rate_and_law(kernel, rows, cols, zero_diagonal)
 
@@ -115,7 +115,7 @@ def test_attempts_side_by_side_give_the_same_tables():
 def test_long_light_lines_give_the_exact_count(scale):
     """Their total weights come from a contour integral, and their cells need more digits than a double's."""
     rows, cols = ([scale * sum_ + 1 for sum_ in sums] for sums in ([7, 20, 40, 53], [11, 29, 35, 45]))
-    kernel = envelope(rows, cols, grid=scale, peeled=3, low_first=1)
+    kernel = envelope(rows, cols, grid=scale, peeled=3)
     estimate, error = log_count(kernel, 10_000)
     assert error < 0.02
     assert estimate == pytest.approx(math.log(ctables.count(rows, cols)), abs=4.5 * error)
@@ -130,7 +130,7 @@ def test_long_light_lines_give_the_exact_count(scale):
     "tuning",
     [
         {"pooled": 2},
-        {"grid": 2, "peeled": 2, "low_first": 1},
+        {"grid": 2, "peeled": 2},
         {"grid": 2, "peeled": 3, "low_first": 2, "pooled": 1},
     ],
 )

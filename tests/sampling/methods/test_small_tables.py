@@ -170,18 +170,6 @@ def test_the_two_methods_agree_on_every_cell_of_a_skewed_table():
         assert stats.ks_2samp(first[:, i, j], second[:, i, j], method="asymp").pvalue > LEVEL
 
 
-@pytest.mark.parametrize("name", ["corner", "diagonal", "light bridge", "ladder", "caps"])
-@pytest.mark.parametrize("peeled", [1, 2, 3])
-def test_lines_peeled_before_a_grid(name, peeled):
-    rows, cols, _, upper = PROBLEMS[name]
-    every = all_tables(rows, cols, upper=upper)
-    kernel = kernel_for(rows, cols, upper=upper, method="envelope", grid=2, peeled=peeled)
-    tables, attempts, _ = draw(kernel, every.shape[1:], 20 * len(every) + 2000)
-    assert frequencies(tables, every).all()
-    assert fit_pvalue(tables, every) > LEVEL
-    assert attempts == pytest.approx(np.exp(kernel.log_bound) / len(every), rel=0.07)
-
-
 def test_methods_say_where_they_do_not_apply():
     with pytest.raises(ValueError, match="at most 64 rows and columns"):
         ctables.sample([40] * 40, [40] * 40, method="tilted")

@@ -125,39 +125,27 @@ def check_rate_and_law(kernel, rows, cols, upper):
 
 
 @pytest.mark.parametrize(
-    ("rows", "cols", "upper", "grid", "peeled"),
+    ("rows", "cols", "upper", "grid", "light"),
     [
         ([9, 5, 11], [4, 8, 13], INF, 2, 0),
-        ([9, 5, 11], [4, 8, 13], INF, 5, 0),
-        ([2, 9, 11], [3, 8, 11], INF, 3, 1),
-        ([2, 9, 11], [3, 8, 11], INF, 3, 2),
-        ([1, 2, 7, 8], [2, 6, 10], INF, 2, 3),
-        ([9, 5, 11], [6, 8, 11], [[4, 9, 6], [1, 9, 9], [9, 5, 7]], 3, 0),
+        ([9, 5, 11], [4, 8, 13], INF, 3, 0),
+        ([9, 5, 11], [4, 8, 13], INF, 7, 0),
+        ([19, 14], [3, 8, 11, 5, 6], INF, 4, 0),
+        ([3, 4, 7, 6], [4, 6, 10], INF, 2, 0),
         ([6, 4, 7, 5], [5, 7, 4, 6], np.where(np.eye(4), 0, INF), 2, 0),
+        ([9, 8, 5, 4], [4, 6, 7, 9], np.where(np.eye(4)[::-1], 0, INF), 3, 0),
+        ([3, 6, 9, 8], [9, 8, 6, 3], np.where(np.tri(4, k=1), INF, 0), 2, 2),
+        # A cap that is whole steps; one that cells press against, and are padded for; and caps within a step.
+        ([7, 10, 13], [6, 11, 13], 7, 2, 0),
+        ([6, 11, 16], [6, 11, 16], 7, 3, 0),
+        ([7, 9, 12, 14], [8, 15, 19], 6, 2, 1),
+        ([9, 5, 11], [6, 8, 11], [[4, 9, 6], [1, 9, 9], [9, 5, 7]], 3, 0),
+        ([9, 5, 11], [6, 8, 11], [[4, 9, 6], [1, 3, 9], [9, 5, 7]], 2, 2),
     ],
 )
-def test_coarse_grids(rows, cols, upper, grid, peeled):
-    check_rate_and_law(
-        kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, peeled=peeled), rows, cols, upper
-    )
-
-
-@pytest.mark.parametrize(
-    ("rows", "cols", "upper", "grid"),
-    [
-        ([9, 5, 11], [4, 8, 13], INF, 2),
-        ([9, 5, 11], [4, 8, 13], INF, 3),
-        ([9, 5, 11], [4, 8, 13], INF, 7),
-        ([19, 14], [3, 8, 11, 5, 6], INF, 4),
-        ([3, 4, 7, 6], [4, 6, 10], INF, 2),
-        ([6, 4, 7, 5], [5, 7, 4, 6], np.where(np.eye(4), 0, INF), 2),
-        ([9, 8, 7, 6], [5, 7, 8, 10], np.where(np.eye(4)[::-1], 0, INF), 3),
-    ],
-)
-def test_low_parts_first(rows, cols, upper, grid):
-    check_rate_and_law(
-        kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, low_first=1), rows, cols, upper
-    )
+def test_grids(rows, cols, upper, grid, light):
+    kernel = kernel_for(rows, cols, upper=upper, method="envelope", grid=grid, peeled=light)
+    check_rate_and_law(kernel, rows, cols, upper)
 
 
 def test_weighted_tables_are_uniform_under_their_weights():

@@ -1,7 +1,7 @@
 #include "probes.h"
 
 #include "../../methods/binomial.h"
-#include "../../poisson/poisson_steps.h"
+#include "../../poisson/poisson_model.h"
 #include "../../steps/steps_sums.h"
 
 #define BISECTIONS 70
@@ -9,13 +9,13 @@
 
 /* ---- Poisson cells ---- */
 
-static double chance_by_bisection(ctables_context *context, const ct_poisson_step *step, size_t m,
-                                  const int64_t *left)
+static double chance_by_bisection(ctables_context *context, const ct_poisson *self,
+                                  const ct_poisson_step *step, const int64_t *left)
 {
     double low = 0, high = 2;
     for (int round = 0; round < BISECTIONS; round++) {
         double middle = (low + high) / 2;
-        if (ct_poisson_goes_on(context, step, m, left, middle))
+        if (ct_poisson_goes_on(context, self, step, left, middle))
             low = middle;
         else
             high = middle;
@@ -29,24 +29,24 @@ static size_t probe_poisson(const ct_method *method, ctables_context *context, c
     const ct_poisson *self = (const ct_poisson *)method;
     ct_arena arena = {0};
     size_t m = self->m;
-    int64_t *left = CT_NEW(context, &arena, int64_t, m);
+    int64_t *left = self->ranges ? NULL : CT_NEW(context, &arena, int64_t, m + self->n);
     view = ct_view_transposed(view, self->transposed);
     if (left)
-        memcpy(left, self->rows, m * sizeof *left);
+        memcpy(left, self->sums, (m + self->n) * sizeof *left);
     for (size_t j = 0; left && j + 1 < self->n; j++) {
         const ct_poisson_step *step = self->steps + j;
         periods[j] = 0;
-        chances[j] = chance_by_bisection(context, step, m, left);
+        chances[j] = chance_by_bisection(context, self, step, left);
         for (size_t i = 0; i < m; i++) {
             double *law = laws + (j * m + i) * width;
             for (size_t x = 0; x < width && (int64_t)x <= left[i]; x++)
-                law[x] = exp(ct_binomial_log_mass((double)left[i], step->cells[i].chance, (double)x));
+                law[x] = exp(ct_binomial_log_mass((double)left[i], step->laws[i].success, (double)x));
             values[j * m + i] = view.cells[view.row[i] + view.col[step->column]];
             left[i] -= values[j * m + i];
         }
     }
     ct_arena_free(&arena);
-    return m;
+    return left ? m : 0;
 }
 
 /* ---- The tabulated envelope ---- */
@@ -149,27 +149,25 @@ size_t ct_envelope_probe(const ct_method *method, ctables_context *context, ct_v
         return 0;
     size_t m = envelope->m, pooled = envelope->pool.rows;
     ct_replay self;
-    ct_start_replay(&self, envelope, context);
+    ct_start_replay(&self, envelope, context, envelope->rows);
     double *pool_odds = CT_NEW(context, &self.arena, double, envelope->pool.states);
     view = ct_view_transposed(view, envelope->transposed);
     for (size_t j = 0; j + 1 < envelope->n && context->status == CTABLES_OK; j++) {
         const ct_step *step = envelope->steps + j;
         double *law = laws + j * m * width;
-        ct_stand(&self, envelope->rows);
         periods[j] = step->is_unit ? 0 : step->period;
         chances[j] = step->is_unit ? probe_unit(step, &self.walk, width, law + pooled * width, pool_odds)
                                    : probe_spectral(step, &self.walk, width, law + pooled * width);
         for (size_t i = 0; i < pooled; i++) {
             law[i * width] = 1;
             if (step->is_unit)
-                law[i * width + 1] = pool_odds[envelope->pool.start[i] - self.taken[i]];
+                law[i * width + 1] = pool_odds[self.state_of[i]];
             else
-                probe_gates(step, envelope->pool.start[i] - self.taken[i], envelope->pool.state, width,
-                            law + i * width);
+                probe_gates(step, self.state_of[i], envelope->pool.state, width, law + i * width);
         }
         for (size_t i = 0; i < m; i++) {
             values[j * m + i] = view.cells[view.row[i] + view.col[step->column]];
-            self.taken[i] += (uint32_t)values[j * m + i];
+            ct_replay_cell(&self, i, values[j * m + i]);
         }
     }
     ct_arena_free(&self.arena);

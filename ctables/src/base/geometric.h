@@ -5,7 +5,7 @@
 
 #include <math.h>
 
-#include "../base/random.h"
+#include "random.h"
 
 #define CT_FINE_RATE 0x1p-24 /* below this, a double does not resolve the low digits of a draw */
 
@@ -33,6 +33,8 @@ static inline ct_moments ct_geometric_moments(double rate, double size)
 {
     double steepness = fabs(rate);
     ct_moments law;
+    if (size == 1)
+        return (ct_moments){0, 0};
     if (steepness * size > 1) {
         double endless = 1 / expm1(steepness),
                beyond = steepness * size < 50 ? size / expm1(steepness * size) : 0;
