@@ -173,7 +173,7 @@ def by_header(grid: Grid, options: Options) -> Change:
     if are_ends(names) and len(names[0]) > 1 and plain:
         return {"layout": "edges", "header": True}
     return (
-        {"layout": "edges"} if options.graph and usual_width(grid.rows) < min(5, len(grid.rows) - 1) else {}
+        {"layout": "edges"} if options.graph and usual_width(grid.rows) < min(4, len(grid.rows) - 1) else {}
     )
 
 

@@ -239,3 +239,33 @@ def test_missing_cells_stay_empty(run):
         json.loads(run("test", *options, "--seed", 1, "--json", stdin=contents)[0])["pvalue"]
         == expected.pvalue
     )
+
+
+KITE = [(1, 2), (1, 3), (2, 3), (3, 4), (4, 5)]
+
+
+def test_symmetric_tables(run):
+    expected = ctables.sample([3, 2, 4], size=9, symmetric=True, rng=1)
+    out, _ = run("sample", "--rows", "3,2,4", "--symmetric", "--size", 9, "--seed", 1, "--json")
+    assert json.loads(out)["tables"] == expected.tolist()
+    assert run("count", "--rows", "1,1,1", "--symmetric")[0] == "4\n"  # the involutions
+    assert run("count", "--rows", "1,1,1,1", "--graph")[0] == "3\n"  # the perfect matchings
+    assert run("count", "--rows", "1,1,1,1", "--cols", "1,1,1,1", "--graph")[0] == "9\n"  # the derangements
+    assert "equal its transpose" in run("sample", "--symmetric", stdin=b"7,2,0\n0,9,2\n2,0,8\n", status=1)[1]
+
+
+@pytest.mark.parametrize(
+    ("start", "options", "undirected"),
+    [("", [], False), ("", ["--symmetric"], True), ("% sym unweighted\n", [], True)],
+)
+def test_a_file_of_edges_is_a_graph(run, start, options, undirected):
+    edges = (start + "".join(f"{a} {b}\n" for a, b in KITE)).encode()
+    out, err = run("sample", "--graph", *options, "--size", 30, "--seed", 1, "--json", stdin=edges)
+    tables = np.array(json.loads(out)["tables"])
+    assert (tables.sum(axis=2) == ([2, 2, 3, 2, 1] if undirected else [2, 1, 1, 1, 0])).all()
+    assert (tables.max(), np.trace(tables, axis1=1, axis2=2).max()) == (1, 0)
+    assert (tables == tables.transpose(0, 2, 1)).all() == undirected == ("graph is undirected" in err)
+    assert ("symmetric=True" in run("count", "--layout", "edges", stdin=edges)[1]) == bool(start)
+    if undirected:
+        out, _ = run("test", "--graph", *options, "--statistic", "triangles", "--json", stdin=edges)
+        assert json.loads(out)["statistic"] == 1
