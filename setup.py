@@ -27,16 +27,16 @@ FLAGS += ["-Wall", "-Wextra", "-Werror"] if os.environ.get("CTABLES_STRICT") els
 
 class BuildWithArchive(build_ext):
     def build_extensions(self) -> None:
-        # The hot loops are in C. What Cython generates is long, and optimising it only slows the build.
-        kernel_flags, binding_flags, libraries = ["-O3", *FLAGS], ["-O0", "-U_FORTIFY_SOURCE", *FLAGS], ["m"]
-        if self.compiler.compiler_type == "msvc":
-            kernel_flags, binding_flags, libraries = ["/O2", "/std:c11"], ["/std:c11"], []
-            if not self.compiler.initialized:  # or the threads would race to do it
-                self.compiler.initialize()
+        is_msvc = self.compiler.compiler_type == "msvc"
+        if is_msvc and not self.compiler.initialized:  # or the threads would race to do it
+            self.compiler.initialize()
+
+        def flags(level: str) -> list[str]:
+            return ["/O2", "/std:c11"] if is_msvc else [level, *FLAGS]
 
         def compile_one(source: str) -> str:
             return self.compiler.compile(
-                [source], self.build_temp, include_dirs=INCLUDES, extra_postargs=kernel_flags
+                [source], self.build_temp, include_dirs=INCLUDES, extra_postargs=flags("-O3")
             )[0]
 
         with ThreadPoolExecutor(CORES) as pool:
@@ -46,7 +46,10 @@ class BuildWithArchive(build_ext):
         self.compiler.create_static_lib(objects, "ctables", self.build_temp)
         for extension in self.extensions:
             extension.extra_objects = [str(archive)]
-            extension.extra_compile_args, extension.libraries = binding_flags, libraries
+            extension.libraries = [] if is_msvc else ["m"]
+            # The loops are in C, and Cython's output is slow to optimise. But every call passes these two.
+            is_hot = extension.name in ("ctables._core", SHARED)
+            extension.extra_compile_args = flags("-Og") if is_hot else [*flags("-O0"), "-U_FORTIFY_SOURCE"]
         super().build_extensions()
 
 
