@@ -7,7 +7,6 @@
 #define BACKWARD_COST 6.0 /* for one state */
 #define FORWARD_COST 8.0
 
-#define WIDEST_WINDOW 100 /* in the log of the weights, across a sliding window */
 #define SAMPLED_STATES 32 /* from which the moments of a wide cell are taken */
 #define NARROW_CELL 8
 
@@ -37,8 +36,6 @@ static void tilt_weights(ct_draft *draft)
         }
     }
     draft->log_weight_scale = high;
-    draft->sliding = !draft->log_weight && draft->most >= CT_SLIDING_FROM &&
-                     fabs(cell->tilt) * (double)draft->most < WIDEST_WINDOW;
 }
 
 /* to[k] += by * from[k]. */
@@ -47,27 +44,6 @@ CT_KERNEL(void, add_scaled, (double *restrict to, const double *restrict from, d
 {
     for (size_t k = 0; k < count; k++)
         to[k] += by * from[k];
-}
-
-/* In blocks of cap + 1 states, a window is the start of one block and the end of the one before. Nothing is
- * subtracted, so small sums keep their precision. */
-void ct_slide(const double *weight, size_t cap, const double *in, double *out, size_t top, ptrdiff_t stride)
-{
-    double ratio = weight[1] / weight[0];
-    for (size_t start = 0; start <= top; start += cap + 1) {
-        const double *from = in + (ptrdiff_t)start * stride;
-        double *to = out + (ptrdiff_t)start * stride, head = 0, tail = 0;
-        ptrdiff_t count = (ptrdiff_t)CT_MIN(cap, top - start) + 1;
-        for (ptrdiff_t k = 0; k < count; k++) {
-            head = ratio * head + weight[0] * from[k * stride];
-            to[k * stride] = head;
-        }
-        for (ptrdiff_t back = 1, k = (ptrdiff_t)cap - 1; start > 0 && k >= 0; back++, k--) {
-            tail += weight[back] * from[-back * stride];
-            if (k < count)
-                to[k * stride] += tail * weight[k] / weight[0];
-        }
-    }
 }
 
 /* The first and one past the last positive entry. */
@@ -97,15 +73,11 @@ static void sum_weighted(ct_model *model, const ct_draft *draft)
     const ct_cell *cell = draft->cell;
     size_t top = cell->top, low, end;
     double *h = draft->h;
-    if (draft->sliding) {
-        ct_slide(cell->weight, cell->last, cell->later, h, top, 1);
-    } else {
-        memset(h, 0, (top + 1) * sizeof *h);
-        live_range(cell->later, top, &low, &end);
-        for (size_t x = cell->first; x <= cell->last && x + low <= top; x++)
-            if (cell->weight[x] > 0 && ct_spend(model->context, PRODUCT_COST * (double)(end - low)))
-                add_scaled(h + x + low, cell->later + low, cell->weight[x], CT_MIN(end, top + 1 - x) - low);
-    }
+    memset(h, 0, (top + 1) * sizeof *h);
+    live_range(cell->later, top, &low, &end);
+    for (size_t x = cell->first; x <= cell->last && x + low <= top; x++)
+        if (cell->weight[x] > 0 && ct_spend(model->context, PRODUCT_COST * (double)(end - low)))
+            add_scaled(h + x + low, cell->later + low, cell->weight[x], CT_MIN(end, top + 1 - x) - low);
     for (size_t s = 0; s <= top; s++)
         h[s] = h[s] < CT_UNDERFLOW ? 0 : h[s];
 }
@@ -280,16 +252,12 @@ static void advance_weighted(ct_model *model, const ct_draft *draft, double *nex
     double *share = model->spare;
     for (size_t s = 0; s <= top; s++)
         share[s] = draft->occupancy[s] > CARRIED_FORWARD ? draft->occupancy[s] / draft->h[s] : 0;
-    if (draft->sliding) {
-        ct_slide(cell->weight, cell->last, share + top, next + top, top, -1);
-    } else {
-        memset(next, 0, (top + 1) * sizeof *next);
-        live_range(share, top, &low, &end);
-        for (size_t x = cell->first; x <= cell->last && x < end; x++) {
-            size_t from = CT_MAX(low, x);
-            if (ct_spend(model->context, PRODUCT_COST * (double)(end - low)))
-                add_scaled(next + from - x, share + from, cell->weight[x], end - from);
-        }
+    memset(next, 0, (top + 1) * sizeof *next);
+    live_range(share, top, &low, &end);
+    for (size_t x = cell->first; x <= cell->last && x < end; x++) {
+        size_t from = CT_MAX(low, x);
+        if (ct_spend(model->context, PRODUCT_COST * (double)(end - low)))
+            add_scaled(next + from - x, share + from, cell->weight[x], end - from);
     }
     for (size_t s = 0; s <= top; s++)
         next[s] *= cell->later[s];

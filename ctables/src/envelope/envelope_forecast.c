@@ -103,9 +103,7 @@ static void add_column(const ct_model *model, const ct_problem *problem, int tra
         double states = (double)class->top + 1, span = CT_MIN((double)most, CT_MIN(states, sum));
         double mean = class->mean_sum * sum / (double)problem->total;
         double window = window_states(class, (double)rows[class->row], before, all);
-        double values = weights            ? likely_values(weights, (size_t)span, mean)
-                        : most == SIZE_MAX ? 0
-                                           : CT_MIN(span, CT_SLIDING_FROM);
+        double values = weights ? likely_values(weights, (size_t)span, mean) : most == SIZE_MAX ? 0 : span;
         double search = most == SIZE_MAX ? 0 : weights ? values / 5 : SEARCHED_VALUE * CT_MIN(span, mean);
         own.set_up += CELL_SET_UP + NODE_SET_UP * CT_MIN(states, MOST_NODES) +
                       states * (STATE_SET_UP + per_value * values) + window * WINDOW_SET_UP;

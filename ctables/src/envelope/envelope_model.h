@@ -12,7 +12,6 @@
 
 #define CT_UNDERFLOW 1e-140 /* weights and potentials below this, relative to their largest, count as 0 */
 #define CT_LEAST_MASS 1e-13 /* what a computed phi may leave out; CT_ROUNDING covers it */
-#define CT_SLIDING_FROM 24
 #define CT_FLOAT_UP (1 + 1e-7)
 
 /* Bytes. */
@@ -36,7 +35,6 @@ typedef struct {
 typedef struct {
     ct_cell *cell;
     const double *log_weight; /* untilted; NULL for the uniform law */
-    int sliding;              /* whether w is exp(tilt * x) up to a cap so large that sliding sums pay */
     size_t most;              /* the largest value that the bounds allow */
     double log_weight_scale;  /* of what was divided out of w */
     double *g, *h, *u;
@@ -135,10 +133,6 @@ typedef struct {
     double mean, variance, third;
 } ct_cumulants;
 
-/* out[s] = the sum of weight[x] * in[s - x] over x <= cap, for s <= top, where the weights are a geometric
- * sequence. A stride of -1 runs both arrays backwards. */
-void ct_slide(const double *weight, size_t cap, const double *in, double *out, size_t top, ptrdiff_t stride);
-
 void ct_fill_h(ct_model *model, size_t j); /* after applying the step's tilts */
 void ct_fill_g(ct_model *model, size_t j);
 double ct_log_bound(const ct_model *model);
@@ -165,10 +159,6 @@ typedef struct {
     double *phi;
     double *squares; /* the largest |phi|^2 of a run of states */
     double *masses;  /* of one cell with a weight */
-
-    /* For a sliding cell. */
-    double *tails;              /* phi's sum over the end of the previous block of states, from each on */
-    double *rises, *variations; /* by state */
 } ct_transform;
 
 /* Sets the step's period and bands, and each class's `exact`. */

@@ -65,7 +65,7 @@ void ct_choose_period(ct_model *model, size_t j)
     double most_exact = CT_MAX(MOST_EXACT, EXACT_WORK / ((double)model->states * (double)widest));
     most_exact = CT_MIN(most_exact, (double)negligible_from(model, j));
     for (size_t a = 0; a < model->classes; a++) {
-        int dear = drafts[a].cell->weight && !drafts[a].sliding; /* then half as many will do */
+        int dear = drafts[a].cell->weight != NULL; /* then half as many will do */
         double wanted =
             (dear ? 0.5 : 1) * EXACT_SIGMAS * (double)step->period / (2 * CT_PI * sqrt(drafts[a].variance));
         size_t b = dear ? 1 : 3;
@@ -88,11 +88,9 @@ ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j, size_t
 {
     const ct_step *step = model->envelope->steps + j;
     ct_transform transform = {.count = frequencies_in(step, chunks)};
-    size_t values = 2, cap = 0, top = 0, period = (size_t)step->period;
+    size_t values = 2, period = (size_t)step->period;
     for (const ct_draft *draft = ct_drafts(model, j); draft < ct_drafts(model, j + 1); draft++) {
         transform.count = CT_MAX(transform.count, draft->exact);
-        cap = draft->sliding ? CT_MAX(cap, draft->cell->last) : cap;
-        top = draft->sliding ? CT_MAX(top, draft->cell->top) : top;
         values = draft->cell->weight ? CT_MAX(values, draft->cell->last - draft->cell->first + 1) : values;
     }
     size_t count = transform.count;
@@ -100,9 +98,6 @@ ct_transform ct_transform_new(ct_model *model, ct_arena *arena, size_t j, size_t
     transform.phi = CT_NEW(model->context, arena, double, 2 * count);
     transform.squares = CT_NEW(model->context, arena, double, count);
     transform.masses = CT_NEW(model->context, arena, double, values);
-    transform.tails = CT_NEW(model->context, arena, double, 2 * count * (cap + 2));
-    transform.rises = CT_NEW(model->context, arena, double, top + 1);
-    transform.variations = CT_NEW(model->context, arena, double, top + 1);
     for (size_t x = 0; x < values && ct_spend(model->context, TURN_COST * (double)count); x++) {
         double *turn = transform.turns + 2 * count * x;
         for (size_t k = 0; k < count; k++)
@@ -184,63 +179,6 @@ CT_INLINE size_t sum_weighted(const ct_transform *transform, const ct_cell *cell
     return cell->first + mode;
 }
 
-/* As ct_slide, for every frequency. Call it for each state in turn. Entry k < cap of `tails` is what the
- * previous block adds at place k of this one, but for the turn by k; entry cap is zero, and the last is this
- * block's head. */
-CT_INLINE void slide_frequencies(const ct_transform *transform, const ct_cell *cell, size_t s, double inverse,
-                                 size_t exact)
-{
-    size_t cap = cell->last, count = transform->count, place = s % (cap + 1);
-    const double *weight = cell->weight, *unit = transform->turns + 2 * count,
-                 *turn = transform->turns + 2 * count * place;
-    const double *tail = transform->tails + 2 * count * place;
-    double *head = transform->tails + 2 * count * (cap + 1), *restrict phi = transform->phi;
-    if (place == 0) {
-        memset(head - 2 * count, 0, 4 * count * sizeof *head);
-        for (size_t back = 1; back <= cap; back++) {
-            double *restrict to = transform->tails + 2 * count * (cap - back),
-                             mass = s ? weight[back] * cell->later[s - back] : 0;
-            const double *restrict before = to + 2 * count, *restrict by =
-                                                                transform->turns + 2 * count * back;
-            for (size_t k = 0; k < exact; k++) {
-                to[k] = before[k] + mass * by[k];
-                to[count + k] = before[count + k] + mass * by[count + k];
-            }
-        }
-    }
-    double ratio = weight[1] / weight[0], mass = weight[0] * cell->later[s],
-           scale = weight[place] / weight[0];
-    for (size_t k = 0; k < exact; k += CT_CHUNK) {
-        double re[CT_CHUNK], im[CT_CHUNK];
-        CT_LANES(l, CT_CHUNK) {
-            re[l] = mass + ratio * (head[k + l] * unit[k + l] - head[count + k + l] * unit[count + k + l]);
-            im[l] = ratio * (head[k + l] * unit[count + k + l] + head[count + k + l] * unit[k + l]);
-        }
-        memcpy(head + k, re, sizeof re);
-        memcpy(head + count + k, im, sizeof im);
-        CT_LANES(l, CT_CHUNK) {
-            re[l] = inverse *
-                    (re[l] + scale * (tail[k + l] * turn[k + l] - tail[count + k + l] * turn[count + k + l]));
-            im[l] = inverse *
-                    (im[l] + scale * (tail[k + l] * turn[count + k + l] + tail[count + k + l] * turn[k + l]));
-        }
-        memcpy(phi + k, re, sizeof re);
-        memcpy(phi + count + k, im, sizeof im);
-    }
-}
-
-/* variations[s] = h(s) times the total variation of q(. | s). */
-static void slide_variations(const ct_transform *transform, const ct_cell *cell)
-{
-    const double *weight = cell->weight, *later = cell->later;
-    for (size_t s = 0; s <= cell->top; s++)
-        transform->rises[s] = fabs(later[s] - (s ? weight[1] / weight[0] * later[s - 1] : 0));
-    ct_slide(weight, cell->last - 1, transform->rises, transform->variations, cell->top, 1);
-    for (size_t s = 0; s <= cell->top; s++)
-        transform->variations[s] +=
-            weight[0] * later[s] + (s < cell->last ? 0 : weight[cell->last] * later[s - cell->last]);
-}
-
 static double folded_peak(const ct_cell *cell, size_t s, double inverse, size_t period)
 {
     size_t count = CT_MIN(s, cell->last) - cell->first + 1;
@@ -262,7 +200,6 @@ typedef struct {
     double limits[CT_BANDS]; /* 1 / (2 sin(t / 2)) at the start of each band */
     shape law;
     size_t mode;
-    size_t possible;  /* the last state so far whose later g is positive */
     double variation; /* the largest of the present run of states */
     double work;      /* not yet reported */
 } pass;
@@ -272,8 +209,6 @@ CT_INLINE pass start_pass(const ct_transform *transform, const ct_step *step, co
     pass self = {.transform = transform, .step = step, .draft = draft};
     for (size_t b = 0; b < CT_BANDS; b++)
         self.limits[b] = 0.5 / sin(CT_PI * (double)step->edge[b] / (double)step->period);
-    if (draft->sliding)
-        slide_variations(transform, draft->cell);
     return self;
 }
 
@@ -284,15 +219,9 @@ CT_INLINE int advance(pass *self, size_t s, size_t exact)
     const ct_cell *cell = draft->cell;
     double inverse = draft->h[s] > 0 ? 1 / draft->h[s] : 0;
     size_t terms = 2;
-    if (draft->sliding) {
-        slide_frequencies(self->transform, cell, s, inverse, exact);
-        self->possible = cell->later[s] > 0 ? s : self->possible;
-        self->mode = s - self->possible; /* any value with a positive mass will do */
-        self->law.variation = self->transform->variations[s] * inverse;
-        self->law.peak = cell->last < (size_t)self->step->period ? self->law.variation / 2 + CT_ROUNDING : 1;
-    } else if (inverse == 0) {
+    if (inverse == 0)
         return 0;
-    } else if (cell->weight) {
+    if (cell->weight) {
         self->mode = sum_weighted(self->transform, cell, s, inverse, exact, &self->law, &terms);
         self->work += (double)(cell->last - cell->first);
     } else {
@@ -300,7 +229,7 @@ CT_INLINE int advance(pass *self, size_t s, size_t exact)
         next_unbounded(self->transform, exact, cell->later[s] * inverse, rest, &self->law);
     }
     self->work += STATE_COST + TERM_COST * (double)(terms * exact);
-    return inverse > 0;
+    return 1;
 }
 
 /* Adds the present state to the run. */
@@ -414,8 +343,7 @@ CT_INLINE ct_crest crest_of(const pass *self, size_t s)
     const ct_cell *cell = draft->cell;
     size_t period = (size_t)self->step->period;
     double wrapped = cell->level && s >= period ? exp(cell->level[s - period] - cell->level[s]) : 0;
-    double peak = cell->weight && !draft->sliding ? folded_peak(cell, s, cell->norm[s], period)
-                                                  : self->law.peak + wrapped;
+    double peak = cell->weight ? folded_peak(cell, s, cell->norm[s], period) : self->law.peak + wrapped;
     double mean = 1 / (double)period + (self->law.first + self->law.variation) / 2 + CT_ROUNDING;
     wrapped = cell->weight && CT_MIN(s, cell->last) >= period ? 1 : wrapped + CT_ROUNDING;
     return (ct_crest){(float)(CT_FLOAT_UP * CT_MIN(peak, mean)), (float)(CT_FLOAT_UP * wrapped)};
@@ -437,8 +365,8 @@ CT_KERNEL(void, store_states,
     for (size_t at = 0; at < cell->width; at++) /* for the states that are impossible */
         cell->records[at].chunk.size[0] = IMPOSSIBLE;
 
-    /* The recurrences need phi from somewhat below the window. The peak and the mode need every state. */
-    size_t warm = draft->sliding ? 0 : cell->weight ? cell->low : ct_reach_below(draft, cell->low);
+    /* The recurrence needs phi from somewhat below the window. The peak and the mode need every state. */
+    size_t warm = cell->weight ? cell->low : ct_reach_below(draft, cell->low);
     size_t end = cell->low + cell->width, last = cell->crests || cell->mode ? cell->top : end - 1;
     for (size_t s = 0; s <= last && report_work(model, &self); s++) {
         if (!advance(&self, s, s >= warm && s < end ? exact : 0))
