@@ -50,13 +50,23 @@ ct_problem ct_heavy_problem(ctables_context *context, ct_arena *arena, const ct_
     size_t light_m = plan->light[transposed], light_n = plan->light[!transposed];
     ct_problem heavy = {.m = (transposed ? problem->n : problem->m) - light_m,
                         .n = (transposed ? problem->m : problem->n) - light_n};
-    int64_t *upper = ct_is_bounded(problem) ? CT_NEW(context, arena, int64_t, heavy.m * heavy.n) : NULL;
+    int64_t *upper = problem->upper ? CT_NEW(context, arena, int64_t, heavy.m * heavy.n) : NULL;
+    size_t *hole = problem->hole && !upper ? CT_NEW(context, arena, size_t, heavy.m) : NULL;
+    for (size_t i = 0; hole && i < heavy.m; i++)
+        hole[i] = CT_NO_HOLE;
+    for (size_t k = 0; hole && k < problem->m; k++) {
+        size_t i = transposed ? problem->hole[k] : k, j = transposed ? k : problem->hole[k];
+        if (problem->hole[k] != CT_NO_HOLE && i >= light_m && j >= light_n)
+            hole[i - light_m] = j - light_n;
+    }
     for (size_t i = 0; upper && i < heavy.m; i++)
         for (size_t j = 0; j < heavy.n; j++) {
             int64_t cap = ct_low_upper(problem, transposed, light_m + i, light_n + j);
             upper[i * heavy.n + j] = cap == CTABLES_NO_BOUND ? cap : cap / plan->step;
         }
     heavy.upper = upper;
+    heavy.hole = hole;
+    heavy.cap = upper ? 0 : problem->cap / plan->step;
     return heavy;
 }
 
