@@ -7,6 +7,7 @@
 
 #include "random.h"
 
+/* Exactness needs this. */
 #define CT_FINE_RATE 0x1p-24 /* below this, a double does not resolve the low digits of a draw */
 
 /* The sum of exp(-rate x). */

@@ -3,15 +3,17 @@
 #include "../base/vector_math.h"
 #include "envelope_phase.h"
 
+/* Exactness needs these. */
+#define INFLATION 1e-11 /* also covers what the error of a computed phi does to its phase */
+#define MOST_LOG_FACTOR 600
+
 #define NODES 32 /* states that stand for a class in the fit */
 #define UNIT_ROUNDS 12
-#define TOLERANCE 0.01  /* in log attempts, over all steps together */
-#define MANY_FITS 5e3   /* of one class at one step; past this many, the tolerance grows with their number */
-#define INFLATION 1e-11 /* also covers what the error of a computed phi does to its phase */
+#define TOLERANCE 0.01 /* in log attempts, over all steps together */
+#define MANY_FITS 5e3  /* of one class at one step; past this many, the tolerance grows with their number */
 #define LEAST_OCCUPANCY 1e-12 /* of a state that counts in the fit */
 #define TAIL_NODES 0.6 /* the share of the nodes that follow the occupancy; the rest favour small states */
 #define LEAST_LOG_FACTOR (-60)
-#define MOST_LOG_FACTOR 600
 
 /* Nominal nanoseconds. */
 #define FACTOR_COST 40.0 /* for a state in the window */
@@ -23,7 +25,7 @@ static size_t pick_points(const ct_model *model, size_t a, ct_draft *draft, ct_p
                           const ct_sizes **sizes)
 {
     const double *occupancy = draft->occupancy;
-    size_t likely = 0, seen = 0, count = 0;
+    size_t likely = 0, passed = 0, count = 0;
     double roots = 0, inverses = 0, running = 0, mass = 0, sum = 0, total = 0;
     for (size_t s = draft->likely_low; s <= draft->likely_high; s++)
         if (occupancy[s] > LEAST_OCCUPANCY && draft->h[s] > 0) {
@@ -40,9 +42,9 @@ static size_t pick_points(const ct_model *model, size_t a, ct_draft *draft, ct_p
                             (1 - TAIL_NODES) / ((double)(s + 1) * inverses));
         mass += occupancy[s];
         sum += occupancy[s] * (double)s;
-        seen++;
+        passed++;
         int due = likely <= NODES || running >= (double)(count + 1);
-        if (seen < likely && !(due && count + 1 < NODES))
+        if (passed < likely && !(due && count + 1 < NODES))
             continue;
         size_t centre = (size_t)(sum / mass + 0.5), state = draft->h[centre] > 0 ? centre : s;
         sizes[count] = model->sizes + model->class[a].start + ct_run_end(draft->cell, state);

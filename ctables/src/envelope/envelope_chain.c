@@ -1,6 +1,10 @@
 /* One row, run alone: its potentials from the last step backwards, and the law of its state forwards. */
 #include "envelope_model.h"
 
+/* Exactness needs these. */
+#define MUST_NOT_UNDERFLOW 1e-20 /* an occupancy, from which a state needs a potential of at least: */
+#define SAFE_POTENTIAL (1e40 * CT_UNDERFLOW)
+
 /* Nominal nanoseconds. */
 #define WEIGHT_COST 10.0  /* to tilt one weight */
 #define PRODUCT_COST 0.3  /* for one term of a convolution */
@@ -12,11 +16,9 @@
 
 /* Occupancies. */
 #define COUNTS_IN_MOMENTS 1e-12
-#define MUST_NOT_UNDERFLOW 1e-20
 #define CARRIED_FORWARD 1e-22
 #define NEGLIGIBLE 1e-40
 
-#define SAFE_POTENTIAL (1e40 * CT_UNDERFLOW)
 #define LEAST_VARIANCE 1e-9
 
 static void tilt_weights(ct_draft *draft)

@@ -10,6 +10,7 @@
 #include "../steps/steps.h"
 #include "envelope.h"
 
+/* Exactness needs these. */
 #define CT_UNDERFLOW 1e-140 /* weights and potentials below this, relative to their largest, count as 0 */
 #define CT_LEAST_MASS 1e-13 /* what a computed phi may leave out; CT_ROUNDING covers it */
 #define CT_FLOAT_UP (1 + 1e-7)

@@ -1,5 +1,8 @@
 #include "envelope_phase.h"
 
+/* Exactness needs this. */
+#define PHASE_ERROR 1e-7 /* of the typical sum, in radians */
+
 #define DOUBT 1.2 /* the factor on what a slope is predicted to lose in Hoelder's inequality */
 #define TAIL_WEIGHT                                                                                          \
     0.3 /* on unlikely states, which a slope could reward at every step until they outweigh the rest */
@@ -7,7 +10,6 @@
 #define ENOUGH_FALL 6   /* about the log of the factor by which the far exponential should be small */
 #define LEAST_GAIN 2e-4 /* of the step's chance, for which a phase is kept */
 #define NEWTON_ROUNDS 3
-#define PHASE_ERROR 1e-7 /* of the typical sum, in radians */
 
 #define FREQUENCY_COST 150.0 /* nominal nanoseconds */
 #define POINT_COST 5.0
@@ -75,9 +77,9 @@ static double phase_variance(const ct_holder *holder, const moments *sums, int k
         products += weight * sums[a].products[k];
         spread += weight * sums[a].spread;
     }
-    double lean = products / spread;
+    double trend = products / spread;
     for (size_t a = 0; a < holder->classes; a++) {
-        double squares = sums[a].squares[k] - lean * (2 * sums[a].products[k] - lean * sums[a].spread);
+        double squares = sums[a].squares[k] - trend * (2 * sums[a].products[k] - trend * sums[a].spread);
         deviation += sqrt(holder->size[a] * CT_MAX(squares, 0));
     }
     return deviation * deviation;

@@ -2,6 +2,11 @@
 #include "../base/vector_math.h"
 #include "envelope_model.h"
 
+/* Exactness needs these. */
+#define MOST_BUCKETS (1 << 24) /* a float can number these */
+#define NO_LEVEL (-1e300)
+#define SURE_HAZARD 100.0
+
 #define WHOLE_WINDOW 64  /* states; a class with no more is stored whole */
 #define WINDOW_TAIL 1e-4 /* the occupancy on each side of a window, at most */
 #define MISS_BUDGET                                                                                          \
@@ -13,10 +18,7 @@
 #define GUIDE_TAIL 1e-3   /* of the states after the cell, below the first bucket */
 #define GUIDE_SPAN 1e5    /* in levels, at most */
 #define GUIDE_MARGIN 1e-3 /* likewise */
-#define MOST_BUCKETS (1 << 24) /* a float can number these */
-#define NO_LEVEL (-1e300)
-#define SURE_HAZARD 100.0
-#define UNIT_COST 10.0 /* nominal nanoseconds */
+#define UNIT_COST 10.0    /* nominal nanoseconds */
 
 static ct_arena *kept(const ct_model *model) { return &model->envelope->base.arena; }
 

@@ -4,14 +4,16 @@
 #include "../base/vector_math.h"
 #include "envelope_model.h"
 
+/* Exactness needs these. */
+#define IMPOSSIBLE 1e20f /* a log u */
+#define FRESH_TURNS 64   /* exp(i t x) is computed afresh once in so many x, so that errors stay small */
+
 #define PERIOD_SIGMAS 6
 #define EXACT_SIGMAS 5 /* frequencies are computed up to this, over the cell's standard deviation */
 #define MOST_EXACT 512 /* or as many as EXACT_WORK allows, which tens of thousands of rows need */
 #define EXACT_WORK 2e7
 #define TYPICAL_VARIATION 2.0 /* of a uniform cell, times its standard deviation */
 #define NEGLIGIBLE_LOG_PHI (-25)
-#define IMPOSSIBLE 1e20f /* a log u */
-#define FRESH_TURNS 64   /* exp(i t x) is computed afresh once in so many x, so that errors stay small */
 
 /* Nominal nanoseconds. */
 #define TURN_COST 5.0

@@ -10,6 +10,11 @@
 #include "../base/float_math.h"
 #include "../base/vector_math.h"
 
+/* Exactness needs these. */
+#define SUM_ERROR 8e-7    /* relative, of a sum of exponentials in single precision, */
+#define TERM_ERROR 7.5e-9 /* and for each of its terms */
+#define INFLATION 1e-13   /* of each u, against rounding in double precision */
+
 #define MOST_ROUNDS 40
 #define MOST_RETREATS 3
 #define SHARE_ROUNDS 3
@@ -17,11 +22,8 @@
 #define NEGLIGIBLE 1e-5f     /* a term whose mean pi is far below this is left alone */
 #define LEAST_SPREAD 0.05f   /* added to the variance of s, which keeps the slopes from guessing */
 #define WIDEST_GAUGE 10.0f
-#define LEAST_GAIN 2e-6   /* that rounding does not hide */
-#define SUM_ERROR 8e-7    /* relative, of a sum of exponentials in single precision, */
-#define TERM_ERROR 7.5e-9 /* and for each of its terms */
-#define INFLATION 1e-13   /* of each u, against rounding in double precision */
-#define POINT_COST 50.0   /* nominal nanoseconds of a round for each point, and for each of its terms */
+#define LEAST_GAIN 2e-6 /* that rounding does not hide */
+#define POINT_COST 50.0 /* nominal nanoseconds of a round for each point, and for each of its terms */
 #define TERM_COST 1.2
 
 /* gamma and then each beta; lambda and then each class's o. */
@@ -39,7 +41,7 @@ typedef struct ct_holder_work {
     float *laws;                /* points by terms: pi */
     double *divergence;         /* per point */
     double *class_sum;          /* per class */
-    float *pull, *lean;         /* classes by terms: the step in o, and how it falls as lambda rises */
+    float *pull, *coupling;     /* classes by terms: the step in o, and how it falls as lambda rises */
 } workspace;
 
 static choice new_choice(ctables_context *context, ct_arena *arena, size_t classes, size_t terms)
@@ -65,7 +67,7 @@ ct_holder *ct_holder_new(ctables_context *context, ct_arena *arena, size_t class
     work->divergence = CT_NEW(context, arena, double, points);
     work->class_sum = CT_NEW(context, arena, double, classes);
     work->pull = CT_NEW(context, arena, float, classes *terms);
-    work->lean = CT_NEW(context, arena, float, classes *terms);
+    work->coupling = CT_NEW(context, arena, float, classes *terms);
     return context->status ? NULL : holder;
 }
 
@@ -234,9 +236,10 @@ CT_KERNEL(void, move_offsets, (const ct_holder *holder), (holder))
     for (size_t x = 0; x < holder->points;) {
         size_t class = holder->point[x].class;
         double origin = holder->point[x].left;
-        float *restrict pull = work->pull + class * terms, *restrict lean = work->lean + class * terms;
+        float *restrict pull = work->pull + class * terms, *restrict coupling =
+                                                               work->coupling + class * terms;
         for (size_t k = 0; k < terms; k++)
-            pull[k] = lean[k] = curve[k] = 0;
+            pull[k] = coupling[k] = curve[k] = 0;
         for (; x < holder->points && holder->point[x].class == class; x++) {
             const float *law = work->laws + x * terms;
             float mass = (float)holder->point[x].mass, s = (float)(holder->point[x].left - origin);
@@ -246,17 +249,17 @@ CT_KERNEL(void, move_offsets, (const ct_holder *holder), (holder))
                 float weight = stiffness * (law[k] + work->mean[k] + NEGLIGIBLE);
                 pull[k] += excess;
                 curve[k] += weight;
-                lean[k] += weight * s;
+                coupling[k] += weight * s;
                 slope_pull[k] += excess * s;
                 slope_curve[k] += weight * (s * s * 1.0001f + LEAST_SPREAD);
             }
         }
         for (size_t k = 0; k < terms; k++) {
-            float inverse = 1 / curve[k], centre = lean[k] * inverse;
+            float inverse = 1 / curve[k], centre = coupling[k] * inverse;
             slope_pull[k] -= pull[k] * centre;
-            slope_curve[k] -= lean[k] * centre;
+            slope_curve[k] -= coupling[k] * centre;
             pull[k] *= inverse;
-            lean[k] = centre + (float)origin;
+            coupling[k] = centre + (float)origin;
         }
     }
     for (size_t k = 0; k < terms; k++) {
@@ -269,7 +272,7 @@ CT_KERNEL(void, move_offsets, (const ct_holder *holder), (holder))
         float *restrict offset = offsets_of(holder, a);
         if (holder->size[a] > 0)
             for (size_t k = 0; k < terms; k++)
-                offset[k] += work->pull[a * terms + k] - work->lean[a * terms + k] * slope_pull[k];
+                offset[k] += work->pull[a * terms + k] - work->coupling[a * terms + k] * slope_pull[k];
     }
 }
 

@@ -9,17 +9,19 @@
 #include "../base/vector_math.h"
 #include "../methods/columnwise.h"
 
-#define STEEPEST 600 /* keeps a rise finite; such a cell is as good as 0 */
-#define SADDLE_ROUNDS 60
-#define SADDLE_TOLERANCE 0.02 /* in standard deviations */
-#define SMOOTH_DECAY 0x1p-20  /* below this, one uniform variable has too few digits for a geometric one */
-#define SHORT_SUM 128         /* up to which the total is found by recurrence */
+/* Exactness needs these. */
+#define STEEPEST 600         /* keeps a rise finite; such a cell is as good as 0 */
+#define SMOOTH_DECAY 0x1p-20 /* below this, one uniform variable has too few digits for a geometric one */
 #define NODES_PER_SIGMA 5
 #define ALIAS_SIGMAS 9.5 /* with these two, the nodes' period leaves out tails below exp(-40) */
 #define ALIAS_MEANS 45
-#define NODE_LANES 8
 #define RESCALED_CELLS 32
 #define LEAST_NODE 1e-15
+
+#define SADDLE_ROUNDS 60
+#define SADDLE_TOLERANCE 0.02 /* in standard deviations */
+#define SHORT_SUM 128         /* up to which the total is found by recurrence */
+#define NODE_LANES 8
 
 int ct_finish_line(ct_line *line)
 {
@@ -211,9 +213,9 @@ CT_INLINE double chance_by_contour(const double *means, size_t count, double sum
         }
         for (int l = 0; l < NODE_LANES && (first + l) * step < CT_PI; l++) {
             double t = (first + l) * step, size = exp(-log_scale[l]) / hypot(re[l], im[l]);
-            double angle = -t * sum - atan2(im[l], re[l]), lean = 2 * bend * t;
-            total += size * (cos(angle) + lean * sin(angle));
-            if (size * (1 + lean) < LEAST_NODE)
+            double angle = -t * sum - atan2(im[l], re[l]), drift = 2 * bend * t;
+            total += size * (cos(angle) + drift * sin(angle));
+            if (size * (1 + drift) < LEAST_NODE)
                 return total * step / CT_PI;
         }
     }

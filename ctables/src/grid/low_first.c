@@ -1,54 +1,24 @@
 /* Sets up the low-first method. Given the light lines and the low parts, the high parts form a uniform table,
- * and one open envelope serves all its margins. That envelope's bound is at most an exponential in the
- * margins. Under it the cells that come first are independent, each with a tilt, but for the sums of their
- * lines. */
-#include <math.h>
-
+ * and one open envelope serves all its margins. */
 #include "low_first_model.h"
 
-/* Exactness needs these. */
-#define TOTAL_ERROR 1e-11 /* at least the error in a light line's log total, over 1 plus its size */
-#define ROUNDING 1e-14    /* likewise, of a few operations on doubles */
-
-/* These only tune. */
 #define CORRECTIONS 2
-#define CHORD_SIGMAS 0.02 /* half the span of the chord that gives a light line's slope */
 
 /* Nominal nanoseconds. */
 #define TYPICAL_CELL_COST 30.0
-#define LAW_COST 100.0
-#define FACTOR_COST 20.0
 #define TURN_COST 100.0
-
-typedef struct {
-    ctables_context *context;
-    ct_arena *arena; /* for what the set-up alone needs */
-    const ct_problem *problem;
-    ct_low_first *self;
-    double *tilts;     /* by line, in the mean field */
-    double *typical;   /* what each line has left at its turn; for a heavy one, after the low parts too */
-    double *variances; /* of that */
-    double *means;     /* of the cells of one line */
-    double light_total[2];
-} builder;
-
-static int64_t upper_of(const builder *build, size_t a, size_t b)
-{
-    const ct_low_first *self = build->self;
-    return ct_low_upper(build->problem, self->transposed, CT_MIN(a, b), CT_MAX(a, b) - self->m);
-}
 
 /* How many values the cell has in the mean field. One whose bound the field has not seen may need its sums.
  */
-static double size_of(const builder *build, size_t a, size_t b)
+static double size_of(const ct_low_builder *build, size_t a, size_t b)
 {
-    int64_t upper = upper_of(build, a, b);
+    int64_t upper = ct_upper_between(build->self, a, b);
     if (upper == CTABLES_NO_BOUND && build->tilts[a] + build->tilts[b] > 0)
         return INFINITY;
     return (double)CT_MIN(upper, CT_MIN(build->self->sums[a], build->self->sums[b])) + 1;
 }
 
-static void copy_tilts(builder *build, const ct_mean_field *field)
+static void copy_tilts(ct_low_builder *build, const ct_mean_field *field)
 {
     const ct_low_first *self = build->self;
     for (int side = 0; side < 2; side++) {
@@ -61,7 +31,7 @@ static void copy_tilts(builder *build, const ct_mean_field *field)
 
 /* Over thousands of short lines, it tells that each has exactly its sum, which the mean field ignores. So
  * this asks the field to make up for its error in the lines across the tabulated ones. */
-static void correct_field(builder *build, ct_mean_field *field, int side)
+static void correct_field(ct_low_builder *build, ct_mean_field *field, int side)
 {
     const ct_low_first *self = build->self;
     size_t across = side != self->transposed ? 0 : self->m;
@@ -76,11 +46,11 @@ static void correct_field(builder *build, ct_mean_field *field, int side)
     ct_mean_field_fit(build->context, field);
 }
 
-static void find_tilts(builder *build, const ct_low_plan *plan)
+static void find_tilts(ct_low_builder *build, const ct_low_plan *plan)
 {
     ct_mean_field field;
     double ratio = plan->light[0] + plan->light[1] ? CT_FINE_BINS : CT_ROUGH_BINS;
-    ct_mean_field_init(build->context, build->arena, build->problem, ratio, &field);
+    ct_mean_field_init(build->context, build->arena, &build->self->problem, ratio, &field);
     for (int round = 0; build->context->status == CTABLES_OK; round++) {
         copy_tilts(build, &field);
         if (round == CORRECTIONS || !build->self->table.lines)
@@ -92,7 +62,7 @@ static void find_tilts(builder *build, const ct_low_plan *plan)
 /* ---- The order of the lines ---- */
 
 /* After the tabulated ones, from the lightest up, so that each has most of its variance in its own cells. */
-static void order_light_lines(builder *build, const ct_low_plan *plan)
+static void order_light_lines(ct_low_builder *build, const ct_low_plan *plan)
 {
     ct_low_first *self = build->self;
     size_t next[2] = {0, self->m}, light_end[2] = {self->light_m, self->m + self->light_n};
@@ -124,7 +94,7 @@ typedef struct {
 
 /* Gives the turn to the largest line of this side that is not placed and meets one that is in a cell that
  * spans a step. */
-static int place_line(const builder *build, side_order *own, const side_order *other, char *is_placed,
+static int place_line(const ct_low_builder *build, side_order *own, const side_order *other, char *is_placed,
                       ct_low_turn *turn)
 {
     const size_t *across = other->order_end - other->placed;
@@ -132,7 +102,7 @@ static int place_line(const builder *build, side_order *own, const side_order *o
         own->end--;
     for (size_t line = own->end; line-- > own->first;) {
         size_t count = is_placed[line] ? 0 : other->placed;
-        while (count > 0 && upper_of(build, line, across[count - 1]) < build->self->step - 1)
+        while (count > 0 && ct_upper_between(build->self, line, across[count - 1]) < build->self->step - 1)
             count--;
         if (count > 0) {
             *turn = (ct_low_turn){line, count, across};
@@ -146,7 +116,7 @@ static int place_line(const builder *build, side_order *own, const side_order *o
 }
 
 /* From the end, and from the side that has had fewer. So each line but the last few has many cells. */
-static void order_heavy_lines(builder *build)
+static void order_heavy_lines(ct_low_builder *build)
 {
     ct_low_first *self = build->self;
     size_t *rows = CT_NEW(build->context, &self->base.arena, size_t, self->heavy_m);
@@ -168,7 +138,7 @@ static void order_heavy_lines(builder *build)
 
 /* ---- The envelope, for margins near those that are typically left ---- */
 
-static void take_typical_light_line(builder *build, const ct_light_turn *turn)
+static void take_typical_light_line(ct_low_builder *build, const ct_light_turn *turn)
 {
     int is_tabulated = turn < build->self->light_turns + build->self->table.lines;
     double total = 0, sum = CT_MAX(build->typical[turn->line], 0);
@@ -187,7 +157,7 @@ static void take_typical_light_line(builder *build, const ct_light_turn *turn)
 }
 
 /* Also gives the low parts their sizes and padding. */
-static void find_typical_sums(builder *build)
+static void find_typical_sums(ct_low_builder *build)
 {
     const ct_low_first *self = build->self;
     double step = (double)self->step;
@@ -208,7 +178,7 @@ static void find_typical_sums(builder *build)
             ct_low_law *law = self->laws + ct_heavy_cell(self, row, col);
             ct_split_cell cell =
                 ct_split_moments(build->tilts[row] + build->tilts[col], size_of(build, row, col), step);
-            int64_t upper = upper_of(build, row, col);
+            int64_t upper = ct_upper_between(build->self, row, col);
             law->size = CT_MIN(upper, self->step - 1) + 1;
             if (upper != CTABLES_NO_BOUND && upper >= self->step && build->tilts[row] + build->tilts[col] < 0)
                 law->padding = self->step - 1 - upper % self->step;
@@ -224,7 +194,7 @@ static void find_typical_sums(builder *build)
 
 /* Rounds the typical sums of `count` heavy lines to the grid, so that each is at least 1. Returns their
  * total. */
-static int64_t round_sums(const builder *build, size_t first, size_t count, int64_t *coarse)
+static int64_t round_sums(const ct_low_builder *build, size_t first, size_t count, int64_t *coarse)
 {
     int64_t total = 0;
     for (size_t k = 0; k < count; k++) {
@@ -243,13 +213,13 @@ static void add_evenly(const ct_low_first *self, int64_t *sums, size_t count, in
 }
 
 /* Returns the typical coarse sums of the rows. */
-static const int64_t *build_inner(builder *build, const ct_budget *budget, const ct_low_plan *plan)
+static const int64_t *build_inner(ct_low_builder *build, const ct_budget *budget, const ct_low_plan *plan)
 {
     ctables_context *context = build->context;
     ct_low_first *self = build->self;
     size_t m = self->heavy_m, n = self->heavy_n, first_col = self->m + self->light_n;
     double step = (double)self->step;
-    ct_problem coarse = ct_heavy_problem(context, build->arena, build->problem, plan);
+    ct_problem coarse = ct_heavy_problem(context, build->arena, &build->self->problem, plan);
     int64_t *rows = CT_NEW(context, build->arena, int64_t, m),
             *cols = CT_NEW(context, build->arena, int64_t, n);
     int64_t *most_rows = CT_NEW(context, build->arena, int64_t, m);
@@ -282,150 +252,18 @@ static const int64_t *build_inner(builder *build, const ct_budget *budget, const
     return rows;
 }
 
-/* ---- The bound. Each part adds its factor to log U. ---- */
-
-/* Bounds the log of a heavy row's factor by a line, on all that the row can have left. */
-static void bound_heavy_row(builder *build, size_t i, int64_t typical)
-{
-    ct_low_first *self = build->self;
-    const ct_method *inner = self->inner;
-    double step = (double)self->step, sum = (double)self->sums[self->light_m + i], top = -INFINITY;
-    int64_t most = self->sums[self->light_m + i] / self->step, before = CT_MAX(CT_MIN(typical, most) - 1, 0);
-    int64_t least = (int64_t)CT_MAX(0, (sum - build->light_total[1]) / step - (double)self->heavy_n - 1);
-    double slope = ct_envelope_row_factor(inner, i, before + 1) - ct_envelope_row_factor(inner, i, before);
-    slope = isfinite(slope) ? slope : 0;
-    for (int64_t left = least; left <= most && ct_spend(build->context, FACTOR_COST); left++) {
-        double gap = ct_envelope_row_factor(inner, i, left) - slope * (double)left;
-        top = CT_MAX(top, gap);
-    }
-    top += ROUNDING * (fabs(top) + fabs(slope) * (double)most);
-    self->slopes[self->light_m + i] = slope / step;
-    self->intercepts[i] = top;
-    self->base.log_bound += top + slope * sum / step - ct_envelope_row_factor(inner, i, typical);
-}
-
-static void bound_low_parts(builder *build)
-{
-    ct_low_first *self = build->self;
-    double step = (double)self->step;
-    for (size_t row = self->light_m;
-         row < self->m && ct_spend(build->context, LAW_COST * (double)self->heavy_n); row++)
-        for (size_t col = self->m + self->light_n; col < self->m + self->n; col++) {
-            ct_low_law *law = self->laws + ct_heavy_cell(self, row, col);
-            law->decay = self->slopes[row] + self->slopes[col];
-            law->peak = step / ct_geometric_mass(fabs(law->decay), law->size);
-            self->base.log_bound += log(step / law->peak) + ct_low_drop(law, 0);
-        }
-    for (size_t k = 0; k + 1 < self->heavy_m + self->heavy_n; k++) {
-        const ct_low_turn *turn = self->low_turns + k;
-        double none_uniform = 1;
-        if (!ct_spend(build->context, FACTOR_COST * (double)turn->count))
-            return;
-        for (size_t at = 0; at + 1 < turn->count; at++) {
-            const ct_low_law *law = ct_law_at(self, turn, at);
-            none_uniform *= law ? 1 - law->peak * exp(-ct_largest_drop(self, law)) : 1;
-        }
-        self->base.log_bound +=
-            log1p(none_uniform * (ct_law_at(self, turn, turn->count - 1)->peak - 1)) - log(step);
-    }
-}
-
-/* The log total is concave. So beyond a short chord about the typical sum it lies below the chord's line, and
- * within it at most twice as far above as at the middle. An error in the chord grows with the distance. */
-static double bound_varying_line(builder *build, ct_light_turn *turn)
-{
-    ct_low_first *self = build->self;
-    int64_t middle = (int64_t)CT_MAX(1, build->typical[turn->line] + 0.5);
-    int64_t half = (int64_t)CT_MAX(1, CHORD_SIGMAS * (double)middle / sqrt((double)turn->cells.count));
-    ct_line_draw draw = {.values = build->means};
-    double below = ct_centre_line(build->context, &turn->cells, middle - half, &draw);
-    double above = ct_centre_line(build->context, &turn->cells, middle + half, &draw);
-    double chord = (below + above) / 2, slope = (above - below) / (2 * (double)half);
-    double bulge = CT_MAX(0, ct_centre_line(build->context, &turn->cells, middle, &draw) - chord);
-    self->slopes[turn->line] = slope;
-    double error = TOTAL_ERROR * (1 + fabs(chord)) * (4 + (double)self->sums[turn->line] / (double)half);
-    turn->intercept = chord + (half > 1 ? 2 : 1) * bulge + error - slope * (double)middle;
-    return turn->intercept + slope * (double)self->sums[turn->line];
-}
-
-/* A line that no earlier one crosses has its whole sum. Its slope matters to no other line. */
-static double bound_fixed_line(builder *build, ct_light_turn *turn)
-{
-    ct_low_first *self = build->self;
-    turn->draw.values = CT_NEW(build->context, &self->base.arena, double, turn->cells.count);
-    self->base.memory += (double)(turn->cells.count * sizeof(double));
-    double log_total = ct_centre_line(build->context, &turn->cells, self->sums[turn->line], &turn->draw);
-    if (build->context->status == CTABLES_OK)
-        ct_prepare_line(&turn->cells, &turn->draw);
-    return log_total;
-}
-
-static void finish_cells(builder *build, ct_light_turn *turn)
-{
-    ct_line *cells = &turn->cells;
-    cells->rise = CT_NEW(build->context, &build->self->base.arena, double, cells->count);
-    build->self->base.memory += (double)(cells->count * sizeof(double));
-    if (!ct_spend(build->context, FACTOR_COST * (double)cells->count))
-        return;
-    for (size_t k = 0; k < cells->count; k++)
-        cells->rise[k] = upper_of(build, turn->line, turn->across + k) ? 0 : INFINITY;
-    if (!ct_finish_line(cells))
-        ct_fail(build->context, CTABLES_INVALID, "a light line has no open cell left");
-}
-
-static int has_same_cells(const builder *build, const ct_light_turn *a, const ct_light_turn *b)
-{
-    int is_same = a->across == b->across;
-    for (size_t k = 0; is_same && ct_is_bounded(build->problem) && k < a->cells.count; k++)
-        is_same = !upper_of(build, a->line, a->across + k) == !upper_of(build, b->line, b->across + k);
-    return is_same;
-}
-
-/* From the last turn back, since a line's cells have the slopes of the later lines. */
-static void bound_light_lines(builder *build)
-{
-    ct_low_first *self = build->self;
-    size_t turns = self->light_m + self->light_n;
-    double log_factor = 0;
-    for (size_t k = turns; k-- > self->table.lines && build->context->status == CTABLES_OK;) {
-        ct_light_turn *turn = self->light_turns + k;
-        int is_alike = k + 1 < turns && has_same_cells(build, turn, turn + 1);
-        if (is_alike)
-            turn->cells = turn[1].cells;
-        else
-            finish_cells(build, turn);
-        if (is_alike && !turn->varies && self->sums[turn->line] == self->sums[turn[1].line])
-            turn->draw = turn[1].draw;
-        else
-            log_factor = turn->varies ? bound_varying_line(build, turn) : bound_fixed_line(build, turn);
-        self->base.log_bound += log_factor;
-        self->base.attempt_cost += ct_line_cost((double)turn->cells.count, turn->varies);
-    }
-}
-
-static void bound_tabulated_lines(builder *build)
-{
-    ct_low_first *self = build->self;
-    ct_light_table *table = &self->table;
-    ct_fill_light_table(build->context, &self->base.arena, self->light_turns->cells.slope, table);
-    self->base.log_bound += table->log_total;
-    self->base.attempt_cost += table->cost * (double)table->cells;
-    self->base.memory += CT_TABULATING_BYTES * (double)table->sums[table->lines - 1] * (double)table->cells;
-}
-
 /* ---- The method ---- */
 
 static void release(ct_method *method) { ct_method_free(((ct_low_first *)method)->inner); }
 
-static void lay_out(builder *build, const ct_budget *budget, const ct_low_plan *plan)
+static void lay_out(ct_low_builder *build, const ct_budget *budget, const ct_low_plan *plan)
 {
     ctables_context *context = build->context;
-    const ct_problem *problem = build->problem;
+    const ct_problem *problem = &build->self->problem;
     ct_low_first *self = build->self;
     ct_arena *kept = &self->base.arena;
     int transposed = self->transposed = plan->transposed;
     size_t lines = problem->m + problem->n;
-    self->problem = *problem;
     self->has_caps = !ct_has_only_zeros(problem);
     self->step = plan->step;
     self->m = transposed ? problem->n : problem->m;
@@ -460,9 +298,10 @@ ct_method *ct_low_first_build(ctables_context *context, const ct_problem *proble
     if (!self)
         return NULL;
     ct_arena temporary = {0};
-    builder build = {.context = context, .arena = &temporary, .problem = problem, .self = self};
+    ct_low_builder build = {.context = context, .arena = &temporary, .self = self};
     const int64_t *typical_rows = NULL;
     self->base.release = release;
+    self->problem = *problem;
     lay_out(&build, budget, plan);
     find_tilts(&build, plan);
     if (context->status == CTABLES_OK) {
@@ -473,12 +312,7 @@ ct_method *ct_low_first_build(ctables_context *context, const ct_problem *proble
     }
     if (self->inner) {
         double heavy_cells = (double)(self->heavy_m * self->heavy_n);
-        for (size_t i = 0; i < self->heavy_m; i++)
-            bound_heavy_row(&build, i, typical_rows[i]);
-        bound_low_parts(&build);
-        bound_light_lines(&build);
-        if (self->table.lines)
-            bound_tabulated_lines(&build);
+        ct_bound_low_first(&build, typical_rows);
         self->base.attempt_cost += self->inner->attempt_cost + CT_LOW_PART_COST * heavy_cells;
         self->base.memory += self->inner->memory + sizeof(ct_low_law) * heavy_cells;
         self->base.scratch_size = ct_low_first_scratch(self);

@@ -61,11 +61,6 @@ static double checked(ctables_context *context, double log_chance)
     return log_chance;
 }
 
-CT_INLINE int64_t upper_of(const ct_low_first *self, size_t a, size_t b)
-{
-    return ct_upper(&self->problem, self->transposed, CT_MIN(a, b), CT_MAX(a, b) - self->m);
-}
-
 /* ---- Light lines ---- */
 
 /* The log of the chance of keeping what earlier lines have left to a light one. Centres `fresh` on that. */
@@ -115,7 +110,7 @@ static int draw_light_lines(const ct_low_first *self, ctables_context *context, 
             return 0;
         for (size_t at = 0; at < turn->cells.count; at++) {
             work->left[turn->across + at] -= cells[at];
-            if (self->has_caps && cells[at] > upper_of(self, turn->line, turn->across + at))
+            if (self->has_caps && cells[at] > ct_upper_between(self, turn->line, turn->across + at))
                 return 0;
         }
     }
@@ -234,7 +229,7 @@ static int fits_caps(const ct_low_first *self, const workspace *work, ct_view hi
 {
     for (size_t row = self->light_m, k = 0; self->has_caps && row < self->m; row++)
         for (size_t col = self->m + self->light_n; col < self->m + self->n; col++, k++)
-            if ((uint64_t)heavy_value(self, work, high, k) > (uint64_t)upper_of(self, row, col))
+            if ((uint64_t)heavy_value(self, work, high, k) > (uint64_t)ct_upper_between(self, row, col))
                 return 0;
     return 1;
 }

@@ -102,6 +102,12 @@ CT_INLINE int64_t ct_low_upper(const ct_problem *problem, int transposed, size_t
     return ct_crossing_upper(problem, transposed ? j : i, problem->m + (transposed ? i : j));
 }
 
+/* Likewise, where two lines cross. */
+CT_INLINE int64_t ct_upper_between(const ct_low_first *self, size_t a, size_t b)
+{
+    return ct_low_upper(&self->problem, self->transposed, CT_MIN(a, b), CT_MAX(a, b) - self->m);
+}
+
 /* A geometric cell of this decay and size, split at the step. The results are in steps. */
 typedef struct {
     double low_mean, low_variance, high_variance;
@@ -112,6 +118,20 @@ ct_split_cell ct_split_moments(double decay, double size, double step);
 /* The coarse problem of the heavy lines, whose arrays the caller fills, with its bounds. */
 ct_problem ct_heavy_problem(ctables_context *context, ct_arena *arena, const ct_problem *problem,
                             const ct_low_plan *plan);
+
+typedef struct {
+    ctables_context *context;
+    ct_arena *arena; /* for what the set-up alone needs */
+    ct_low_first *self;
+    double *tilts;     /* by line, in the mean field */
+    double *typical;   /* what each line has left at its turn; for a heavy one, after the low parts too */
+    double *variances; /* of that */
+    double *means;     /* of the cells of one line */
+    double light_total[2];
+} ct_low_builder;
+
+/* Once the inner envelope is built for these typical rows, finds the slopes, the laws and log U. */
+void ct_bound_low_first(ct_low_builder *build, const int64_t *typical_rows);
 
 int ct_low_first_draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,
                       uint64_t limit);

@@ -3,9 +3,11 @@
 
 #include "../base/special.h"
 
+/* Exactness needs these. */
 #define LEAST_REJECTION_MEAN 10 /* from which the hat holds */
-#define NEAR_MODE 40            /* up to which a mass is found from the mode's by recurrence */
 #define STIRLING_FROM 15
+
+#define NEAR_MODE 40 /* up to which a mass is found from the mode's by recurrence */
 
 double ct_beyond_entropy(double x)
 {

@@ -5,9 +5,11 @@
 
 #include "../base/special.h"
 
-#define LANES 32             /* attempts that the vector kernel makes side by side */
-#define LANE_ROWS 48         /* its work per column is quadratic in the rows */
-#define LANE_TOTAL (1 << 26) /* and its totals are below this */
+/* Exactness needs this. */
+#define LANE_TOTAL (1 << 26) /* the vector kernel takes totals below this */
+
+#define LANES 32     /* attempts that the vector kernel makes side by side */
+#define LANE_ROWS 48 /* its work per column is quadratic in the rows */
 #define STARS_PER_BOX 3
 #define NETWORK_CUTS 20
 

@@ -6,8 +6,10 @@
 #include "../base/special.h"
 #include "binomial.h"
 
+/* Exactness needs this. */
 #define LOG_NEGLIGIBLE 70 /* cycle counts whose total probability is below e^-70 are left out */
-#define MAX_SET_UP 5e9    /* nominal nanoseconds */
+
+#define MAX_SET_UP 5e9 /* nominal nanoseconds */
 
 typedef struct {
     size_t count;

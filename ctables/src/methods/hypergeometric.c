@@ -2,7 +2,12 @@
 
 #include "../base/special.h"
 
-#define MAX_TOTAL ((int64_t)1 << 53)  /* every count is exact as a double */
+/* Exactness needs these. */
+#define MAX_TOTAL ((int64_t)1 << 53) /* every count is exact as a double */
+#define CROSS_FITS 0x1p62            /* a difference of products below this is found exactly */
+#define STIRLING_FROM 15             /* the least argument of ct_stirling_error */
+#define NEGLIGIBLE_MASS 1e-20        /* where inversion stops looking */
+
 #define MAX_DEALT ((int64_t)1 << 27)  /* units */
 #define MAX_CACHED ((int64_t)1 << 22) /* more units than this fall out of the cache */
 #define MISS_FACTOR 20                /* and then cost this many times as much */
@@ -10,9 +15,6 @@
 #define UNIT_COST 2.5                 /* nominal nanoseconds to deal one unit */
 #define CELL_COST 55.0                /* and to draw one hypergeometric variate */
 #define FEW_DRAWS 8                   /* up to here, take balls from the urn one by one */
-#define CROSS_FITS 0x1p62             /* a difference of products below this is found exactly */
-#define STIRLING_FROM 15              /* the least argument of ct_stirling_error */
-#define NEGLIGIBLE_MASS 1e-20         /* where inversion stops looking */
 #define TABULATING_COST 10.0          /* nominal nanoseconds for one log factorial */
 #define SWEEPING_COST 0.1             /* and to copy one unit's label */
 #define NARROW_VARIANCE 48.0          /* below this, multiply out ratios of masses */

@@ -9,17 +9,19 @@
 
 #include "tilted_model.h"
 
+/* Exactness needs this. */
+#define MID_SCALE 0x1p-26 /* keeps products of 32 scales within the range of a double */
+
 #define SUMMARY_COST 60.0 /* nominal nanoseconds, for one cell */
 #define VISIT_COST 2.0
-#define MOST_SWEEPS 200   /* towards the means that meet the margins */
-#define SHARP_SWEEPS 12   /* and from there towards the least bound */
-#define SHARPNESS 16.0    /* the power of q whose sum stands in for its maximum */
-#define MOST_PROBES 200   /* in a search for one tilt */
-#define LONGEST_STEP 2.0  /* with which such a search starts */
-#define STEP_GROWTH 4.0   /* until it has gone too far */
-#define SIGMAS_OFF 0.15   /* what a cut's mean flow may miss by, */
-#define UNITS_OFF 0.03    /* plus this */
-#define MID_SCALE 0x1p-26 /* keeps products of 32 scales within the range of a double */
+#define MOST_SWEEPS 200  /* towards the means that meet the margins */
+#define SHARP_SWEEPS 12  /* and from there towards the least bound */
+#define SHARPNESS 16.0   /* the power of q whose sum stands in for its maximum */
+#define MOST_PROBES 200  /* in a search for one tilt */
+#define LONGEST_STEP 2.0 /* with which such a search starts */
+#define STEP_GROWTH 4.0  /* until it has gone too far */
+#define SIGMAS_OFF 0.15  /* what a cut's mean flow may miss by, */
+#define UNITS_OFF 0.03   /* plus this */
 
 static size_t line_count(const ct_tilted_model *model) { return model->problem.m + model->problem.n; }
 

@@ -9,11 +9,13 @@
 #include "../base/special.h"
 #include "two_row.h"
 
+/* Exactness needs this. */
+#define LOG_NEGLIGIBLE 70 /* an event of probability below e^-70 counts as a rejection */
+
 #define BINS_PER_OCTAVE 128 /* the rate is solved for on a histogram of the widths */
 #define BINNED_FROM 2048
 #define PROBED_COLUMNS 256
 #define STEPS_TRIED 14
-#define LOG_NEGLIGIBLE 70 /* an event of probability below e^-70 counts as a rejection */
 
 typedef struct {
     ct_method base;

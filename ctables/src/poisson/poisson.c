@@ -12,7 +12,6 @@
 #define LARGE_MEAN 8   /* from which the second bound is used */
 #define ROUNDING 1e-14 /* relative, of a row's theta */
 
-/* These only tune. */
 #define BISECTIONS 60
 #define MOST_ORDERING 1e8 /* nominal nanoseconds, as are the next two */
 #define ORDERING_COST 3.0

@@ -18,7 +18,6 @@
 
 #define LEAST_LOG_PHI (-42)
 
-/* These only tune. */
 #define LEAST_WEIGHT 1e-4 /* a weighted attempt plays roulette below it */
 #define MOST_COIN 0.5
 #define MOST_TILTS 100

@@ -1,5 +1,15 @@
 /* The envelope's tables. Names follow docs/envelope.md: a row has s left to place at step j, its cell has the
  * law q(x | s) = w(x) g_{j+1}(s - x) / h_j(s), and g_j = h_j u_j up to a constant. Tilts are folded into w.
+ *
+ *   state   a value of s
+ *   class   rows that share their tables
+ *   window  the states of a class whose phi is stored; outside it, a *run* of states shares one u
+ *   pool    the smallest rows, which are only counted by state; the others are *single*
+ *   move    so many pooled rows of one state take one value
+ *   block   the widest rows, drawn given their sum; the first is the *pivot*, which takes what is left
+ *   chunk   frequencies whose phi is stored together; a *band* is higher ones, with one bound on |phi|
+ *   narrow  a cell that is mostly small, and is drawn in lanes; the others are *wide*
+ *   hole    a row's one structural zero
  */
 #ifndef CT_STEPS_H
 #define CT_STEPS_H

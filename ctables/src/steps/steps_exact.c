@@ -2,6 +2,7 @@
  * windows, and for decisions that the stored frequencies leave in doubt. */
 #include "steps.h"
 
+/* Exactness needs this. */
 #define LEFT_OUT 40 /* the masses of a cell with no weight are summed down to a tail of exp(-this) */
 
 #define REFINED_CELL_COST 20.0 /* nominal nanoseconds */

@@ -7,17 +7,17 @@
 #include "../base/lanes.h"
 #include "../base/vector_math.h"
 
+/* Exactness needs these. */
+#define CT_ROUNDING 1e-11       /* at least the absolute error of a computed phi */
+#define CT_CHUNK_ERROR 7e-7f    /* and the relative error that storing it adds */
+#define CT_FACTOR_GRAIN 0x1p-28 /* log u is a multiple of this, so that its sums are exact */
+
 #define CT_CHUNK CT_FLOATS /* frequencies that are stored and added together */
 #define CT_MAX_CHUNKS 8
 #define CT_BANDS CT_FLOATS /* ranges of the later frequencies, each with one bound on |phi| */
 #define CT_TERMS (CT_CHUNK + CT_BANDS)
 #define CT_TAILS CT_FLOATS
 #define CT_TAIL_RANGE 65536
-
-#define CT_ROUNDING 1e-11    /* at least the absolute error of a computed phi */
-#define CT_CHUNK_ERROR 7e-7f /* and the relative error that storing it adds */
-
-#define CT_FACTOR_GRAIN 0x1p-28 /* log u is a multiple of this, so that its sums are exact */
 
 /* phi at CT_CHUNK frequencies. In the first chunk, where phi(0) = 1 says nothing, lane 0 holds log u: roughly
  * in `size`, and in grains modulo 2^32 in `phase`. */

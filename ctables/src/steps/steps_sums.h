@@ -7,6 +7,7 @@
 #include "../base/carve.h"
 #include "steps_cells.h"
 
+/* Exactness needs these. */
 #define ADDITION_ERROR 1.2e-7f /* relative, of adding one row's log */
 #define FUNCTION_ERROR 2e-5f   /* of the exponentials, the cosines and their sum */
 #define MOST_LOG_BOUND 600     /* past which a chance counts as 0 */

@@ -2,6 +2,7 @@
  * sum of their odds, and the row that takes the unit is drawn by its odds. */
 #include "steps.h"
 
+/* Exactness needs these. */
 #define LEAST_ZERO 1e-100  /* stands for a q(0) / u of 0 */
 #define LEAST_CHANCE 1e-60 /* counts as 0, and is far above what two such rows give */
 
