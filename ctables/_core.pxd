@@ -26,4 +26,5 @@ cdef class BitSource:
 
 cdef class Kernel:
     cdef ctables_sampler *sampler
+    cdef double excess, tables  # of all that it has drawn, as in ct_excess_warning
     cdef int draw(self, BitSource source, size_t count, int64_t *out) except -1 nogil

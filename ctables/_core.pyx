@@ -28,6 +28,7 @@ from ._library cimport (
     ct_counted_log_weight,
     ct_counted_total,
     ct_envelope_probe,
+    ct_excess_warning,
     ct_find_table,
     ct_limit_work,
     ct_output,
@@ -39,6 +40,7 @@ from ._library cimport (
     ctables_options,
     ctables_sampler_free,
     ctables_sampler_new,
+    ctables_sampler_warning,
 )
 
 from concurrent.futures import CancelledError
@@ -177,6 +179,7 @@ cdef class Kernel:
         const double[:, ::1] log_means=None,
         double max_set_up=0,
         bint for_weights=False,
+        bint exact=True,
         bint symmetric=False,
     ):
         cdef ctables_context context
@@ -194,6 +197,7 @@ cdef class Kernel:
         options.max_attempts = max_attempts or 0
         options.max_memory = max_memory or 0
         options.symmetric = symmetric
+        options.inexact = not exact
         options.unit = unit
         options.goal = CT_WEIGHTED_TABLES if for_weights else CT_EXACT_TABLES
         if weights is not None:
@@ -236,8 +240,14 @@ cdef class Kernel:
         return fields(self).base.draw == NULL
 
     @property
-    def has_weights(self):
-        return bool(fields(self).base.has_weights)
+    def exact(self):
+        return not fields(self).base.is_inexact
+
+    @property
+    def warning(self):
+        """Why its tables are in doubt, after those drawn so far; or empty."""
+        unsettled = ctables_sampler_warning(self.sampler).decode()
+        return unsettled or ct_excess_warning(self.excess, self.tables).decode()
 
     @property
     def table_cost(self):
@@ -335,7 +345,7 @@ cdef class Kernel:
         )
 
 
-cdef inline const ct_assembly *fields(Kernel kernel) noexcept:
+cdef inline const ct_assembly *fields(Kernel kernel) noexcept nogil:
     return (<const ct_sampler_fields *>kernel.sampler).whole
 
 
@@ -349,6 +359,10 @@ cdef int64_t run(Kernel kernel, BitSource source, size_t count, ct_output output
     source.attempts += context.attempts
     source.refinements += context.refinements
     source.aliases += context.aliases
+    if fields(kernel).base.is_inexact:
+        with gil:
+            kernel.excess += context.excess
+            kernel.tables += count
     if context.status != CTABLES_OK:
         with gil:
             fail(&context, source)

@@ -27,6 +27,7 @@ cdef extern from "sampler/sampler.h" nogil:
         ct_random random
         int (*cancel)(void *) noexcept nogil
         void *cancel_state
+        double excess
         uint64_t attempts, refinements, aliases
         ctables_status status
         char message[480]
@@ -38,7 +39,7 @@ cdef extern from "sampler/sampler.h" nogil:
         double period_sigmas, class_width
         int64_t grid
         int peeled, low_first, pooled
-        double window_tail
+        double window_tail, ceiling
         int general, order, bound, closing, pooling
 
     ctypedef enum ct_goal:
@@ -64,7 +65,7 @@ cdef extern from "sampler/sampler.h" nogil:
         const char *name
         double log_bound, log_attempts
         const void *draw
-        int has_weights
+        int is_inexact
 
     ctypedef struct ct_view:
         int64_t *cells
@@ -108,6 +109,7 @@ cdef extern from "sampler/sampler.h" nogil:
         const ctables_options *options,
         ctables_sampler **sampler,
     )
+    const char *ctables_sampler_warning(const ctables_sampler *sampler)
     void ctables_sampler_free(ctables_sampler *sampler)
     ctables_status ct_sampler_run(
         const ctables_sampler *sampler, ctables_context *context, size_t count, ct_output output
@@ -153,3 +155,7 @@ cdef extern from "binary/binary.h" nogil:
         int64_t *values,
         double *laws,
     )
+
+
+cdef extern from "plan/near_exact.h" nogil:
+    const char *ct_excess_warning(double excess, double tables)

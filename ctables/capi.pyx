@@ -29,7 +29,7 @@ cdef class Stream:
             raise TypeError(f"sampler must be a ctables.Sampler, not {sampler!r}")
         if type(sampler._drawer.method).fill is not Compiled.fill:
             raise ValueError(f"a Stream needs integer tables from a compiled method, but has {sampler!r}")
-        state.kernel = sampler._drawer.method.kernel
+        state.kernel = sampler._drawer.method.plain
         state.source = BitSource(draw_key(rng), 0)
         self.m, self.n = sampler._drawer.problem.shape
         self._private = state

@@ -46,7 +46,7 @@ def python_surface():
             for member in {*dir(item), *fields} - set(dir(Exception)):
                 if not member.startswith("_"):
                     names.append(f"{name}.{member}")
-                    if inspect.isroutine(getattr(item, member, None)):
+                    if inspect.isroutine(routine := getattr(item, member, None)) and callable(routine):
                         signatures[f"{name}.{member}"] = parameters(getattr(item, member))
         if inspect.isfunction(item) or name in ("Sampler", "Table", "Estimate"):
             signatures[name] = parameters(item)

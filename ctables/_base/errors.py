@@ -26,6 +26,7 @@ class Remedy(NamedTuple):
 
 
 AUTO = Remedy("pass", "method", "auto")
+INEXACT = Remedy("pass", "exact", False)
 WEIGHTED = Remedy("use", "Sampler.weighted")
 MERGE = Remedy("change", "merge rows or columns")
 

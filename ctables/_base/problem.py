@@ -1,6 +1,6 @@
 """A validated request: margins, bounds, law and limits."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -63,12 +63,20 @@ class Budget:
     max_memory: int | None = None
     max_set_up: float = 0
     """Nominal nanoseconds after which a compiled set-up is refused; 0 for no limit."""
+    exact: bool = True
+    offers_inexact: bool = False
+    """Whether the caller has the option `exact`, for a refusal to offer."""
 
 
 def make_budget(draws: int | None, max_attempts: Any, max_memory: Any) -> Budget:
     return Budget(
         draws, inputs.as_limit("max_attempts", max_attempts), inputs.as_limit("max_memory", max_memory)
     )
+
+
+def sampling_budget(draws: int | None, max_attempts: Any, max_memory: Any, exact: Any) -> Budget:
+    budget = make_budget(draws, max_attempts, max_memory)
+    return replace(budget, exact=inputs.as_flag("exact", exact), offers_inexact=True)
 
 
 def check_symmetric(name: str, cells: Any) -> None:

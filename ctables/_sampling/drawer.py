@@ -5,18 +5,20 @@ Tables are numbered. Block k of them uses stream k of a key, so a table does not
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from functools import partial
 from threading import Event
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.errors import Remedy
+from .._base.errors import INEXACT, MERGE, BudgetError, Remedy
 from .._base.inputs import Array
 from .._base.memory import allocate
 from .._base.problem import Budget, Problem
 from .._base.sparse import SparseStack
 from .._base.streams import Key
+from .._base.warn import warn
 from .._base.workers.parallel import ordered_map
 from .._base.workers.shipping import CostlyToUnpickle
 from .._core import BitSource
@@ -34,11 +36,31 @@ class Drawer(CostlyToUnpickle):
 
     def __init__(self, problem: Problem, method: str, budget: Budget) -> None:
         self.problem = problem
-        self.method = methods.set_up(problem, method, budget)
         self._arguments = problem, method, budget
+        with self._advising():
+            self.method = methods.set_up(problem, method, budget)
+        self._has_warned = False
+        self._warn_if_in_doubt()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments
+
+    @contextmanager
+    def _advising(self) -> Iterator[None]:
+        """Fits the remedies of a refusal to the caller, and to a network, whose lines cannot be merged."""
+        try:
+            yield
+        except BudgetError as error:
+            problem, method, budget = self._arguments
+            is_network = problem.symmetric or problem.bounds.zero_diagonal
+            first = [INEXACT] * (budget.offers_inexact and budget.exact and method != "chain")
+            error.remedies = (*first, *(own for own in error.remedies if own != MERGE or not is_network))
+            raise
+
+    def _warn_if_in_doubt(self) -> None:
+        if not self.method.exact and not self._has_warned and self.method.warning:
+            self._has_warned = True
+            warn(self.method.warning)
 
     @property
     def _prefers_sparse(self) -> bool:
@@ -67,10 +89,12 @@ class Drawer(CostlyToUnpickle):
             source = BitSource(key, (span.start + first) // block, stop)
             source.check()
             yield slice(first, min(first + block, len(span))), source
+            self._warn_if_in_doubt()
 
     def fill(self, out: Array, key: Key, span: range, stop: Event | None) -> None:
-        for part, source in self.blocks(key, span, stop):
-            self.method.fill(out[part], source)
+        with self._advising():
+            for part, source in self.blocks(key, span, stop):
+                self.method.fill(out[part], source)
 
     def tables(self, key: Key, span: range, stop: Event | None, sparse: bool = False) -> Any:
         """A dense stack, or a `SparseStack`."""
@@ -96,8 +120,11 @@ class Drawer(CostlyToUnpickle):
     def attempts(self, count: int, source: BitSource) -> int:
         """Draws a block of tables that are not wanted, and returns the attempts made."""
         if not (isinstance(self.method, Compiled) and self._prefers_sparse):
-            return self.method.fill(self.empty(count), source)
-        self.method.sparse((count, *self.problem.shape), None, source)
+            out = self.empty(count)
+            with self._advising():
+                return self.method.fill(out, source)
+        with self._advising():
+            self.method.sparse((count, *self.problem.shape), None, source)
         return source.attempts
 
     def map(
@@ -116,11 +143,13 @@ class Drawer(CostlyToUnpickle):
         for part, source in self.blocks(key, span, stop):
             count, weights = part.stop - part.start, None if log_weights is None else log_weights[part]
             if isinstance(self.method, Compiled):
-                stacks.append(self.method.sparse((count, *self.problem.shape), weights, source))
+                with self._advising():
+                    stacks.append(self.method.sparse((count, *self.problem.shape), weights, source))
                 continue
             out = self.empty(count)
             if weights is None:
-                self.method.fill(out, source)
+                with self._advising():
+                    self.method.fill(out, source)
             else:
                 self.method.fill_weighted(out, weights, source)
             stacks.append(SparseStack.of(out))

@@ -17,7 +17,7 @@ from .._base.given import arranged_like, given_table
 from .._base.inputs import Array
 from .._base.laws import is_continuous
 from .._base.memory import allocate
-from .._base.problem import check_symmetric, make_budget, make_problem
+from .._base.problem import check_symmetric, make_problem, sampling_budget
 from .._base.progress import progress_bar
 from .._base.sparse import SparseStack
 from .._base.streams import Key, draw_key
@@ -58,7 +58,10 @@ class Sampler:
     real : bool
         Draw real tables in place of integer ones. A continuous law implies it.
     method : str
-        "auto" picks the cheapest exact method. Only "approximate" is not exact.
+        "auto" picks the cheapest exact method. "near_exact", "chain" and "approximate" are not exact.
+    exact : bool
+        With False, "near_exact" or "chain" is taken where exact tables cost several times as much, or are
+        refused. The sampler's `exact` and `method` say what was taken.
     max_attempts : int, optional
         The most attempts to spend on one table. By default, about a minute of expected work is allowed.
     max_memory : int, optional
@@ -87,12 +90,13 @@ class Sampler:
         symmetric: bool = False,
         real: bool = False,
         method: str = "auto",
+        exact: bool = True,
         max_attempts: int | None = None,
         max_memory: int | None = None,
     ) -> None:
         problem = make_problem(rows, cols, law, lower, upper, real, zero_diagonal, symmetric=symmetric)
         object.__setattr__(
-            self, "_drawer", Drawer(problem, method, make_budget(None, max_attempts, max_memory))
+            self, "_drawer", Drawer(problem, method, sampling_budget(None, max_attempts, max_memory, exact))
         )
 
     @classmethod
@@ -284,6 +288,7 @@ def sample(
     symmetric: bool = False,
     real: bool = False,
     method: str = "auto",
+    exact: bool = True,
     sparse: bool = False,
     rng: Any = None,
     workers: Any = 1,
@@ -300,7 +305,7 @@ def sample(
     (5, 2, 2)
     """
     problem = make_problem(rows, cols, law, lower, upper, real, zero_diagonal, symmetric=symmetric)
-    budget = make_budget(math.prod(inputs.as_shape(size)), max_attempts, max_memory)
+    budget = sampling_budget(math.prod(inputs.as_shape(size)), max_attempts, max_memory, exact)
     return _around(Drawer(problem, method, budget)).sample(
         size, sparse=sparse, rng=rng, workers=workers, progress=progress
     )

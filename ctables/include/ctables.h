@@ -99,9 +99,9 @@ void ctables_options_set_symmetric(ctables_options *options, int symmetric);
  * default is 1. */
 void ctables_options_set_exact(ctables_options *options, int exact);
 
-/* "auto", "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric", "peeling" or
- * "tilted"; for symmetric tables, "auto", "counted", "pairing" or "hypergeometric". All are exact. The string
- * must live until ctables_sampler_new returns. */
+/* "auto"; the exact "columnwise", "two_row", "two_row_linear", "envelope", "cycles", "hypergeometric",
+ * "peeling" and "tilted", and for symmetric tables "counted" and "pairing"; or "near_exact" and "chain",
+ * which are not exact. The string must live until ctables_sampler_new returns. */
 void ctables_options_set_method(ctables_options *options, const char *method);
 
 /* About how many tables will be drawn, so that a few do not pay for a large set-up. 0 means many. */
@@ -139,6 +139,15 @@ ctables_status ctables_sampler_draw_sparse(const ctables_sampler *sampler, ctabl
 
 /* The name of the method in use: a string constant. */
 const char *ctables_sampler_method(const ctables_sampler *sampler);
+
+/* Whether its tables follow the law exactly: 0 for "near_exact" and "chain". */
+int ctables_sampler_exact(const ctables_sampler *sampler);
+
+/* Why its tables are in doubt, or "": a string constant. Only a chain that did not settle has one. */
+const char *ctables_sampler_warning(const ctables_sampler *sampler);
+
+/* Likewise for all that was drawn with this context: near-exact tables may show their ceiling too low. */
+const char *ctables_context_warning(const ctables_context *context);
 
 #ifdef __cplusplus
 }

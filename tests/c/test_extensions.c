@@ -48,7 +48,7 @@ static void score(ctables_context *context, const test_case *c, const ct_stack *
     for (int kind = CT_PEARSON; kind <= CT_FACTORIAL; kind++)
         ct_sum_divergence(stack, (ct_divergence)kind, margins, &total, scores[4]);
     ct_nested_overlaps(context, binary, 1, orders, scores[4]);
-    CHECK(ct_add_to_tails(stack, weights, 0, tails) == 6);
+    CHECK(ct_add_to_tails(stack, weights, 0, 1, tails) == 6);
     free_cells((int64_t *)sums);
     free_cells(orders);
     free_cells((int64_t *)tails);

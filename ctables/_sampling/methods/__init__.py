@@ -1,5 +1,9 @@
 """Finds the method for a problem. Modules that the compiled methods do not need are imported on first use."""
 
+from contextlib import suppress
+from dataclasses import replace
+
+from ..._base.errors import BudgetError
 from ..._base.inputs import check_choice
 from ..._base.problem import Budget, Problem
 from ..._base.wording import option
@@ -11,7 +15,17 @@ METHODS = (*COMPILED_METHODS, "bitwise", "approximate", "cellwise")
 
 
 def set_up(problem: Problem, method: str, budget: Budget) -> Method:
+    """With `exact` off, a named method that costs too much makes way for "auto"."""
     check_choice("method", method, METHODS)
+    if not budget.exact and method not in ("auto", "chain"):
+        with suppress(BudgetError):
+            if not (named := _set_up(problem, method, replace(budget, max_attempts=None))).is_refused:
+                return named
+        method = "auto"
+    return _set_up(problem, method, budget)
+
+
+def _set_up(problem: Problem, method: str, budget: Budget) -> Method:
     law = problem.law
     if problem.symmetric and method not in COMPILED_METHODS:
         raise ValueError(f"{option('method', method)} does not draw symmetric tables")

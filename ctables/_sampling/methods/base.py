@@ -8,6 +8,7 @@ from ..._core import BitSource
 
 _BLOCK_CELLS = 2**21
 _SHARING_TABLES, _MOST_STRETCH = 32, 30
+_UNSETTLED = "the chain did not settle in its trial run, so its tables may be biased and alike"
 
 
 def block_size(nanoseconds: float, table_cost: float, cells: int) -> int:
@@ -30,9 +31,18 @@ class Method(ABC):
 
     name: str
     exact: bool = True
+    is_settled: bool = True
+    """False for a chain that was not seen to forget its start."""
+    is_refused: bool = False
+    """Whether `fill` is sure to raise a BudgetError."""
 
     block: int = 1
     """How many tables share one random stream: some milliseconds of work, and never read off a clock."""
+
+    @property
+    def warning(self) -> str:
+        """Why its tables are in doubt, after those drawn so far; or empty."""
+        return "" if self.is_settled else _UNSETTLED
 
     @abstractmethod
     def fill(self, out: Array, source: BitSource) -> int:

@@ -140,6 +140,7 @@ class Cellwise(Method):
         if attempts > PATIENCE * limit if limit else self.table_cost > TABLE_NANOSECONDS:
             laws = cells.hats.slots.laws
             other = AUTO if laws.discrete or laws.is_only(FLAT) else MERGE
+            self.is_refused = True
             self.refusal = (
                 f"one table by the {self.name} method would take roughly {attempts:.1g} attempts "
                 f"({describe_time(self.table_cost)})",

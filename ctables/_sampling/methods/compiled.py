@@ -20,7 +20,13 @@ COMPILED_METHODS = (
     "hypergeometric",
     "peeling",
     "tilted",
+    "counted",
+    "pairing",
+    "sequential",
+    "near_exact",
+    "chain",
 )
+INEXACT_METHODS = ("near_exact", "chain")
 
 CellWeights = tuple[Array, Array, Array]
 """(log_weights, start, length): value x of cell (i, j) has the log weight `log_weights[start[i, j] + x]`
@@ -56,31 +62,35 @@ class Compiled(Method):
             problem.bounds,
             weights is None and log_means is None and problem.law == "hypergeometric",
             weights,
-            method,
-            budget.draws,
-            budget.max_attempts,
-            budget.max_memory,
-            unit,
+            draws=budget.draws,
+            max_attempts=budget.max_attempts,
+            max_memory=budget.max_memory,
+            unit=unit,
             log_means=log_means,
             max_set_up=budget.max_set_up,
             symmetric=problem.symmetric,
         )
-        self._exact = self._set_up()
-        self._weighted = None if self._exact.is_refused else self._exact
-        self.is_refused = self._exact.is_refused
-        self.name = self._exact.method
-        self.table_cost, self.log_attempts = self._exact.table_cost, self._exact.log_attempts
+        self.plain = self._set_up(method, exact=budget.exact)
+        self.is_refused, self.exact = self.plain.is_refused, self.plain.exact
+        self._weighted = self.plain if self.exact and not self.is_refused else None
+        self._weighted_method = "auto" if method in INEXACT_METHODS else method
+        self.name = self.plain.method
+        self.table_cost, self.log_attempts = self.plain.table_cost, self.plain.log_attempts
         """Predicted for one table: nominal nanoseconds, and the log of its attempts."""
         cells = len(problem.rows) * len(problem.cols)
         self.block = block_size(_BLOCK_NANOSECONDS, self.table_cost, cells)
 
     @property
     def kernel(self) -> Kernel:
-        """For weighted tables. Where exact ones are refused, it has a set-up of its own, on first use."""
+        """For weighted tables. Unless the plain ones are exact, it has a set-up of its own, on first use."""
         if self._weighted is None:
             with _WEIGHTS_SET_UP:
-                self._weighted = self._weighted or self._set_up(for_weights=True)
+                self._weighted = self._weighted or self._set_up(self._weighted_method, for_weights=True)
         return self._weighted
+
+    @property
+    def warning(self) -> str:
+        return self.plain.warning
 
     @property
     def log_bound(self) -> float:
@@ -88,7 +98,7 @@ class Compiled(Method):
         return self.kernel.log_bound
 
     def fill(self, out: Array, source: BitSource) -> int:
-        return self._exact.fill(out, source)
+        return self.plain.fill(out, source)
 
     def fill_weighted(self, out: Array, log_weights: Array, source: BitSource) -> None:
         self.kernel.fill_weighted(out, log_weights, source)
@@ -96,7 +106,7 @@ class Compiled(Method):
     def sparse(
         self, shape: tuple[int, int, int], log_weights: Array | None, source: BitSource
     ) -> SparseStack:
-        kernel = self._exact if log_weights is None else self.kernel
+        kernel = self.plain if log_weights is None else self.kernel
         return SparseStack(shape, *kernel.sparse(shape[0], log_weights, source))
 
     def fill_trials(self, log_weights: Array, source: BitSource) -> None:

@@ -32,7 +32,6 @@ struct ct_offer {
     const void *details; /* for `take`, in the task's arena */
     ct_forecast forecast;
     double loss;      /* the log of the attempts for one table of the budget's goal */
-    double log_bound; /* 0; or the method's, if that is known, which then stands in for the loss */
     double horizon;   /* 0; or the most tables that may count towards repaying the set-up */
     int has_weights;
     int is_sure;        /* whether the loss is known, and not a guess that may be too high */
@@ -50,9 +49,7 @@ struct ct_task {
     ct_arena *arena; /* lasts as long as the task */
     ct_arena *kept;  /* outlasts the methods */
 
-    /* The planner's own calls. The second plans an inner request, and gives NULL after an error. */
-    void (*offer)(ct_task *task, ct_offer offer);
-    ct_method *(*plan)(ctables_context *context, const ct_request *request, const ct_budget *budget);
+    void (*offer)(ct_task *task, ct_offer offer); /* the planner's */
 };
 
 /* Makes its offers, or none if it does not apply. It takes little time, and knows no rival. */

@@ -35,7 +35,8 @@ struct ctables_context {
     ct_arena ahead;    /* for that work; it is freed with the scratch */
     int weighted;      /* an attempt may trade a rejection for a factor in log_weight */
     double log_weight; /* of the current attempt */
-    uint64_t attempts;
+    uint64_t attempts, tables;
+    double excess; /* the sum of w / M - 1 over the near-exact tables that passed their ceiling M */
     uint64_t refinements, aliases; /* how often the envelope took its rare paths */
 
     ctables_status status; /* sticky within a call */

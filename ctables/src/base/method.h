@@ -43,9 +43,10 @@ struct ct_method {
     double attempt_cost; /* nominal nanoseconds */
     double log_attempts; /* expected for one table, as far as it is known */
     double memory;       /* bytes of set-up, where they are worth counting */
-    int is_priced;       /* whether both costs are known, and need no trial */
-    int fills_rows;      /* whether it takes a compressed view */
-    int has_weights;     /* whether it honours context->weighted */
+    int is_inexact;
+    int is_priced;   /* whether both costs are known, and need no trial */
+    int fills_rows;  /* whether it takes a compressed view */
+    int has_weights; /* whether it honours context->weighted */
     ct_arena arena;
 };
 

@@ -6,9 +6,13 @@
 int ct_refuse(ctables_context *context, ct_remedies remedies, const char *format, ...)
 {
     /* By bit. Weights are not in the C interface. */
-    static const char *const words[] = {"use the method \"auto\"", NULL,
-                                        "raise max_memory",        "raise max_attempts",
-                                        "merge rows or columns",   "count in larger units"};
+    static const char *const words[] = {"set exact to false, under the method \"auto\"",
+                                        "use the method \"auto\"",
+                                        NULL,
+                                        "raise max_memory",
+                                        "raise max_attempts",
+                                        "merge rows or columns",
+                                        "count in larger units"};
     char cause[CT_CAUSE_SIZE];
     va_list arguments;
     if (context->status != CTABLES_OK)

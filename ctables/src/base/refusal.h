@@ -6,12 +6,13 @@
 
 /* In the order in which they are offered. */
 enum {
-    CT_USE_AUTO = 1,
-    CT_USE_WEIGHTS = 2,
-    CT_MORE_MEMORY = 4,
-    CT_MORE_ATTEMPTS = 8,
-    CT_MERGE_LINES = 16,
-    CT_LARGER_UNITS = 32
+    CT_USE_INEXACT = 1,
+    CT_USE_AUTO = 2,
+    CT_USE_WEIGHTS = 4,
+    CT_MORE_MEMORY = 8,
+    CT_MORE_ATTEMPTS = 16,
+    CT_MERGE_LINES = 32,
+    CT_LARGER_UNITS = 64
 };
 
 /* Fails with CTABLES_BUDGET. `format` gives the cause alone. Returns 0. */

@@ -13,17 +13,18 @@ typedef struct {
     int64_t grid;         /* the step of a coarse grid */
     int peeled; /* how many of the smallest lines stay off that grid; in a binary table, holes of rows up to
                    this sum are unguarded, -1: none */
-    int low_first; /* whether its low parts are drawn first. 2: light rows share a table; 3: columns */
+    int low_first; /* 2: its light rows share a table; 3: its light columns do */
     int pooled; /* how many of the smallest rows are kept as counts by state; in a binary table, the length of
                    a run */
     double window_tail; /* the chance of the states that an envelope step does not tabulate */
     int general;        /* whether a binary table takes the general envelope */
     int order;          /* of a binary table's steps. 1: falling sums; 2: rising */
-    int bound;   /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state; 3: the sparse
-                    bound; 4: only sparse steps */
-    int closing; /* its columns up to this sum are paired at the end; -1: none */
-    int pooling; /* 1: every row apart; 2: rows in one state together; 3: and no quick paths.
-                  * Small sums are drawn unit by unit only with 4, which is otherwise 2 */
+    int bound;      /* of its steps. 1: plain circle, shares by class; 2: bent, shares by state; 3: the sparse
+                       bound; 4: only sparse steps */
+    int closing;    /* its columns up to this sum are paired at the end; -1: none */
+    int pooling;    /* 1: every row apart; 2: rows in one state together; 3: and no quick paths.
+                     * Small sums are drawn unit by unit only with 4, which is otherwise 2 */
+    double ceiling; /* is added to the log of that of near-exact tables, which are then biased on purpose */
 } ct_tuning;
 
 /* What the set-up is for. */

@@ -95,7 +95,7 @@ static double pairing_loss(const ct_problem *problem)
 static ct_method *take_cycles(ct_task *task, const ct_offer *offer)
 {
     ct_method *method = ct_cycles_new(task->context, task->problem, task->budget);
-    if (method && offer->is_apart) {
+    if (method && offer->is_sure) {
         method->log_attempts = offer->loss;
         method->is_priced = 1;
     }

@@ -67,15 +67,7 @@ static const char *method_name(ctables_context *context, const char *name, ct_ki
     return NULL;
 }
 
-static ct_method *plan_inner(ctables_context *context, const ct_request *request, const ct_budget *budget)
-{
-    ct_method *method = (ct_method *)ct_plan(context, request, budget);
-    if (method && !method->draw)
-        ct_fail(context, CTABLES_BUDGET, "the %s method takes too many attempts", method->name);
-    return ct_method_finish(context, method);
-}
-
-static ct_method *plan_part(ct_task task, const ct_part *part, const char *name, int is_moot)
+static ct_method *plan_part(ct_task task, const ct_part *part, const char *name, ct_terms terms)
 {
     const ct_listing *listings[LISTED];
     size_t count = 0;
@@ -90,8 +82,7 @@ static ct_method *plan_part(ct_task task, const ct_part *part, const char *name,
         if (is_asked(listing, name) && listing->kinds & task.kind)
             listings[count++] = listing;
     task.is_named = strcmp(name, "auto") != 0;
-    task.plan = plan_inner;
-    return ct_search(task, listings, count, is_moot);
+    return ct_search(task, listings, count, terms);
 }
 
 static int allows_only_ones(const ct_request *request)
@@ -102,7 +93,8 @@ static int allows_only_ones(const ct_request *request)
     return ct_scalar_upper(request) <= 1 || (cells && k == cells);
 }
 
-ct_assembly *ct_plan(ctables_context *context, const ct_request *given, const ct_budget *budget)
+ct_assembly *ct_plan_parts(ctables_context *context, const ct_request *given, const ct_budget *budget,
+                           ct_terms terms)
 {
     ct_request request = *given;
     const char *name = request.options.method;
@@ -116,12 +108,12 @@ ct_assembly *ct_plan(ctables_context *context, const ct_request *given, const ct
     ct_task task = {.context = context, .kind = kind, .budget = &rest, .kept = &assembly->base.arena};
     (request.options.symmetric ? ct_reduce_symmetric : ct_reduce)(context, task.kept, &request, budget,
                                                                   &assembly->reduction);
-    int is_moot = 0; /* once a part is refused */
     for (size_t k = 0; k < assembly->reduction.part_count && context->status == CTABLES_OK; k++) {
         ct_part *part = assembly->reduction.parts + k;
-        part->method = plan_part(task, part, name, is_moot);
+        part->method = plan_part(task, part, name, terms);
         rest.max_memory -= part->method ? part->method->memory : 0;
-        is_moot |= part->method && !part->method->draw;
+        if (part->method && !part->method->draw) /* so the other parts need no more than a forecast */
+            terms.most_set_up = 0;
     }
     return ct_assembly_finish(context, assembly);
 }

@@ -5,8 +5,8 @@
 #include "../reduce/assemble.h"
 #include "search.h"
 
-/* For a request that is known to be well formed. Costs and attempts come back as predictions. It cannot draw
- * if its tables cost too much. */
-ct_assembly *ct_plan(ctables_context *context, const ct_request *request, const ct_budget *budget);
+/* A search for each part, on these terms. */
+ct_assembly *ct_plan_parts(ctables_context *context, const ct_request *request, const ct_budget *budget,
+                           ct_terms terms);
 
 #endif

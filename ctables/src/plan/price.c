@@ -63,9 +63,8 @@ int ct_is_priced(const ct_bid *bid, const ct_count *count)
 
 double ct_bid_loss(const ct_bid *bid, const ct_count *count, double hope)
 {
-    double log_bound = bid->method ? bid->method->log_bound : bid->offer.log_bound;
-    int is_comparable = !bid->offer.is_apart && (bid->method || log_bound != 0);
-    double by_count = is_comparable ? CT_MAX(0, log_bound - count->log_count) : 0;
+    int is_comparable = bid->method && !bid->offer.is_apart;
+    double by_count = is_comparable ? CT_MAX(0, bid->method->log_bound - count->log_count) : 0;
     if (is_comparable && count->evidence >= CT_MAX(bid->evidence, CT_CREDIBLE))
         return by_count;
     if (bid->evidence >= CT_CREDIBLE)

@@ -21,7 +21,8 @@ typedef struct {
     ct_method *method;       /* once it is built */
     ct_findings findings[2]; /* of plain trials, and of weighted ones */
     double log_attempts, evidence;
-    int is_closed; /* whether nothing more is to be done about it */
+    int is_thinned; /* whether it is built for weights, and then made near-exact */
+    int is_closed;  /* whether nothing more is to be done about it */
 } ct_bid;
 
 /* A ceiling from the margins alone, or an infinite one. */

@@ -6,46 +6,73 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "near_exact.h"
 #include "price.h"
 
-#define MOST_BIDS 32
-#define HOPE 0.6        /* the part of a forecast loss that a bid is believed to have */
-#define CLEAR_GAIN 0.75 /* times the cost in hand, below which another bid is worth building */
-#define SOON_FIRST 0.15 /* the power of its set-up that counts against a bid in the order */
-#define RISK 2          /* times its set-up, that a bid must save to be built beside one in hand */
-#define OVERRUN 2       /* times its forecast, that a set-up may take besides what its rival would */
-#define TRIED_DRAWS 50  /* the most tables of the rival's that count towards a trial, */
-#define SURE_DRAWS 1000 /* and towards a set-up. A sampler is taken to draw at least these */
-#define BEYOND_DOUBT 20 /* log attempts past the limit, from which a forecast needs no trial */
+#define MOST_BIDS 40
+#define HOPE 0.6         /* the part of a forecast loss that a bid is believed to have */
+#define CLEAR_GAIN 0.75  /* times the cost in hand, below which another bid is worth building */
+#define SOON_FIRST 0.15  /* the power of its set-up that counts against a bid in the order */
+#define RISK 2           /* times its set-up, that a bid must save to be built beside one in hand */
+#define OVERRUN 2        /* times its forecast, that a set-up may take besides what its rival would */
+#define TRIED_DRAWS 50   /* the most tables of the rival's that count towards a trial */
+#define THINNING 2       /* about the attempts that a near-exact table takes if the weights are level */
+#define THINNED_WORTH 10 /* times the most for an exact table, that it may cost, since the chain is worse */
+#define BEYOND_DOUBT 20  /* log attempts past the limit, from which a forecast needs no trial */
 
 /* Nominal nanoseconds. */
 #define SLACK 5e6        /* that any step may take */
 #define BRIEF_SET_UP 5e7 /* past this, a sampler's further tables count for less and less */
-#define PATIENCE 1.5e9   /* for a search that finds nothing, */
-#define SAFE_TABLE 6e9   /* but for one set-up that is forecast to give tables within this */
 
 typedef struct {
     ct_task task; /* comes first, so that `add` finds the search */
     ct_budget budget;
-    const char *name; /* of the candidate that is making offers */
+    ct_terms terms;
+    const ct_bid *parent; /* whose name and kind a new offer has */
     ct_bid bids[MOST_BIDS], *best;
     size_t count;
     ct_count tables;
-    double started, most_table, memory;
+    double started, memory;
+    ct_goal goal;
     ct_error failure; /* why the likeliest bid that failed did so */
 } search;
 
 static void add(ct_task *task, ct_offer offer)
 {
     search *self = (search *)task;
+    const ct_bid *parent = self->parent;
     offer.is_apart |= self->budget.goal == CT_WEIGHTED_TABLES;
-    if (self->count < MOST_BIDS && task->context->status == CTABLES_OK)
-        self->bids[self->count++] = (ct_bid){.name = self->name, .offer = offer};
+    if (parent->is_thinned) {
+        offer.forecast.attempt *= THINNING;
+        offer.forecast.set_up += ct_pilot_work(&self->budget, offer.forecast.attempt);
+    }
+    if (self->count < MOST_BIDS && !task->context->status && (offer.has_weights || !parent->is_thinned))
+        self->bids[self->count++] =
+            (ct_bid){.name = parent->name, .offer = offer, .is_thinned = parent->is_thinned};
 }
+
+/* The candidate's code is about to run for this bid. */
+static ct_task *task_for(search *self, const ct_bid *bid)
+{
+    self->parent = bid;
+    self->budget.goal = bid->is_thinned ? CT_WEIGHTED_TABLES : self->goal;
+    return &self->task;
+}
+
+static double handicap(const ct_bid *bid) { return bid->is_thinned ? CT_EXACT_WORTH : 1; }
 
 static double table_cost(const search *self, const ct_bid *bid, double hope)
 {
-    return ct_bid_attempt(bid) * exp(CT_MIN(ct_bid_loss(bid, &self->tables, hope), CT_MOST_LOG_ATTEMPTS));
+    double loss = CT_MIN(ct_bid_loss(bid, &self->tables, hope), CT_MOST_LOG_ATTEMPTS);
+    return handicap(bid) * ct_bid_attempt(bid) * exp(loss);
+}
+
+/* The factor by which its tables cost more than the terms allow. */
+static double overdraft(const search *self, const ct_bid *bid, double hope)
+{
+    double cost = table_cost(self, bid, hope) / handicap(bid);
+    return CT_MAX(cost / ct_bid_attempt(bid) / self->terms.most_attempts,
+                  cost / self->terms.most_table / (bid->is_thinned ? THINNED_WORTH : 1));
 }
 
 static double set_up_left(const ct_bid *bid) { return bid->method ? 0 : bid->offer.forecast.set_up; }
@@ -55,29 +82,30 @@ static int could_repay(const search *self, const ct_bid *bid)
 {
     double draws = self->budget.draws, set_up = set_up_left(bid), length = set_up / BRIEF_SET_UP;
     if (self->budget.is_open_ended)
-        draws = CT_MAX(SURE_DRAWS, draws / (1 + length * length));
+        draws = CT_MAX(CT_SURE_DRAWS, draws / (1 + length * length));
     if (bid->offer.horizon > 0)
         draws = CT_MIN(draws, bid->offer.horizon);
-    return RISK * set_up / draws + table_cost(self, bid, HOPE) <
+    return RISK * handicap(bid) * set_up / draws + table_cost(self, bid, HOPE) <
            (bid->method ? 1 : CLEAR_GAIN) * self->task.in_hand;
 }
 
 static int is_open(const search *self, const ct_bid *bid)
 {
     const ctables_context *context = self->task.context;
-    double spent = context->work - self->started, set_up = set_up_left(bid), table = table_cost(self, bid, 1);
-    if (bid->is_closed || context->work > context->limit ||
-        (bid->offer.needs_patience && !self->budget.is_patient) || set_up > CT_MOST_SET_UP ||
-        (self->best && !could_repay(self, bid)))
-        return 0;
-    if (!bid->method && bid->offer.forecast.memory > self->budget.max_memory)
+    const ct_terms *terms = &self->terms;
+    double spent = context->work - self->started, set_up = set_up_left(bid);
+    if (bid->is_closed || context->work > context->limit || (self->best && !could_repay(self, bid)))
         return 0;
     if (bid->method && bid->findings[0].work + bid->findings[1].work > 0)
-        return spent < PATIENCE && table_cost(self, bid, HOPE) < CT_TABLE_LIMIT;
-    if (table > self->most_table * exp(BEYOND_DOUBT))
+        return spent < terms->patience && overdraft(self, bid, HOPE) <= 1 &&
+               table_cost(self, bid, HOPE) < CT_MOST_SET_UP;
+    if (overdraft(self, bid, 1) > exp(BEYOND_DOUBT) || bid->method)
+        return overdraft(self, bid, 1) <= exp(BEYOND_DOUBT);
+    if (set_up > terms->most_set_up || bid->offer.forecast.memory > self->budget.max_memory ||
+        (bid->offer.needs_patience && !self->budget.is_patient))
         return 0;
-    int is_safe = table < (self->budget.is_patient ? CT_PATIENT_LIMIT : SAFE_TABLE);
-    return bid->method || spent + set_up < PATIENCE || (is_safe && (self->best || spent < 1.5 * PATIENCE));
+    int is_safe = table_cost(self, bid, 1) < terms->safe_table * (bid->is_thinned ? THINNED_WORTH : 1);
+    return spent + set_up < terms->patience || (is_safe && (self->best || spent < 1.5 * terms->patience));
 }
 
 /* The open bid of the least cost, or NULL. *rival gets what a table costs by any other, with its set-up. */
@@ -91,8 +119,8 @@ static ct_bid *likeliest(search *self, double *rival)
             continue;
         ct_forecast left = bid->method ? (ct_forecast){.attempt = ct_bid_attempt(bid)} : bid->offer.forecast;
         double rank = ct_forecast_cost(&left, ct_bid_loss(bid, &self->tables, HOPE), &self->budget);
-        rank *= pow(1 + left.set_up / SLACK, SOON_FIRST);
-        double cost = left.set_up / self->budget.draws + table_cost(self, bid, HOPE);
+        rank *= handicap(bid) * pow(1 + left.set_up / SLACK, SOON_FIRST);
+        double cost = handicap(bid) * left.set_up / self->budget.draws + table_cost(self, bid, HOPE);
         *rival = CT_MIN(*rival, rank < least ? firsts : cost);
         if (rank < least) {
             first = bid;
@@ -115,8 +143,12 @@ static void build(search *self, ct_bid *bid)
 {
     ctables_context *context = self->task.context;
     double started = context->work;
-    self->name = bid->name;
-    ct_method *method = bid->method = bid->offer.take(&self->task, &bid->offer);
+    ct_method *method = bid->offer.take(task_for(self, bid), &bid->offer);
+    if (method && bid->is_thinned)
+        method =
+            ct_near_exact_new(&self->task, method, ct_pilot_work(&self->budget, bid->offer.forecast.attempt));
+    bid->method = method;
+    self->budget.goal = self->goal;
     if (!method && context->status == CTABLES_BUDGET && context->work > context->limit) {
         bid->offer.forecast.set_up = 2 * CT_MAX(bid->offer.forecast.set_up, context->work - started);
     } else if (!method) {
@@ -125,7 +157,7 @@ static void build(search *self, ct_bid *bid)
         discard(bid);
     } else {
         bid->offer.forecast.set_up = context->work - started;
-        bid->log_attempts = self->budget.goal == CT_WEIGHTED_TABLES ? 0 : method->log_attempts;
+        bid->log_attempts = self->goal == CT_WEIGHTED_TABLES ? 0 : method->log_attempts;
         bid->evidence = method->is_priced ? INFINITY : 0;
         if (method->is_priced && !bid->offer.is_apart)
             self->tables = (ct_count){method->log_bound - method->log_attempts, INFINITY};
@@ -142,7 +174,7 @@ static void settle(search *self)
         double cost = table_cost(self, bid, 1);
         if (self->best && cost >= table_cost(self, self->best, 1)) {
             discard(bid);
-        } else if (cost <= self->most_table) {
+        } else if (overdraft(self, bid, 1) <= 1) {
             if (self->best)
                 discard(self->best);
             self->best = bid;
@@ -158,8 +190,8 @@ static void step(search *self, ct_bid *bid, double rival)
     double draws = self->budget.draws;
     int is_new = !bid->method;
     if (is_new) {
-        double set_up =
-            OVERRUN * bid->offer.forecast.set_up + CT_MIN(CT_MIN(draws, SURE_DRAWS) * rival, PATIENCE);
+        double set_up = OVERRUN * bid->offer.forecast.set_up +
+                        CT_MIN(CT_MIN(draws, CT_SURE_DRAWS) * rival, self->terms.patience);
         double outer = ct_limit_work(context, CT_MIN(context->limit, context->work + SLACK + set_up));
         build(self, bid);
         ct_limit_work(context, outer);
@@ -184,7 +216,7 @@ static ct_bid *last_resort(search *self, int *has_weights)
             continue;
         int fits =
             bid->method || (bid->offer.forecast.memory <= self->memory && set_up_left(bid) <= CT_MOST_SET_UP);
-        int is_found = bid->evidence > 0 && table_cost(self, bid, 1) <= self->most_table;
+        int is_found = bid->evidence > 0 && overdraft(self, bid, 1) <= 1;
         int rank = 4 * is_found + 2 * (bid->offer.has_weights && isfinite(bid->offer.loss)) + fits;
         *has_weights |= bid->offer.has_weights && fits;
         if (rank > highest || (rank == highest && table_cost(self, bid, 1) < table_cost(self, chosen, 1))) {
@@ -195,20 +227,20 @@ static ct_bid *last_resort(search *self, int *has_weights)
     return chosen;
 }
 
-static ct_method *stand_in(search *self, int is_moot)
+static ct_method *stand_in(search *self)
 {
     ctables_context *context = self->task.context;
     int has_weights = 0;
     ct_bid *bid = last_resort(self, &has_weights);
     if (bid && bid->method && (self->budget.is_patient || bid->evidence > 0) &&
-        table_cost(self, bid, 1) <= self->most_table) {
+        overdraft(self, bid, 1) <= 1) {
         self->best = bid;
         return NULL;
     }
     if (context->work > context->limit)
         ct_poll(context);
-    else if (!is_moot && self->failure.status &&
-             (!bid || (self->failure.status == CTABLES_BUDGET && !has_weights)))
+    else if (self->failure.status &&
+             (!bid || (self->failure.status == CTABLES_BUDGET && (!has_weights || !self->terms.exact))))
         ct_restore_error(context, &self->failure);
     if (!bid) {
         ct_fail(context, CTABLES_INVALID, "the method does not apply to these margins and bounds");
@@ -227,31 +259,41 @@ static ct_method *stand_in(search *self, int is_moot)
         method->log_attempts = ct_bid_loss(bid, &self->tables, 1);
         method->log_bound = -INFINITY;
         method->has_weights = has_weights;
+        method->is_inexact = bid->is_thinned;
     }
     return method;
 }
 
-ct_method *ct_search(ct_task task, const ct_listing *const *listings, size_t count, int is_moot)
+static void ask_candidates(search *self, const ct_listing *const *listings, size_t count, int is_thinned)
+{
+    for (size_t k = 0; k < count; k++) {
+        ct_bid parent = {.name = is_thinned ? "near_exact" : listings[k]->name, .is_thinned = is_thinned};
+        listings[k]->candidate(task_for(self, &parent));
+    }
+    self->budget.goal = self->goal;
+}
+
+ct_method *ct_search(ct_task task, const ct_listing *const *listings, size_t count, ct_terms terms)
 {
     ctables_context *context = task.context;
     ct_arena arena = {0};
-    search self = {.task = task, .budget = *task.budget, .started = context->work};
+    search self = {.task = task, .budget = *task.budget, .terms = terms, .started = context->work};
     self.memory = self.budget.max_memory;
-    self.most_table = self.budget.is_patient ? INFINITY : CT_TABLE_LIMIT;
+    self.goal = self.budget.goal;
     self.tables = ct_guess_count(&task);
     self.task.budget = &self.budget;
     self.task.in_hand = INFINITY;
     self.task.arena = &arena;
     self.task.offer = add;
-    for (size_t k = 0; k < count; k++) {
-        self.name = listings[k]->name;
-        listings[k]->candidate(&self.task);
-    }
+    if (terms.thinned)
+        ask_candidates(&self, listings, count, 1);
+    if (terms.exact || !self.count) /* where no method has weights, the exact ones serve */
+        ask_candidates(&self, listings, count, 0);
     double rival;
-    for (ct_bid *bid; !is_moot && context->status == CTABLES_OK && (bid = likeliest(&self, &rival));)
+    for (ct_bid *bid; context->status == CTABLES_OK && (bid = likeliest(&self, &rival));)
         step(&self, bid, rival);
 
-    ct_method *method = self.best || context->status ? NULL : stand_in(&self, is_moot);
+    ct_method *method = self.best || context->status ? NULL : stand_in(&self);
     if (self.best) {
         method = self.best->method;
         if (self.budget.goal != CT_WEIGHTED_TABLES || !method->has_weights)

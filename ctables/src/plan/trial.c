@@ -15,9 +15,13 @@ static void add_table(ct_findings *findings, double log_weight)
 {
     double top = findings->sum > 0 ? CT_MAX(findings->top, log_weight) : log_weight;
     double scale = findings->sum > 0 ? exp(findings->top - top) : 0, weight = exp(log_weight - top);
+    double step = log_weight - findings->mean;
+    findings->tables++;
     findings->top = top;
     findings->sum = findings->sum * scale + weight;
     findings->squares = findings->squares * scale * scale + weight * weight;
+    findings->mean += step * weight / findings->sum;
+    findings->scatter = findings->scatter * scale + weight * step * (log_weight - findings->mean);
 }
 
 void ct_run_trial(ctables_context *context, const ct_problem *problem, const ct_method *method,

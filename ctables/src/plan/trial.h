@@ -4,11 +4,14 @@
 
 #include "../base/method.h"
 
+#define CT_SURE_DRAWS 1000 /* that a sampler is taken to draw at least */
+
 /* What the runs of one kind have found so far. A plain attempt has the weight 0 or 1. */
 typedef struct {
-    double attempts, work;
-    double top;          /* the largest log weight */
-    double sum, squares; /* of the weights, over the largest */
+    double attempts, tables, work;
+    double top;           /* the largest log weight */
+    double sum, squares;  /* of the weights, over the largest */
+    double mean, scatter; /* of their logs, which they weight: the second is the variance times `sum` */
 } ct_findings;
 
 /* A run ends with `wanted` effective tables; with CT_CREDIBLE of them after `enough` work; or after `most`.

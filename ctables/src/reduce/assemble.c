@@ -16,9 +16,9 @@ int ct_draw_part(const ct_part *part, ctables_context *context, char *scratch, c
     context->log_weight += earlier_weight;
     if (!drawn && !once)
         ct_refuse(context,
-                  (ct_remedies){.kinds = CT_MORE_ATTEMPTS | (method->has_weights ? CT_USE_WEIGHTS : 0)},
-                  "the %s method gave no table in %llu attempts", method->name,
-                  (unsigned long long)limit);
+                  (ct_remedies){.kinds = CT_USE_INEXACT | CT_MORE_ATTEMPTS |
+                                         (method->has_weights ? CT_USE_WEIGHTS : 0)},
+                  "the %s method gave no table in %llu attempts", method->name, (unsigned long long)limit);
     return drawn;
 }
 
@@ -132,8 +132,10 @@ ct_assembly *ct_assembly_finish(ctables_context *context, ct_assembly *self)
     for (size_t k = 0; k < self->reduction.part_count; k++) {
         const ct_method *method = self->reduction.parts[k].method;
         double cost = ct_table_cost(method);
-        if (cost > dearest) {
+        if (method->is_inexact > self->base.is_inexact ||
+            (method->is_inexact == self->base.is_inexact && cost > dearest)) {
             dearest = cost;
+            self->base.is_inexact = method->is_inexact;
             self->base.name = method->name;
         }
         self->table_cost += cost;

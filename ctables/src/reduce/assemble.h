@@ -4,13 +4,14 @@
 
 #include "reduce.h"
 
-/* The method's attempt is one attempt at each part, and its name is that of the dearest part. It is a
- * stand-in if any part is. */
+/* The method's attempt is one attempt at each part, and its name is that of the dearest part, or of the
+ * dearest that is not exact. It is a stand-in if any part is. */
 typedef struct {
     ct_method base;
     size_t m, n;
     ct_reduction reduction;
     size_t parts_scratch; /* bytes */
+    int is_unsettled;     /* whether it is a chain that was not seen to forget its start */
     double table_cost;    /* predicted nominal nanoseconds, where each part repeats its own attempts */
 } ct_assembly;
 

@@ -55,6 +55,7 @@ ctables_status ct_sampler_run(const ctables_sampler *sampler, ctables_context *c
         if (output.log_weights)
             output.log_weights[k] = drawn ? context->log_weight : -INFINITY;
     }
+    context->tables += count;
     context->weighted = 0;
     context->wanted = 0;
     ct_arena_free(&context->ahead);

@@ -4,7 +4,8 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "../plan/plan.h"
+#include "../plan/fallback.h"
+#include "../plan/near_exact.h"
 #include "../reduce/flow.h"
 
 #define MAX_TOTAL ((int64_t)1 << 62)
@@ -73,15 +74,27 @@ static int make_request(ctables_context *context, size_t m, const int64_t *rows,
     return context->status == CTABLES_OK;
 }
 
+/* Fits the remedies to the request: the lines of a network cannot be merged. */
+static ct_remedies advised(ct_remedies remedies, const ctables_options *options)
+{
+    if (strcmp(options->method, "chain") && (!options->inexact || strcmp(options->method, "auto")))
+        remedies.kinds |= CT_USE_INEXACT;
+    if (options->zero_diagonal || options->symmetric ||
+        (options->has_scalar_upper && options->scalar_upper == 1))
+        remedies.kinds &= ~(unsigned)CT_MERGE_LINES;
+    return remedies;
+}
+
 /* Sets the part's limit on attempts, and notes a refusal if exact tables are foreseeably past it. */
 static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_options *options)
 {
-    uint64_t max_attempts = options->max_attempts;
+    int may_fall_back = options->inexact && !strcmp(options->method, "auto");
+    uint64_t max_attempts = may_fall_back ? 0 : options->max_attempts; /* it has then guided the choice */
     const ct_method *method = part->method;
     double attempts = exp(method->log_attempts), affordable = CT_TABLE_LIMIT / method->attempt_cost;
     double limit = CT_MAX(PATIENCE * attempts, affordable);
     part->max_attempts = max_attempts ? max_attempts : (uint64_t)CT_MIN(limit, 1e18);
-    if (method->draw && attempts <= (max_attempts ? PATIENCE * (double)max_attempts : CT_MAX(affordable, 1)))
+    if (method->draw && (!max_attempts || attempts <= PATIENCE * (double)max_attempts))
         return;
     if (*sampler->refusal && !sampler->whole->base.draw) /* the parts after a refused one were not planned */
         return;
@@ -92,6 +105,7 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
     sampler->remedies = (ct_remedies){.kinds = may_improve   ? CT_USE_AUTO
                                                : has_weights ? CT_USE_WEIGHTS
                                                              : CT_MERGE_LINES};
+    sampler->remedies = advised(sampler->remedies, options);
     if (ct_table_cost(method) <= CT_PATIENT_LIMIT) {
         sampler->remedies.kinds |= CT_MORE_ATTEMPTS;
         sampler->remedies.attempts =
@@ -103,12 +117,13 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
         return;
     }
     int is_set_up_long = !method->draw && !options->symmetric && ct_table_cost(method) < CT_TABLE_LIMIT;
-    snprintf(
-        sampler->refusal, sizeof sampler->refusal,
-        "one exact table by the %s method would take %s 10^%.1f attempts (10^%.1f seconds)%s, which is more "
-        "than %s",
-        method->name, method->draw ? "about" : "roughly", digits, seconds,
-        is_set_up_long ? " after a long set-up" : "", max_attempts ? "max_attempts" : "the default allows");
+    snprintf(sampler->refusal, sizeof sampler->refusal,
+             "one %stable by the %s method would take %s 10^%.1f attempts (10^%.1f seconds)%s, which is more "
+             "than %s",
+             strcmp(method->name, "near_exact") ? "exact " : "", method->name,
+             method->draw ? "about" : "roughly", digits, seconds,
+             is_set_up_long ? " after a long set-up" : "",
+             max_attempts ? "max_attempts" : "the default allows");
 }
 
 static ctables_sampler *build(ctables_context *context, const ct_request *request, const ct_budget *budget)
@@ -143,13 +158,18 @@ ctables_status ctables_sampler_new(ctables_context *context, size_t m, const int
     ct_budget budget = {.draws = options->draws ? (double)options->draws : MANY_DRAWS,
                         .max_memory = options->max_memory ? (double)options->max_memory : DEFAULT_MEMORY,
                         .is_open_ended = !options->draws,
-                        .is_patient = options->max_attempts > 0,
+                        .is_patient = options->max_attempts > 0 && !options->inexact,
                         .goal = options->goal,
                         .tuning = options->tuning};
     if (!result)
         ct_fail(context, CTABLES_INVALID, "the place for the sampler is NULL");
     else
         *result = build(context, &request, &budget);
+    if (context->status == CTABLES_BUDGET) {
+        ct_error error = ct_error_of(context);
+        ct_context_clear(context);
+        ct_refuse(context, advised(error.remedies, options), "%.*s", (int)error.cause_length, error.message);
+    }
     if (context->status == CTABLES_OK)
         ct_context_clear(context);
     return context->status;
@@ -164,6 +184,23 @@ void ctables_sampler_free(ctables_sampler *sampler)
 const char *ctables_sampler_method(const ctables_sampler *sampler)
 {
     return sampler ? sampler->whole->base.name : "";
+}
+
+int ctables_sampler_exact(const ctables_sampler *sampler)
+{
+    return sampler && !sampler->whole->base.is_inexact;
+}
+
+const char *ctables_sampler_warning(const ctables_sampler *sampler)
+{
+    return sampler && sampler->whole->is_unsettled
+               ? "the chain did not settle in its trial run, so its tables may be biased and alike"
+               : "";
+}
+
+const char *ctables_context_warning(const ctables_context *context)
+{
+    return context ? ct_excess_warning(context->excess, (double)context->tables) : "";
 }
 
 size_t ctables_sampler_max_entries(const ctables_sampler *sampler)
