@@ -230,6 +230,11 @@ def test_formulas_with_no_saved_value(parts):
         parts(workbook(rows), blank=0)
 
 
+def test_empty_columns_of_a_workbook_keep_their_numbers(parts):
+    rows = [["site", None, "a", "b", "c"], ["x", None, 1, 2, 9], ["y", None, 3, 4, 9]]
+    assert parts(workbook(rows), drop=[5]) == ([[1, 2], [3, 4]], "x|y", "a|b")
+
+
 def test_a_strict_workbook_is_named(read):
     pytest.importorskip("openpyxl")
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:

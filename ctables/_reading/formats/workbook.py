@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from bisect import bisect
 from itertools import islice
 from typing import Any
 from zipfile import ZipFile
@@ -16,6 +17,7 @@ from ..source import Stream
 
 _UNSAVED = "\0"
 _FIRST_ROWS = 200
+_NEAR_COLUMNS = 64
 
 
 def _text(value: Any) -> str:
@@ -45,20 +47,23 @@ def _cells(sheet: Any, options: Options) -> dict[int, dict[int, str]]:
 
 
 def _grid(rows: dict[int, dict[int, str]]) -> Grid:
-    """Of the columns that hold anything. Totals need no saved values, since they are dropped."""
-    columns = sorted(set().union(*rows.values()))
+    """Without empty columns far to the right. Totals need no saved values, since they are dropped."""
+    columns = sorted(set(range(_NEAR_COLUMNS)).union(*rows.values()))
     totals = {k for row in islice(rows.values(), 10) for k, text in row.items() if may_be_total(text)}
     for line, row in rows.items():
-        unsaved = [k for k, text in row.items() if text == _UNSAVED and k not in totals - {columns[0]}]
+        unsaved = [k for k, text in row.items() if text == _UNSAVED and k not in totals - {min(row)}]
         if unsaved and not any(map(may_be_total, islice(row.values(), 2))):
             raise ValueError(
                 f"row {line}, column {unsaved[0] + 1}: the cell is a formula with no saved value; open the "
                 "workbook in a spreadsheet, and save it again"
             )
-    made = (make_row(line, [row.get(k, "") for k in columns]) for line, row in rows.items())
+    made = (
+        make_row(line, [row.get(k, "") for k in columns[: bisect(columns, max(row))]])
+        for line, row in rows.items()
+    )
     grid = Grid([row for row in made if row.cells], "")
     grid.hold(grid.rows)
-    grid.removed = dict.fromkeys(sorted(set(range(max(columns, default=0))) - set(columns)), False)
+    grid.removed = dict.fromkeys(sorted(set(range(columns[-1])) - set(columns)), False)
     return grid
 
 
