@@ -39,7 +39,9 @@ _EXAMPLES = {
   ctables test genes.csv --upper 1 --statistic pairs --alternative less -o pairs.tsv""",
 }
 _SAMPLING_METHODS = {
-    "auto": "the quickest exact method; if none is affordable, weighted or chain, with a note",
+    "auto": "the quickest exact method; with --no-exact, maybe one of the next two, with a note",
+    "near_exact": "not exact: independent weighted tables, thinned under a measured ceiling",
+    "chain": "not exact: tables from a Markov chain, after a measured burn-in and thinning",
     "approximate": "not exact, but quick at any size",
 }
 
@@ -71,9 +73,13 @@ def _methods(command: str) -> str:
 
         described, names = {"auto": "the quickest method"}, list(COUNT_METHODS)
     elif command == "test":
-        described, names = _SAMPLING_METHODS | TEST_METHODS, list(METHODS)
+        described = {
+            "auto": "the quickest exact method; if none is affordable, weighted or chain, with a note"
+        }
+        described |= {"approximate": _SAMPLING_METHODS["approximate"]} | TEST_METHODS
+        names = [name for name in METHODS if name != "near_exact"]
     else:
-        described, names = _SAMPLING_METHODS | {"auto": "the quickest exact method"}, list(METHODS)
+        described, names = _SAMPLING_METHODS, list(METHODS)
     others = ", ".join(name for name in names if name not in described)
     return _glossary("methods", described | {"exact ones": f"each for some problems only: {others}"})
 
@@ -209,6 +215,12 @@ def make_parser() -> argparse.ArgumentParser:
     sample = _command(commands, "sample", summary)
     sample.add_argument("--size", type=values.whole, metavar="N", help="how many tables; default: one")
     sample.add_argument("--sparse", action="store_true", help="write only the cells that are not 0")
+    sample.add_argument(
+        "--exact",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="--no-exact allows other tables where exact ones cost several times as much",
+    )
     _add_problem(sample, True)
 
     summary = "count the tables with these margins; with --real, give their volume"

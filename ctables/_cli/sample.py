@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import Any
 
 from .._base.inputs import as_size
-from .._base.problem import make_budget, make_problem
+from .._base.problem import make_problem, sampling_budget
 from .._base.progress import progress_bar
 from .._base.streams import draw_key
 from .._base.workers.parallel import thread_count
@@ -39,8 +39,10 @@ def run(arguments: Namespace) -> None:
         with inputs.minding_presence(given, arguments), progress_bar(None, True, "setting up"):
             law = arguments.law or "uniform"
             problem = make_problem(given.rows, given.cols, law, real=arguments.real, **given.bounds)
-            budget = make_budget(count, arguments.max_attempts, arguments.max_memory)
+            budget = sampling_budget(count, arguments.max_attempts, arguments.max_memory, arguments.exact)
             drawer = Drawer(problem, arguments.method, budget)
+        if not drawer.method.exact:
+            inputs.note(f"the tables are not exact: they come from the method {drawer.method.name}")
         with closing(_runs(drawer, count, sparse, arguments)) as runs:
             first = list(islice(runs, 1))  # if drawing fails at once, nothing has been written
             write(byte_order_mark(form, arguments.output, *labels))

@@ -21,7 +21,7 @@ import ctables
 from ctables._cli.records import csv_label
 
 ROWS, COLS = HAIR_EYE.sum(axis=1), HAIR_EYE.sum(axis=0)
-FILE = str(Path(__file__).resolve().with_name("hair_eye.txt"))
+FILE = str(Path(__file__).resolve().parents[2] / "examples" / "hair_eye.txt")
 ENDLESS = ("sample", FILE, "--size", "1e12")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 

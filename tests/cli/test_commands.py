@@ -269,3 +269,35 @@ def test_a_file_of_edges_is_a_graph(run, start, options, undirected):
     if undirected:
         out, _ = run("test", "--graph", *options, "--statistic", "triangles", "--json", stdin=edges)
         assert json.loads(out)["statistic"] == 1
+
+
+@pytest.mark.parametrize("method", ["near_exact", "chain"])
+def test_a_method_that_is_not_exact_is_named(run, method):
+    out, err = run("sample", "--method", method, "--size", 5, "--seed", 1, "--json", stdin=TABLE)
+    assert (
+        json.loads(out)["tables"] == ctables.sample([10, 15], [10, 10, 5], 5, method=method, rng=1).tolist()
+    )
+    assert f"not exact: they come from the method {method}" in err
+
+
+def test_a_refusal_offers_no_exact(run):
+    sums = ",".join(["12"] * 60)
+    options = (
+        "sample",
+        "--rows",
+        sums,
+        "--cols",
+        sums,
+        "--max-attempts",
+        1,
+        "--size",
+        20,
+        "--seed",
+        1,
+        "--json",
+    )
+    assert "use --no-exact" in run(*options, status=1)[1]
+    out, err = run(*options, "--no-exact")
+    assert (np.sum(json.loads(out)["tables"], axis=1) == 12).all()
+    assert json.loads(out)["exact"] == ("not exact" not in err)
+    assert not run("sample", "--no-exact", stdin=TABLE)[1]
