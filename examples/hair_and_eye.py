@@ -1,4 +1,7 @@
-"""The test of independence and the volume test, on the hair and eye colours of 592 students."""
+"""The test of independence and the volume test, on the hair and eye colours of 592 students.
+
+The table is from Snee (1974), The American Statistician 28.
+"""
 
 from pathlib import Path
 

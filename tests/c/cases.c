@@ -9,9 +9,9 @@
 #define MAX_TOTAL ((int64_t)1 << 62)
 #define PICK(state, array) ((array)[below(state, LENGTH(array))])
 
-const char *const METHODS[METHOD_COUNT] = {"auto",           "columnwise", "two_row",
-                                           "two_row_linear", "envelope",   "cycles",
-                                           "hypergeometric", "peeling",    "tilted"};
+const char *const METHODS[METHOD_COUNT] = {
+    "auto",    "columnwise", "two_row", "two_row_linear", "envelope",   "cycles", "hypergeometric",
+    "peeling", "tilted",     "counted", "pairing",        "near_exact", "chain"};
 
 enum { FREE, BINARY, ZEROS, DIAGONAL, ONE_CAP, CAPS, BOTH, LOWER, LOOSE, BLOCKS, BOUND_KINDS };
 
@@ -65,7 +65,8 @@ static void make_table(uint64_t *state, case_size size, const test_case *c, int 
             total += table[i * c->n + j] = value >= (double)cap ? cap : (int64_t)value;
         }
     }
-    if (size == EXTREME && !binary && below(state, 6) == 0) /* one cell takes the total to its limit */
+    if (size == EXTREME && !binary && !c->symmetric &&
+        below(state, 6) == 0) /* one cell takes the total to its limit */
         table[below(state, cells)] += MAX_TOTAL - total;
 }
 
@@ -99,6 +100,19 @@ static void make_bounds(uint64_t *state, int kind, test_case *c, int64_t *table)
     }
 }
 
+/* Copies the upper triangle to the lower one. A pairing has an even diagonal. */
+static void mirror(test_case *c, int64_t *table)
+{
+    int64_t *arrays[] = {table, c->lower, c->upper};
+    for (size_t a = 0; a < LENGTH(arrays); a++)
+        for (size_t i = 0; arrays[a] && i < c->n; i++) {
+            for (size_t j = 0; j < i; j++)
+                arrays[a][i * c->n + j] = arrays[a][j * c->n + i];
+            if (c->law == CTABLES_HYPERGEOMETRIC && arrays[a] != c->upper)
+                arrays[a][i * c->n + i] -= arrays[a][i * c->n + i] % 2;
+        }
+}
+
 test_case make_case(uint64_t seed, case_size size)
 {
     static const uint64_t draws[] = {0, 0, 1, 30, UINT64_MAX}, attempts[] = {0, 0, 0, 1, 100, UINT64_MAX};
@@ -107,14 +121,23 @@ test_case make_case(uint64_t seed, case_size size)
     test_case c = {.feasible = 1};
     words = next_word(state);
     c.method = below(state, 4) ? PICK(state, METHODS) : below(state, 2) ? "auto" : "envelope";
-    int general = !strcmp(c.method, "auto") || !strcmp(c.method, "tilted") || !strcmp(c.method, "envelope");
-    int fisher = !strcmp(c.method, "hypergeometric") || below(state, general ? 4 : 30) == 0;
+    int is_inexact = !strcmp(c.method, "near_exact") || !strcmp(c.method, "chain");
+    c.inexact = !strcmp(c.method, "auto") && below(state, 3) == 0;
+    c.symmetric = !strcmp(c.method, "counted") || !strcmp(c.method, "pairing") ||
+                  ((is_inexact || !strcmp(c.method, "auto") || !strcmp(c.method, "hypergeometric")) &&
+                   below(state, 3) == 0);
+    int general = c.symmetric || is_inexact || !strcmp(c.method, "auto") || !strcmp(c.method, "tilted") ||
+                  !strcmp(c.method, "envelope");
+    int fisher = !strcmp(c.method, "hypergeometric") || !strcmp(c.method, "pairing") ||
+                 below(state, general ? 4 : 30) == 0;
     int kind = below(state, general ? 4 : 8) >= (general ? 1 : 6) ? (int)below(state, BOUND_KINDS) : FREE;
     c.law = fisher ? CTABLES_HYPERGEOMETRIC : CTABLES_UNIFORM;
     c.draws = PICK(state, draws);
     c.max_attempts = size == TINY ? 0 : PICK(state, attempts);
     c.max_memory = size == TINY ? 0 : PICK(state, memory);
     choose_shape(state, size, &c);
+    if (c.symmetric)
+        c.m = c.n = c.m < 100 ? c.m : c.n;
 
     if ((kind == BINARY || kind == ONE_CAP || kind == DIAGONAL) && below(state, 2)) {
         c.plain = 1;
@@ -123,6 +146,8 @@ test_case make_case(uint64_t seed, case_size size)
     int64_t *table = new_cells(c.m * c.n);
     make_table(state, size, &c, kind == BINARY, table);
     make_bounds(state, kind, &c, table);
+    if (c.symmetric)
+        mirror(&c, table);
     c.rows = new_cells(c.m);
     c.cols = new_cells(c.n);
     for (size_t k = 0; k < c.m * c.n; k++) {
@@ -135,6 +160,8 @@ test_case make_case(uint64_t seed, case_size size)
         *from -= moved;
         c.rows[below(state, c.m)] += moved;
         c.feasible = 0;
+        if (c.symmetric)
+            memcpy(c.cols, c.rows, c.n * sizeof *c.cols);
     }
     return c;
 }
@@ -163,6 +190,8 @@ void print_case(const test_case *c)
             "%zux%zu, %s, method %s, draws %" PRIu64 ", max_attempts %" PRIu64 ", max_memory %" PRIu64 "\n",
             c->m, c->n, c->law == CTABLES_UNIFORM ? "uniform" : "hypergeometric", c->method, c->draws,
             c->max_attempts, c->max_memory);
+    fputs(c->symmetric ? "symmetric\n" : "", stderr);
+    fputs(c->inexact ? "need not be exact\n" : "", stderr);
     print_cells("rows", c->rows, c->m);
     print_cells("cols", c->cols, c->n);
     print_cells("lower", c->lower, c->m * c->n);
@@ -185,6 +214,8 @@ ctables_status set_up(const test_case *c, ctables_context *context, ctables_samp
     int64_t *arrays[] = {copy(c->rows, c->m), copy(c->cols, c->n), copy(c->lower, c->m * c->n),
                          copy(c->upper, c->m * c->n)};
     ctables_options_set_law(options, c->law);
+    ctables_options_set_exact(options, !c->inexact);
+    ctables_options_set_symmetric(options, c->symmetric);
     if (c->plain) {
         int64_t cap = c->upper[c->m * c->n > 1];
         ctables_options_set_scalar_bounds(options, 0, cap);
@@ -214,6 +245,7 @@ void check_tables(const test_case *c, size_t count, const int64_t *tables)
         for (size_t k = 0; k < c->m * c->n; k++) {
             CHECK(tables[k] >= (c->lower ? c->lower[k] : 0));
             CHECK(!c->upper || tables[k] <= c->upper[k]);
+            CHECK(!c->symmetric || tables[k] == tables[k % c->n * c->n + k / c->n]);
             CHECK((rows[k / c->n] -= tables[k]) >= 0 && (cols[k % c->n] -= tables[k]) >= 0);
         }
         for (size_t i = 0; i < c->m; i++)

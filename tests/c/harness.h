@@ -36,12 +36,13 @@ typedef struct {
     int64_t *rows, *cols, *lower, *upper; /* either bound may be NULL */
     int feasible;                         /* 1 if it was made from a table, 0 if that is not known */
     int plain;                            /* whether `upper` is given as a scalar and a zero diagonal */
+    int symmetric, inexact;
     ctables_law law;
     const char *method;
     uint64_t draws, max_attempts, max_memory;
 } test_case;
 
-#define METHOD_COUNT 9
+#define METHOD_COUNT 13
 extern const char *const METHODS[METHOD_COUNT];
 
 uint64_t next_word(void *state);
@@ -73,6 +74,7 @@ void test_allocations(uint64_t seed);
 void test_cancelling(uint64_t seed);
 void test_threads(uint64_t seed);
 void test_uneven(uint64_t seed);
+void test_graphs(uint64_t seed);
 void test_kernels(uint64_t seed);
 void test_extensions(uint64_t seed);
 void test_lanes(uint64_t seed);

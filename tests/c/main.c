@@ -39,6 +39,7 @@ static const struct {
     {"cancelling", test_cancelling, 200, 0},
     {"threads", test_threads, 100, 1},
     {"uneven", test_uneven, 12, 0},
+    {"graphs", test_graphs, 60, 0},
     {"kernels", test_kernels, 300, 0},
     {"extensions", test_extensions, 150, 0},
     {"lanes", test_lanes, 200, 0},

@@ -86,13 +86,13 @@ void test_extensions(uint64_t seed)
     current_context = context;
     c.method = "auto";
     c.draws = 1;
-    context->work_limit = 1e7;
+    ct_limit_work(context, 1e7);
     if (set_up(&c, context, &sampler) == CTABLES_OK) {
         size_t entries = ctables_sampler_max_entries(sampler);
         ct_compressed from = new_stack(c.m, entries), out = new_stack(TABLES * c.m, TABLES * entries);
         if (ctables_sampler_draw_sparse(sampler, context, 1, from.starts, from.columns, from.values) ==
             CTABLES_OK) {
-            context->work_limit = 0;
+            ct_limit_work(context, INFINITY);
             run_chain(context, &c, from, out);
             check_stack(context, &c, out);
             CHECK(context->status == CTABLES_OK);

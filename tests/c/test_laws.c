@@ -24,6 +24,10 @@ static void enumerate(test_case *c, size_t k, enumeration *found)
     for (int64_t x = c->lower ? c->lower[k] : 0; x <= *row && x <= *col && found->count <= MOST_TABLES; x++) {
         if ((c->upper && x > c->upper[k]) || (k % c->n == c->n - 1 && x != *row))
             continue;
+        size_t mirrored = k % c->n * c->n + k / c->n;
+        if (c->symmetric && (mirrored < k ? x != found->cells[mirrored]
+                                          : mirrored == k && c->law == CTABLES_HYPERGEOMETRIC && x % 2))
+            continue;
         found->cells[k] = x;
         *row -= x, *col -= x;
         enumerate(c, k + 1, found);
@@ -45,8 +49,13 @@ static void check_law(const test_case *c, const enumeration *all, const int64_t 
     }
     for (size_t t = 0; t < all->count; t++) {
         weight[t] = 1;
-        for (size_t k = 0; c->law == CTABLES_HYPERGEOMETRIC && k < cells; k++)
-            weight[t] /= tgamma((double)all->tables[t][k] + 1);
+        for (size_t k = 0; c->law == CTABLES_HYPERGEOMETRIC && k < cells; k++) {
+            double x = (double)all->tables[t][k];
+            if (c->symmetric && k / c->n == k % c->n)
+                weight[t] /= tgamma(x / 2 + 1) * exp2(x / 2);
+            else if (!c->symmetric || k / c->n < k % c->n)
+                weight[t] /= tgamma(x + 1);
+        }
         total += weight[t];
     }
     for (size_t t = 0; t < all->count; t++)
