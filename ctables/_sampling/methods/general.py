@@ -17,19 +17,18 @@ from ..hats.hats import MAX_WHOLE
 from .base import Method
 from .cells import afford_cells, bounds_under, feasible_cells
 from .cellwise import Cellwise
-from .compiled import Compiled
+from .compiled import INEXACT_METHODS, Compiled
 from .free_cells import FreeCells
-from .metropolis import Metropolis
+from .metropolis import Metropolis, chain_cost
 from .real import RealUniform
 
 _MAX_MASSES = 3e7  # a few seconds of SciPy's time
 _LONG_TABLES = 2**14  # past this many values in a cell, the envelope's set-up is slow
 _QUICK_NANOSECONDS = 1e6
 _CHUNK = 2**20
-_SMALL_LINES = 16  # up to so many rows and columns, the C library meets any bounds at any total
 _MAX_POISSON_CELLS = 2**22
 _MAX_POISSON_TOTAL = 2**53
-_FEW_MISSES = 3  # units expected in the structural zeros; up to this, rejecting tables that have any is cheap
+_EXACT_PREMIUM = 3  # how many times the chain's cost exact tables may take, where the caller allows either
 _MANY_DRAWS = 1e5  # as the C library assumes
 _FEW_ATTEMPTS = 3  # as a log
 
@@ -52,33 +51,43 @@ def laws_of(problem: Problem) -> Laws:
 
 
 def set_up_general(problem: Problem, budget: Budget, method: str) -> Method:
-    if problem.law == "hypergeometric" and method == "auto":
-        return _choose_discrete(problem, budget)
     afford_cells(problem, budget)
     laws = laws_of(problem)
+    if method in INEXACT_METHODS and (named := _as_named_law(problem, budget, method)):
+        return named
     if method == "chain":
         return _chain(problem, budget)
+    if method == "near_exact" and laws.discrete:
+        return _closed_form(problem, budget, method) or _envelope(problem, budget, method)
     if method in ("columnwise", "cellwise"):
         return Cellwise(problem, budget, method, laws)
     if method == "envelope" and laws.discrete:
         return _envelope(problem, budget, method)
     if method != "auto":
         others = (
-            "'auto', 'envelope', 'columnwise', 'cellwise' or 'chain'"
+            "'auto', 'envelope', 'columnwise', 'cellwise', 'near_exact' or 'chain'"
             if laws.discrete
             else "'auto', 'columnwise', 'cellwise' or 'chain'"
         )
         kind = "discrete" if laws.discrete else "continuous"
         raise ValueError(f"{option('method', method)} does not apply to a {kind} SciPy law; use {others}")
-    if not laws.discrete:
-        return _as_named_law(problem, budget) or Cellwise(problem, budget, "columnwise", laws)
-    return _choose_discrete(problem, budget)
+    if budget.exact:
+        return _choose(problem, budget)
+    # The chain raises again whatever is wrong with the problem itself.
+    with suppress(BudgetError, ValueError):
+        if _is_affordable(chosen := _choose(problem, budget), problem, budget.draws or _MANY_DRAWS):
+            return chosen
+    return set_up_general(problem, budget, "chain")
+
+
+def _is_affordable(method: Method, problem: Problem, draws: float) -> bool:
+    """Beside the chain. The C library has made that choice for its own methods."""
+    most = _EXACT_PREMIUM * chain_cost(math.prod(problem.shape), draws) / draws
+    return not method.is_refused and (not isinstance(method, Cellwise) or method.table_cost <= most)
 
 
 def _chain(problem: Problem, budget: Budget) -> Method:
     """The C library's, wherever it can be given the law."""
-    if named := _as_named_law(problem, budget, "chain"):
-        return named
     if (means := _poisson_means(problem)) is not None:
         with np.errstate(divide="ignore"):
             return Compiled(problem, budget, "chain", log_means=np.log(np.ascontiguousarray(means)))
@@ -90,28 +99,27 @@ def _chain(problem: Problem, budget: Budget) -> Method:
 
 
 def _columnwise(problem: Problem, budget: Budget, max_cost: float) -> Method | None:
-    afford_cells(problem, budget)
     if problem.rows.sum() > MAX_WHOLE:
         return None
-    method = Cellwise(problem, budget, "columnwise", laws_of(problem))
+    method = Cellwise(problem, budget, "columnwise", problem.law)
     return method if not method.refusal and method.table_cost <= max_cost else None
 
 
-def _choose_discrete(problem: Problem, budget: Budget) -> Method:
+def _choose(problem: Problem, budget: Budget) -> Method:
     """Poisson cells have an envelope in closed form, with more attempts but no set-up to speak of."""
+    if not problem.law.discrete:
+        return _as_named_law(problem, budget) or Cellwise(problem, budget, "columnwise", problem.law)
     total, (m, n) = float(problem.rows.sum()), problem.shape
     set_up = total * min(m, n) * (_STATE_COST + _SIGMA_COST * math.sqrt(total / (m * n)))
     draws = budget.draws or _MANY_DRAWS
     if set_up < _SLIGHT_SET_UP:
         return _tabulated(problem, budget)
-    if problem.law != "hypergeometric" and problem.law.is_only("poisson"):
+    if problem.law.is_only("poisson"):
         with suppress(BudgetError):
             if named := _as_named_law(problem, budget):
                 return named
     closed = _closed_form(problem, budget)
-    if closed and problem.law == "hypergeometric" and m + n <= _SMALL_LINES:
-        return closed if closed.log_attempts < _FEW_ATTEMPTS else _tabulated(problem, budget)
-    if closed and set_up > draws * closed.table_cost / 3:
+    if closed and (not closed.exact or set_up > draws * closed.table_cost / 3):
         return closed
     if (
         closed
@@ -129,46 +137,38 @@ def _choose_discrete(problem: Problem, budget: Budget) -> Method:
 
 
 def _poisson_means(problem: Problem) -> Array | None:
-    """The means of the cells up to a factor for each line, if they are Poisson."""
-    if problem.law == "hypergeometric":
-        return np.ones(problem.shape)
+    """The means of the cells, if they are Poisson."""
     laws = problem.law
     if laws.is_only("poisson") and not laws.parameter("loc", laws.kinds).any():
         return laws.parameter("mu", laws.kinds)
     return None
 
 
-def _closed_form(problem: Problem, budget: Budget) -> Compiled | None:
+def _closed_form(problem: Problem, budget: Budget, method: str = "auto") -> Compiled | None:
     """The envelope for Poisson cells whose only bounds are structural zeros."""
     rows, cols = problem.rows, problem.cols
     if math.prod(problem.shape) > _MAX_POISSON_CELLS or rows.sum() > _MAX_POISSON_TOTAL:
         return None
     with suppress(BudgetError):
-        afford_cells(problem, budget)
         means = _poisson_means(problem)
         if means is None or (problem.lower is not None and problem.lower.any()):
             return None
         upper = np.where(means > 0, NO_BOUND if problem.upper is None else problem.upper, 0)
         if ((upper > 0) & (upper < np.minimum.outer(rows, cols))).any():
             return None
-        if problem.law == "hypergeometric" and rows @ (upper == 0).astype(float) @ cols < _FEW_MISSES * float(
-            rows.sum()
-        ):
-            return None
         cells = feasible_cells(problem, None, upper)
         with np.errstate(divide="ignore"):
             log_means = np.log(np.where(cells.free | (cells.table > 0), means, 0.0))
-        return Compiled(replace(problem, bounds=Bounds(None, None)), budget, "auto", log_means=log_means)
+        return Compiled(replace(problem, bounds=Bounds(None, None)), budget, method, log_means=log_means)
     return None
 
 
 def _tabulated(problem: Problem, budget: Budget) -> Method:
     """The envelope, unless the cells take so many values that another method is quicker or must serve."""
-    named = problem.law == "hypergeometric"
 
     def instead(max_cost: float) -> Method | None:
         choices: list[Callable[[], Method | None]] = [
-            lambda: None if named else _as_named_law(problem, budget),
+            lambda: _as_named_law(problem, budget),
             lambda: _columnwise(problem, budget, max_cost),
         ]
         for choice in choices:
@@ -177,20 +177,10 @@ def _tabulated(problem: Problem, budget: Budget) -> Method:
                     return method
         return None
 
-    if named:  # without structural zeros, the C library can usually meet the bounds by rejection
-        bounds = problem.bounds
-        zeros = bounds.zero_diagonal or (bounds.upper is not None and not bounds.upper.all())
-        long = (
-            zeros
-            and sum(problem.shape) > _SMALL_LINES
-            and min(problem.rows.max(), problem.cols.max()) > _LONG_TABLES
-        )
-    else:
-        long = _lengths(problem).max() > _LONG_TABLES
-    if long and (method := instead(_QUICK_NANOSECONDS)):
+    if _lengths(problem).max() > _LONG_TABLES and (method := instead(_QUICK_NANOSECONDS)):
         return method
     try:
-        return Compiled(problem, budget, "auto") if named else _envelope(problem, budget, "auto")
+        return _envelope(problem, budget, "auto")
     except BudgetError:
         if method := instead(np.inf):
             return method
@@ -222,8 +212,6 @@ def _as_named_law(problem: Problem, budget: Budget, method: str = "auto") -> Met
     problem = replace(
         problem, law=named, bounds=Bounds(lower if lower.any() else None, upper if restricts else None)
     )
-    if named == "hypergeometric" and problem.bounds and method == "auto":
-        return _choose_discrete(problem, budget)
     return (RealUniform if problem.real else Compiled)(problem, budget, method)
 
 

@@ -17,13 +17,23 @@ _IMPOSSIBLE = -1e300
 
 _BLOCK_CELLS, _MOST_CHAINS = 2**12, 2**8
 _PILOT_NANOSECONDS = 1e10
-_FIRST_LAG, _LAGS_APART = 8, 5
+_FIRST_LAG, _LAGS_APART, _USUAL_SWEEPS = 8, 5, 600
 _MOST_CORRELATION, _EVIDENCE = 0.3, 3.0
 
 
 def sweep_cost(cells: int) -> float:
     """Nominal nanoseconds."""
     return _SWEEP_COST + _DENSITY_COST * cells
+
+
+def _chains(cells: int) -> int:
+    """How many run side by side, to share the cost of a sweep."""
+    return max(1, min(_MOST_CHAINS, _BLOCK_CELLS // cells))
+
+
+def chain_cost(cells: int, draws: float) -> float:
+    """Nominal nanoseconds for the pilot and so many tables, if the chain mixes as most do."""
+    return (2 + draws // _chains(cells)) * _USUAL_SWEEPS * sweep_cost(_chains(cells) * cells)
 
 
 def _groups(sizes: Array, length: int, rng: np.random.Generator) -> Array:
@@ -119,7 +129,7 @@ class Metropolis(Method):
     def __init__(self, problem: Problem, uniform: Method) -> None:
         """`uniform` draws tables within the laws' supports, which are the first ones."""
         self._shifts, source = Shifts(problem), BitSource((1, 2, 3, 4), 0)
-        self.block = max(1, min(_MOST_CHAINS, _BLOCK_CELLS // self._shifts.free.size))
+        self.block = _chains(self._shifts.free.size)
         tables: Array = np.empty((self.block, *problem.shape), problem.dtype)
         cost, lag = sweep_cost(tables.size), _FIRST_LAG
         uniform.fill(tables, source)

@@ -109,16 +109,24 @@ static int start_from_flow(ctables_context *context, ct_arena *arena, ct_arena *
     return is_free;
 }
 
-static void check_weights(const ct_chain *chain)
+/* Whether a cell's law has a gap within its bounds, so that the moves may not join all tables. Fails if the
+ * table is still in one. */
+static int has_gaps(const ct_chain *chain)
 {
-    const ct_request *request = &chain->request;
-    for (size_t k = 0; request->options.log_weights && k < request->m * request->n; k++) {
-        int64_t value = ct_chain_get(chain, k / request->n, k % request->n);
-        if (request->options.log_weights[request->options.start[k] + value] == -INFINITY)
+    const ctables_options *options = &chain->request.options;
+    size_t n = chain->request.n, cells = options->log_weights ? chain->request.m * n : 0;
+    int found = 0;
+    for (size_t k = 0; k < cells && ct_spend(chain->context, (double)(options->upper[k] - options->lower[k]));
+         k++) {
+        const double *weights = options->log_weights + options->start[k];
+        for (int64_t x = options->lower[k]; x < options->upper[k]; x++)
+            found |= weights[x] == -INFINITY;
+        if (weights[ct_chain_get(chain, k / n, k % n)] == -INFINITY)
             ct_refuse(
                 chain->context, (ct_remedies){0, 0, 0},
                 "the chain found no table that avoids the gaps in the cells' laws, and there may be none");
     }
+    return found;
 }
 
 static void set_up(ctables_context *context, ct_arena *temporary, const ct_budget *budget, chain_method *self)
@@ -147,7 +155,7 @@ static void set_up(ctables_context *context, ct_arena *temporary, const ct_budge
     self->pace = ct_chain_pilot(&chain, &costs);
     if (is_free && !chain.hypergeometric && !chain.has_own_weights) /* other laws may all but fix a table */
         self->pace.is_settled &= self->pace.has_moved;
-    check_weights(&chain);
+    self->pace.is_settled &= !has_gaps(&chain);
     for (size_t i = 0; i < request->m; i++)
         entries += chain.rows.length[i];
     self->start.starts = CT_NEW(context, arena, int64_t, request->m + 1);
