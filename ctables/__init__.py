@@ -5,6 +5,7 @@ from ._base.errors import BudgetError, InfeasibleError
 from ._base.table import Table
 from ._counting.exact import count, volume
 from ._estimates.estimate import Estimate, estimate_count, estimate_volume
+from ._graphs.fronts import graph_test, randomize_graph
 from ._inference.fisher import fisher_test
 from ._inference.monte_carlo import monte_carlo_test, volume_test
 from ._inference.result import MonteCarloResult
@@ -27,7 +28,9 @@ __all__ = [
     "fisher_test",
     "get_include",
     "get_sources",
+    "graph_test",
     "monte_carlo_test",
+    "randomize_graph",
     "read_table",
     "sample",
     "sample_with_sum",

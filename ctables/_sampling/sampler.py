@@ -120,7 +120,7 @@ class Sampler:
         raise AttributeError(f"a Sampler is immutable: cannot delete {name!r}")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _around, (self._drawer, type(self))
+        return sampler_of, (self._drawer, type(self))
 
     def __repr__(self) -> str:
         m, n = self._drawer.problem.shape
@@ -270,7 +270,7 @@ def _in_lists(runs: Generator[list[Any], None, None], batch_size: int) -> Iterat
             yield batch
 
 
-def _around(drawer: Drawer, kind: type[Sampler] = Sampler) -> Sampler:
+def sampler_of(drawer: Drawer, kind: type[Sampler] = Sampler) -> Sampler:
     sampler = kind.__new__(kind)
     object.__setattr__(sampler, "_drawer", drawer)
     return sampler
@@ -306,6 +306,6 @@ def sample(
     """
     problem = make_problem(rows, cols, law, lower, upper, real, zero_diagonal, symmetric=symmetric)
     budget = sampling_budget(math.prod(inputs.as_shape(size)), max_attempts, max_memory, exact)
-    return _around(Drawer(problem, method, budget)).sample(
+    return sampler_of(Drawer(problem, method, budget)).sample(
         size, sparse=sparse, rng=rng, workers=workers, progress=progress
     )

@@ -12,9 +12,9 @@
 #define LANES 4
 
 /* Nominal nanoseconds. */
-#define STEP_COST 30.0
+#define STEP_COST 60.0
 #define STATE_COST 3.0
-#define EDGE_COST 25.0
+#define EDGE_COST 40.0
 
 typedef struct {
     uint32_t left, place; /* on the shelves */
