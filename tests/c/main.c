@@ -106,7 +106,9 @@ int main(int argc, char **argv)
         printf("%s: %" PRIu64 " cases", current_suite, cases);
         for (size_t k = 1; SUITES[s].reaches_every_method && k < LENGTH(METHODS); k++) {
             printf(", %s %ld", METHODS[k], drawn_by[k]);
-            CHECK(drawn_by[k] > 0 || cases < SUITES[s].cases);
+            /* The short suites cancel a set-up sooner than the pilot of "near_exact" ends. */
+            CHECK(drawn_by[k] > 0 || cases < SUITES[s].cases ||
+                  (cases < 500 && !strcmp(METHODS[k], "near_exact")));
         }
         puts("");
         fflush(stdout);

@@ -24,6 +24,7 @@ static void run_chain(ctables_context *context, const test_case *c, ct_compresse
 {
     ct_request request = {c->m,    c->n, c->rows,
                           c->cols, 0,    {.law = c->law, .lower = c->lower, .upper = c->upper}};
+    request.options.symmetric = c->symmetric;
     ct_chain_run(context, &request, 2, from, TABLES, out);
 }
 

@@ -291,3 +291,9 @@ def test_the_samples_of_each_kind(folder):
                     for side in (table.values.tolist(), table.row_labels, table.col_labels)
                 ]
                 assert found == [wanted[k] for k in ("values", "row_labels", "col_labels")], name
+
+
+def test_a_plain_ucinet_matrix_is_read_with_a_note(tmp_path):
+    (path := tmp_path / "plain.dat").write_text("DL N=4\nDATA:\n0 1 1 0\n1 0 0 0\n1 0 0 2\n0 0 2 0\n")
+    with pytest.warns(UserWarning, match="DL|DATA"):
+        assert ctables.read_table(path).values.tolist()[2] == [1, 0, 0, 2]

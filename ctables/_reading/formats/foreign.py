@@ -24,8 +24,9 @@ _KINDS = (
     (rb"(?i)\s*([%*].*\n\s*)*\*vertices\s+\d", f"a Pajek network; {_LOAD} read_pajek{_TEST}"),
     (rb"(?i)\s*((#|creator|version).*\n\s*)*graph\s*\[", f"a GML network; {_LOAD} read_gml{_TEST}"),
     (
-        rb"(?i)\s*dl[\s,]+((n[rcm]?|format)\s*=|n[rcm]?\s+\d+\s+(n[rcm]|format|labels|data))",
-        "a UCINET DL file, which may hold several matrices; export one from UCINET as CSV or xlsx",
+        rb"(?is)\s*dl[\s,]+(?=(n[rcm]?|format)\s*=|n[rcm]?\s+\d+\s+(n[rcm]|format|labels|data))"
+        rb".*?\b(nm[\s=]+(?!1\b)\d|labels|absent|format[\s=]+(?!fullmatrix|fm)\w)",
+        "a UCINET DL file with more than one plain matrix; export one from UCINET as CSV or xlsx",
     ),
     (rb"\[[^][\n]*\]\r?\n\[", JSON_LINES),
     (
