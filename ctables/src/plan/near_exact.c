@@ -7,7 +7,8 @@
 #define LEAST_PILOT 2e7 /* nominal nanoseconds */
 #define MOST_PILOT 1e9
 #define PILOT_SHARE 0.1      /* of the cost of the tables */
-#define PILOT_ATTEMPTS 16    /* at least */
+#define PILOT_ATTEMPTS 10    /* at least */
+#define WIDE_SPREAD 0.3      /* of the log weights; below it, a closer ceiling gains less and less */
 #define WANTED 20000         /* effective tables, at which the pilot ends */
 #define FEWEST_EFFECTIVE 5   /* from which their spread means anything */
 #define LEVEL_SHARE 0.25     /* of the pilot's tables that must be effective, */
@@ -35,7 +36,7 @@ const char *ct_excess_warning(double excess, double tables)
 double ct_pilot_work(const ct_budget *budget, double table)
 {
     double draws = budget->is_open_ended ? CT_SURE_DRAWS : budget->draws;
-    return LEAST_PILOT + PILOT_ATTEMPTS * table / 2 + CT_MIN(PILOT_SHARE * draws * table, MOST_PILOT);
+    return LEAST_PILOT + PILOT_ATTEMPTS * table + CT_MIN(PILOT_SHARE * draws * table, MOST_PILOT);
 }
 
 /* A list or compressed rows can take a table back, so only dense cells need a spare. */
@@ -68,6 +69,12 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
     return is_kept;
 }
 
+/* The standard deviation of the log weights, under the law. */
+static double spread_of(const ct_findings *pilot)
+{
+    return pilot->sum > 0 ? sqrt(pilot->scatter / pilot->sum) : INFINITY;
+}
+
 /* The largest of k normal values lies about sqrt(2 log k) - 0.7 deviations above their mean. The margin makes
  * up the rest, with a spread that is raised where it rests on few tables. */
 static void set_ceiling(ctables_context *context, near_exact *self, const ct_findings *pilot)
@@ -80,7 +87,7 @@ static void set_ceiling(ctables_context *context, near_exact *self, const ct_fin
         return;
     }
     double margin = CT_MAX(LEAST_MARGIN, SIGMAS - (sqrt(2 * log(effective)) - 0.7));
-    self->log_ceiling = pilot->top + margin * sqrt(pilot->scatter / pilot->sum) * (1 + 2 / effective);
+    self->log_ceiling = pilot->top + margin * spread_of(pilot) * (1 + 2 / effective);
     self->base.log_attempts = self->log_ceiling - pilot->top + log(pilot->attempts / pilot->sum);
     self->base.log_bound = self->inner->log_bound + self->log_ceiling;
     self->base.attempt_cost = CT_MAX(1, pilot->work / pilot->attempts);
@@ -114,12 +121,14 @@ ct_method *ct_near_exact_new(const ct_task *task, ct_method *inner, double work)
     self->base.max_entries = inner->max_entries;
     self->base.fills_rows = inner->fills_rows;
     self->base.memory = inner->memory;
-    for (int round = 0; round < PILOT_ATTEMPTS && pilot.attempts < PILOT_ATTEMPTS; round++) {
+    double first = LEAST_PILOT;
+    do {
+        ct_run_trial(context, problem, inner, (ct_trial){1, WANTED, INFINITY, first}, &pilot);
+        first = pilot.work / pilot.attempts * (PILOT_ATTEMPTS - pilot.attempts - 0.5);
+    } while (first > 0 && ct_spend(context, 0));
+    work = work * CT_MIN(1, spread_of(&pilot) / WIDE_SPREAD) - pilot.work;
+    if (work > 0 && ct_effective_tables(&pilot) >= LEVEL_SHARE * pilot.tables / 2)
         ct_run_trial(context, problem, inner, (ct_trial){1, WANTED, INFINITY, work}, &pilot);
-        work = pilot.work / CT_MAX(pilot.attempts, 1) * (PILOT_ATTEMPTS - pilot.attempts);
-        if (!ct_spend(context, 0) || ct_effective_tables(&pilot) < LEVEL_SHARE * pilot.tables)
-            break;
-    }
     set_ceiling(context, self, &pilot);
     self->log_ceiling += task->budget->tuning.ceiling;
     return ct_method_finish(context, &self->base);
