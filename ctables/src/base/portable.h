@@ -58,13 +58,6 @@
 #define CT_KERNEL(type, name, parameters, arguments) static type name parameters
 #endif
 
-/* The older form of CT_KERNEL, which needs GCC and glibc. */
-#if CT_PARTS == 1 && defined(__GLIBC__) && !defined(__clang__)
-#define CT_DISPATCH __attribute__((target_clones("avx2", "default")))
-#else
-#define CT_DISPATCH
-#endif
-
 /* GCC on Windows spills AVX registers by aligned moves to a stack that it has not aligned: its bug 54412. */
 #if CT_PARTS == 1 && defined(_WIN64) && !defined(__clang__)
 #define CT_RENAME(from, to) ".macro " from " operands:vararg\n" to " \\operands\n.endm\n"
