@@ -1,6 +1,10 @@
 #include "filter.h"
 
+#include <math.h>
+
 #include "hypergeometric.h"
+
+#define MOST_SURVEYED 1e6 /* cells; the caps of a larger table are left to a trial */
 
 typedef struct {
     ct_method base;
@@ -57,6 +61,31 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
 }
 
 static void release(ct_method *method) { ct_method_free(((filter *)method)->inner); }
+
+/* Chernoff's exponent where the bound is below the mean, and else the chance of passing it, roughly. */
+static double cell_loss(double mean, double most)
+{
+    double edge = most < mean ? most : most + 1,
+           exponent = mean - edge + (edge > 0 ? edge * log(edge / mean) : 0);
+    return most < mean ? exponent : CT_MIN(mean, exp(-exponent) / 4);
+}
+
+double ct_filter_loss(const ct_problem *problem)
+{
+    size_t m = problem->m, n = problem->n;
+    int is_surveyed =
+        !problem->shift && (problem->upper || (problem->cap && (double)m * (double)n < MOST_SURVEYED));
+    double loss = 0;
+    for (size_t i = 0; i < m; i++) {
+        double share = (double)problem->rows[i] / (double)problem->total;
+        for (size_t j = 0; is_surveyed && j < n; j++)
+            if (ct_upper(problem, 0, i, j) < CT_MIN(problem->rows[i], problem->cols[j]))
+                loss += cell_loss(share * (double)problem->cols[j], (double)ct_upper(problem, 0, i, j));
+        if (!is_surveyed && problem->hole && problem->hole[i] != CT_NO_HOLE)
+            loss += share * (double)problem->cols[problem->hole[i]];
+    }
+    return loss;
+}
 
 /* The sampler for the margins with the shifts, and no bounds. */
 static ct_method *unbounded(ctables_context *context, ct_arena *arena, const ct_problem *problem)

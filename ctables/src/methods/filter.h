@@ -4,6 +4,9 @@
 
 #include "../base/method.h"
 
+/* A guess at the log attempts, from independent Poisson cells. */
+double ct_filter_loss(const ct_problem *problem);
+
 ct_method *ct_filter_new(ctables_context *context, const ct_problem *problem);
 
 #endif

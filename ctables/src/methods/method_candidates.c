@@ -195,5 +195,6 @@ void ct_offer_hypergeometric(ct_task *task)
     double entries = CT_MIN(cells_of(task->problem), (double)task->problem->total);
     task->offer(task, (ct_offer){.take = take_hypergeometric,
                                  .forecast = {LEAST_SET_UP, CELL_ATTEMPT * entries, 0},
+                                 .loss = task->is_named ? 0 : ct_filter_loss(task->problem),
                                  .is_apart = 1});
 }

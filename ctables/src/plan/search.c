@@ -14,7 +14,6 @@
 #define CLEAR_GAIN 0.75  /* times the cost in hand, below which another bid is worth building */
 #define SOON_FIRST 0.15  /* the power of its set-up that counts against a bid in the order */
 #define RISK 2           /* times its set-up, that a bid must save to be built beside one in hand */
-#define OVERRUN 2        /* times its forecast, that a set-up may take besides what its rival would */
 #define TRIED_DRAWS 50   /* the most tables of the rival's that count towards a trial */
 #define THINNING 2       /* about the attempts that a near-exact table takes if the weights are level */
 #define THINNED_WORTH 10 /* times the most for an exact table, that it may cost, since the chain is worse */
@@ -150,7 +149,7 @@ static void build(search *self, ct_bid *bid)
     bid->method = method;
     self->budget.goal = self->goal;
     if (!method && context->status == CTABLES_BUDGET && context->work > context->limit) {
-        bid->offer.forecast.set_up = 2 * CT_MAX(bid->offer.forecast.set_up, context->work - started);
+        bid->offer.forecast.set_up = 1.5 * (context->work - started);
     } else if (!method) {
         if (context->status && self->failure.status != CTABLES_BUDGET)
             self->failure = ct_error_of(context);
@@ -190,8 +189,9 @@ static void step(search *self, ct_bid *bid, double rival)
     double draws = self->budget.draws;
     int is_new = !bid->method;
     if (is_new) {
-        double set_up = OVERRUN * bid->offer.forecast.set_up +
-                        CT_MIN(CT_MIN(draws, CT_SURE_DRAWS) * rival, self->terms.patience);
+        double forecast = bid->offer.forecast.set_up;
+        double set_up =
+            forecast + CT_MAX(forecast, CT_MIN(CT_MIN(draws, CT_SURE_DRAWS) * rival, self->terms.patience));
         double outer = ct_limit_work(context, CT_MIN(context->limit, context->work + SLACK + set_up));
         build(self, bid);
         ct_limit_work(context, outer);
