@@ -68,6 +68,6 @@ void ct_offer_low_first(ct_task *task)
     double states = (double)problem->total * (double)CT_MAX(problem->m, problem->n);
     ct_offer floor = ct_envelope_floor(problem);
     floor.take = offer_low;
-    if (tuning->grid ? tuning->grid > 1 : states > LEAST_STATES)
+    if (tuning->grid ? tuning->grid > 1 : states > LEAST_STATES || !ct_has_only_zeros(problem))
         task->offer(task, floor);
 }

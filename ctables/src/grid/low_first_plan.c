@@ -8,7 +8,6 @@
 #define LEAST_LOSS 0.1      /* from here on, finer grids gain nothing */
 #define SLOPE_LOSS 0.75     /* times the log of the steps, less 1: what an envelope loses with no slopes */
 #define SLOPES_KEPT 0.6     /* the share of that which is saved, unless there are light rows */
-#define FEWEST_HEAVY 3      /* lines on each side, which keeps them connected around holes */
 #define LEAST_HEAVY_VARIANCE 1.0 /* below this, a coarse sum is too often 0, and the forecast fails */
 #define CROSSING_DENSITY 20 /* the mean cell below which light lines that cross would overfill each other */
 #define SOFT_LOSS 0.3 /* of one heavy line, up to which it only lowers the weight of a weighted attempt */
@@ -122,10 +121,10 @@ static double loss_to_cap(const ct_mean_field *field, int side, const ct_bin *bi
     double size = ct_field_size(field, side, bin, other), decay = bin->tilt + other->tilt;
     if (isinf(size) || size == 1 || (is_heavy && (side || size < step)))
         return 0;
-    if (!is_heavy)
-        return -log(-expm1(-size * CT_MAX(decay, 1 / bin->sum)));
-    return log(ct_geometric_mass(fabs(decay), (int64_t)(step * ceil(size / step))) /
-               ct_geometric_mass(fabs(decay), (int64_t)size));
+    double drawn = is_heavy ? step * ceil(size / step) : bin->sum + 1, rate = fabs(decay);
+    double loss = log(ct_geometric_mass(rate, (int64_t)CT_MIN(drawn, 0x1p62)) /
+                      ct_geometric_mass(rate, (int64_t)CT_MIN(size, 0x1p62)));
+    return CT_MAX(loss, 0) + (!is_heavy && decay < 0 ? rate * (drawn - size) : 0);
 }
 
 /* Each line loses by the share of its variance that is drawn before its own turn: for a heavy line, that in
@@ -270,9 +269,11 @@ static int is_allowed(const planner *self, const size_t first[2])
     if (first[0] > 0 && first[1] > 0 &&
         (double)problem->total < CROSSING_DENSITY * (double)(problem->m * problem->n))
         return 0;
+    size_t fewest =
+        ct_is_bounded(problem) && !field->is_by_line ? 3 : 2; /* keeps them connected around holes */
     return (!problem->upper || field->is_by_line) && first[0] < field->bins[0] && first[1] < field->bins[1] &&
-           field->bin[0][first[0]].first + FEWEST_HEAVY <= problem->m &&
-           field->bin[1][first[1]].first + FEWEST_HEAVY <= problem->n;
+           field->bin[0][first[0]].first + fewest <= problem->m &&
+           field->bin[1][first[1]].first + fewest <= problem->n;
 }
 
 /* Returns whether a finer grid may yet be better. */
