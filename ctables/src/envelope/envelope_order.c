@@ -2,8 +2,6 @@
  * place. */
 #include "envelope_model.h"
 
-#define MANY_ROWS 100
-#define LOSSY_SUM 8          /* columns from 2 to this reject most often */
 #define ENOUGH_GOING_ON 0.77 /* the share of a column's rows, by their sums */
 #define LINE_COST 5.0        /* nominal nanoseconds */
 
@@ -44,23 +42,11 @@ static void order_around_zeros(ct_model *model, const ct_problem *problem, int t
 
 void ct_order_columns(ct_model *model, const ct_problem *problem, int transposed)
 {
-    const int64_t *cols = transposed ? problem->rows : problem->cols;
-    size_t n = model->n, units = 0, small = 0;
-    if (model->context->status)
-        return;
     int has_zeros = problem->hole && !model->ignores_holes;
-    for (size_t k = 0; problem->upper && !has_zeros && k < model->m * n; k++)
+    for (size_t k = 0; problem->upper && !has_zeros && k < problem->m * problem->n; k++)
         has_zeros = problem->upper[k] == 0;
-    if (has_zeros) {
+    for (size_t j = 0; j < model->n && model->context->status == CTABLES_OK; j++)
+        model->envelope->steps[j].column = j;
+    if (has_zeros)
         order_around_zeros(model, problem, transposed);
-        return;
-    }
-    /* Over many rows, columns that sum to 1 hardly ever reject: so they wait until those that do are passed.
-     */
-    while (model->m >= MANY_ROWS && units < n && cols[units] == 1)
-        units++;
-    while (small < n - n / 4 - 1 && cols[small] <= LOSSY_SUM)
-        small++;
-    for (size_t j = 0; j < n; j++)
-        model->envelope->steps[j].column = j < small && units < small ? (j + units) % small : j;
 }

@@ -22,8 +22,6 @@
 #define DAMPING 0.8           /* of typical exponents, likewise */
 #define TAIL_SIGMAS 40        /* over which a cell with no weight is summed */
 #define BLOCK_GROWTH 1.25
-#define COLD_STATES 4e4
-#define COLD_CLASS 20   /* rows; more than this keep the tables of their class warm */
 #define WEIGHTED_LOSS 2 /* in log attempts, to the errors of all steps together */
 #define MAX_CANDIDATES 96
 
@@ -253,8 +251,6 @@ static double finish_step(ct_model *model, size_t j, const ct_draft *const *draf
         step->wide_cost += draw_cost(drafts[k]) / (double)step->wide;
     double cost = choose_blocks(model, j, drafts, most_chunks);
     step->tolerance = WEIGHTED_LOSS / (double)model->n;
-    step->cold =
-        (double)model->states * (double)model->n > COLD_STATES && step->rows < COLD_CLASS * model->classes;
     ct_store_spectral(model, j);
     return CT_MAX(cost, step->cost);
 }

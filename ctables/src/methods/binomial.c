@@ -9,15 +9,15 @@
 
 #define NEAR_MODE 40 /* up to which a mass is found from the mode's by recurrence */
 
-double ct_beyond_entropy(double x)
+/* log x! - (x log x - x). */
+static double beyond_entropy(double x)
 {
     if (x < STIRLING_FROM)
         return x == 0 ? 0 : ct_log_factorial(x) - x * log(x) + x;
     return 0.5 * log(2 * CT_PI * x) + ct_stirling_error(x);
 }
 
-/* x log(x / mean) - (x - mean), where `excess` is x - mean. */
-static double deviance(double x, double mean, double excess)
+double ct_deviance(double x, double mean, double excess)
 {
     return x == 0 ? mean : x * log1p(excess / mean) - excess;
 }
@@ -28,8 +28,14 @@ double ct_binomial_log_mass(double trials, double chance, double successes)
     double failures = trials - successes, excess = -fma(trials, chance, -successes);
     if ((chance == 0 && successes > 0) || (chance == 1 && failures > 0))
         return -INFINITY;
-    return ct_beyond_entropy(trials) - ct_beyond_entropy(successes) - ct_beyond_entropy(failures) -
-           deviance(successes, trials * chance, excess) - deviance(failures, trials * (1 - chance), -excess);
+    return beyond_entropy(trials) - beyond_entropy(successes) - beyond_entropy(failures) -
+           ct_deviance(successes, trials * chance, excess) -
+           ct_deviance(failures, trials * (1 - chance), -excess);
+}
+
+double ct_poisson_log_mass(double mean, double x)
+{
+    return -ct_deviance(x, mean, x - mean) - beyond_entropy(x);
 }
 
 static int64_t inversion(ct_random *random, int64_t trials, double chance)

@@ -11,9 +11,10 @@ int64_t ct_binomial_variate(ct_random *random, int64_t trials, double chance);
 
 /* The log of the chance of so many successes, in 0 .. trials. It is accurate however many those are. */
 double ct_binomial_log_mass(double trials, double chance, double successes);
+double ct_poisson_log_mass(double mean, double x); /* likewise */
 
-/* log x! - (x log x - x). */
-double ct_beyond_entropy(double x);
+/* x log(x / mean) - (x - mean), where `excess` is x - mean. */
+double ct_deviance(double x, double mean, double excess);
 
 /* The first place whose running sum passes a uniform draw. */
 static inline size_t ct_pick(ct_random *random, const double *cumulative, size_t count)

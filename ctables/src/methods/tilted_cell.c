@@ -1,10 +1,8 @@
 #include "tilted_cell.h"
 
-#include <math.h>
-
+#include "../base/geometric.h"
 #include "hypergeometric.h"
 
-#define NEARLY_FLAT 0.01 /* a fall of the log mass over a whole range, below which closed forms cancel */
 #define BEND 1.5 /* a half normal law has the mean of an exponential one with decay^2 = BEND / sigma^2 */
 #define STAIRS_PER_SIGMA 4.0
 #define LAST_FALL 50.0 /* of the log mass, past which one stair covers all the rest */
@@ -13,24 +11,6 @@
 typedef struct {
     double mass, first, second;
 } moments;
-
-/* For masses height, height exp(-decay), ... at the distances 1 .. count. */
-static moments geometric_tail(double height, double decay, double count)
-{
-    double mass, mean, variance;
-    if (decay * count < NEARLY_FLAT) {
-        variance = (count * count - 1) / 12;
-        mean = (count + 1) / 2 - decay * variance;
-        mass = count * (1 - decay * (count - 1) / 2);
-    } else {
-        double endless = 1 / expm1(decay), beyond = 1 / expm1(decay * count);
-        variance = CT_MAX(0, endless * (1 + endless) - count * count * beyond * (1 + beyond));
-        mean = 1 + endless - count * beyond;
-        mass = (1 + endless) / (1 + beyond);
-    }
-    mass *= height;
-    return (moments){mass, mass * mean, mass * (variance + mean * mean)};
-}
 
 /* The `count` values on one side of the mode. Factorial weights have their first step exactly, and then a
  * geometric tail that is steepened to allow for their curvature. */
@@ -46,7 +26,9 @@ static moments tail(const ct_tilted_cell *cell, int direction, int64_t count, do
         decay = sharpness * direction * (log(second) - cell->tilt);
         decay = sqrt(decay * decay + sharpness * BEND / second);
     }
-    return geometric_tail(exp(-fall), decay, (double)count);
+    ct_moments rest = ct_geometric_moments(decay, (double)count);
+    double mass = exp(-fall) * ct_geometric_mass(decay, count), mean = 1 + rest.mean;
+    return (moments){mass, mass * mean, mass * (rest.variance + mean * mean)};
 }
 
 static int64_t mode_of(const ct_tilted_cell *cell)

@@ -52,14 +52,11 @@ static void order_columns(ct_poisson_draft *draft)
     }
 }
 
-/* Binomials whose means add up to `mean` have the sum c with a chance of at most exp(-this). */
-static double deviance(double c, double mean) { return (mean - c) - c * log1p((mean - c) / c); }
-
 static double log_normal_peak(double variance) { return -0.5 * log(2 * CT_PI * variance); }
 
 /* For a column's mean M from low to high, and chances p_i that give the parts M_i of it,
  *     log P <= intercept - slope M + power sum_i M_i log(1 / (1 - p_i)) / low.
- * For any other M, that is above the bound from the deviance. */
+ * For any other M, that is above Chernoff's bound, which is minus the deviance. */
 typedef struct {
     double low, high, intercept, slope, power;
 } column_bound;
@@ -69,7 +66,7 @@ static column_bound bound_column(double c)
     double low = 0, too_high = c, reach = sqrt(c), slope;
     for (int round = 0; round < BISECTIONS; round++) {
         double middle = (low + too_high) / 2;
-        if (deviance(c, middle) >= -log_normal_peak(c))
+        if (ct_deviance(c, middle, c - middle) >= -log_normal_peak(c))
             low = middle;
         else
             too_high = middle;
@@ -77,7 +74,7 @@ static column_bound bound_column(double c)
     do {
         reach *= 1.05;
         slope = (log_normal_peak(low) - log_normal_peak(c + reach)) / (c + reach - low);
-    } while (deviance(c, c + reach) < -log_normal_peak(c + reach) || reach / (c + reach) < slope);
+    } while (ct_deviance(c, c + reach, -reach) < -log_normal_peak(c + reach) || reach / (c + reach) < slope);
     double excess = low < LARGE_MEAN ? MOST_EXCESS : EXCESS_DECAY / low;
     double power = 0.5 + (low < LARGE_MEAN ? 0 : MOST_EXCESS / log(MOST_EXCESS * low / EXCESS_DECAY));
     return (column_bound){low, c + reach, log_normal_peak(low) + excess + slope * low, slope, power};
@@ -165,12 +162,6 @@ static double fill_steps(ct_poisson_draft *draft, const rows_ahead *rows, ct_tri
     return log_bound;
 }
 
-/* The log of the Poisson mass at x, with no large terms where it is not negligible. */
-static double log_poisson_mass(double mean, double x)
-{
-    return x > 0 ? -deviance(x, mean) - ct_beyond_entropy(x) : -mean;
-}
-
 /* A row with early cells has its factor at its largest. The tables that a range of variances leaves out weigh
  * at most exp(-log_odds) of all independent cells, so that grows until it is negligible beside U. Returns log
  * U. */
@@ -181,7 +172,7 @@ static double bound_steps(ct_poisson_draft *draft, ct_trial_law *laws, double *l
     double needed = 0, least = CT_LOG_NEGLIGIBLE + log(2 * (double)n), log_total = 0;
     rows_ahead rows = {draft->fit.spare, draft->fit.spare + m, 0};
     for (size_t k = 0; k < m + n; k++)
-        needed += ct_beyond_entropy((double)self->sums[k]);
+        needed -= log_normal_peak((double)self->sums[k]);
     while (rows.log_odds < least + needed && isfinite(needed) && draft->context->status == CTABLES_OK) {
         rows.log_odds = 1.1 * (least + needed);
         log_total = fill_steps(draft, &rows, laws, log_factors);
@@ -189,7 +180,7 @@ static double bound_steps(ct_poisson_draft *draft, ct_trial_law *laws, double *l
         for (size_t i = 0; i < m; i++) {
             double theta = rows.theta[i];
             double log_mass =
-                log_poisson_mass(theta, draft->has_early[i] ? floor(theta) : (double)self->sums[i]);
+                ct_poisson_log_mass(theta, draft->has_early[i] ? floor(theta) : (double)self->sums[i]);
             log_total += theta + log_mass;
             needed += (rows.later[i] - theta) - log_mass + ROUNDING * theta;
         }

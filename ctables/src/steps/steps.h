@@ -97,7 +97,6 @@ typedef struct {
     size_t hole; /* a row whose tables treat its cell as open although it must be 0; or CT_NO_HOLE */
     int is_unit; /* whether the sum is 1. Any other step is spectral */
     double cost;
-    int cold; /* whether its tables are unlikely to be in a near cache */
 
     /* The single rows: the wide ones and then the narrow ones, each by falling variance. */
     size_t rows;

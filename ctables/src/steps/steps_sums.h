@@ -128,21 +128,6 @@ CT_INLINE void add_chunk(const column *self, size_t b)
     use_chunk(step, sum, &total);
 }
 
-/* Asks for what the wide rows will need, so that their cache misses overlap. */
-CT_INLINE void fetch_states(const column *self)
-{
-    const ct_step *step = self->step;
-    for (size_t k = 0; k < step->wide; k++) {
-        const ct_cell *cell = step->cell[k];
-        size_t s = self->walk->left[step->order[k]], at = s - cell->low;
-        CT_PREFETCH(cell->level ? cell->level + s : cell->norm + s);
-        if (at < cell->width) {
-            CT_PREFETCH(cell->records + at);
-            CT_PREFETCH(cell->records[at].marks);
-        }
-    }
-}
-
 CT_INLINE void start_sum(const ct_step *step, const outline *total, size_t rows, block_sum *sum)
 {
     outline first;
@@ -213,8 +198,6 @@ CT_INLINE void start_column(column *self, const ct_step *step, ct_walk *walk, in
     self->walk = walk;
     self->sum = sum;
     lay_out(step, walk->scratch, self);
-    if (step->cold)
-        fetch_states(self);
     start_blocks(self);
 }
 
