@@ -1,9 +1,11 @@
 """The margins and the timers that the benchmarks share."""
 
+import base64
 import json
 import multiprocessing
 import signal
 import time
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,12 +19,16 @@ import ctables
 
 Record = dict[str, Any]
 
-MARGINS = Path(__file__).with_name("margins.json")
+MARGINS, GRAPHS = Path(__file__).with_name("margins.json"), Path(__file__).with_name("graphs.json")
 KINDS: dict[str, dict[str, Any]] = {
     "binary": {"upper": 1},
     "binary_zero_diagonal": {"upper": 1, "zero_diagonal": True},
     "integer": {},
     "integer_zero_diagonal": {"zero_diagonal": True},
+    "real": {"real": True},
+    "real_zero_diagonal": {"real": True, "zero_diagonal": True},
+    "graph": {"upper": 1, "zero_diagonal": True, "symmetric": True},
+    "weighted_graph": {"zero_diagonal": True, "symmetric": True},
 }
 LARGE = 10**5
 """Cells."""
@@ -47,7 +53,23 @@ class Case:
 
     @property
     def binary(self) -> bool:
-        return self.options.get("upper") == 1
+        return bool(np.max(self.options.get("upper", 2)) == 1)
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is of whole numbers, with no mask and no symmetry, as the peers need."""
+        return not (self.masked or self.options.get("real") or self.options.get("symmetric"))
+
+    @property
+    def masked(self) -> bool:
+        return np.ndim(self.options.get("upper")) > 0
+
+    @property
+    def kind(self) -> str:
+        if self.options.get("symmetric"):
+            return "undirected graph" if self.binary else "symmetric counts"
+        cells = "real" if self.options.get("real") else "binary" if self.binary else "counts"
+        return f"{cells}, with missing cells" if self.masked else cells
 
     @property
     def sparse(self) -> bool:
@@ -58,17 +80,30 @@ class Case:
         return ctables.Sampler(self.rows, self.cols, **self.options, **options)
 
 
-def read_cases(path: Path = MARGINS) -> list[Case]:
-    """A JSON list of entries with a name, rows, cols and kind: "binary" or "integer", and either may end in
-    "_zero_diagonal"."""
-    cases = []
-    for entry in json.loads(path.read_text(encoding="utf-8")):
-        if entry["kind"] not in KINDS:
-            raise ValueError(f"{path}: the kind of {entry['name']} must be one of {', '.join(KINDS)}")
-        cases.append(
-            Case(entry["name"], np.array(entry["rows"]), np.array(entry["cols"]), KINDS[entry["kind"]])
-        )
-    return cases
+def _case(entry: Record) -> Case:
+    options = dict(KINDS[entry["kind"]])
+    if "rows" not in entry:
+        sums = np.repeat(entry.get("degrees", entry.get("strengths")), entry.get("nodes", 1))
+        genotypes = {"symmetric": True, "law": "hypergeometric"}
+        return Case(entry["name"], sums, sums, genotypes if entry.get("loops") else options)
+    shape = len(entry["rows"]), len(entry["cols"])
+    if "open" in entry:
+        bits = np.frombuffer(zlib.decompress(base64.b64decode(entry["open"])), np.uint8)
+        is_open = np.unpackbits(bits, count=shape[0] * shape[1]).reshape(shape)
+        options["upper"] = np.where(is_open, options.get("upper", np.inf), 0)
+    return Case(entry["name"], np.array(entry["rows"]), np.array(entry["cols"]), options)
+
+
+def read_cases(*paths: Path) -> list[Case]:
+    """Each file is a JSON list of entries with a name, a kind from KINDS, and rows and cols.
+
+    A graph has `degrees` or `strengths` in their place, and perhaps how many `nodes` have each. `loops`
+    marks a table of genotypes. `open` is base64 of zlib of `numpy.packbits` of the cells that are there.
+    """
+    entries = [entry for path in paths or [MARGINS] for entry in json.loads(path.read_text(encoding="utf-8"))]
+    if unknown := [entry["name"] for entry in entries if entry.get("kind") not in KINDS]:
+        raise ValueError(f"the kind of {unknown[0]} must be one of {', '.join(KINDS)}")
+    return [_case(entry) for entry in entries]
 
 
 def published(name: str) -> Case:
@@ -131,10 +166,16 @@ def our_seconds(sampler: ctables.Sampler, cells: int, spend: float = 0.3, sparse
     return seconds_each(lambda size: sampler.sample(size, sparse=sparse, rng=rng), cells, spend)
 
 
-def scipy_seconds(case: Case) -> float:
+def scipy_seconds(case: Case, spend: float = 0.3) -> float:
     """SciPy samples the hypergeometric law, which is easier: it is a yardstick and not a peer."""
     law, rng = stats.random_table(case.rows, case.cols), np.random.default_rng(0)
-    return seconds_each(lambda size: law.rvs(size, random_state=rng), case.cells)
+    return seconds_each(lambda size: law.rvs(size, random_state=rng), case.cells, spend)
+
+
+def shuffle_seconds(total: int) -> float:
+    """To permute one integer for each unit: the yardstick for sparse tables."""
+    rng, units = np.random.default_rng(0), np.arange(total)
+    return seconds_each(lambda size: [rng.permutation(units) for _ in range(size)], total, 0.1)
 
 
 def print_table(records: Iterable[Record]) -> list[Record]:

@@ -1,8 +1,6 @@
 """Random simple graphs with observed degrees, beside the rewiring of igraph and NetworKit.
 
-    python benchmarks/graphs.py [FILE]      with `pip install igraph networkit`; either may be missing
-
-FILE is in the form of graphs.json: each entry has a name, `degrees`, and perhaps how many `nodes` have each.
+They come from `pip install igraph networkit`, and either may be missing.
 A shuffle is the time that NumPy takes to permute one integer for each unit of the degrees' total.
 
 A chain is charged for an effectively independent graph: two relaxation times of its edges, which is the work
@@ -10,23 +8,19 @@ after which the edges that it shares with its start, beyond those that independe
 to exp(-2). Its set-up, its burn-in and the copying of its graphs are free.
 """
 
-import json
 import math
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
-from common import Record, our_seconds, print_table, seconds, seconds_each
+from common import KINDS, Case, Record, our_seconds, seconds, shuffle_seconds
 
 import ctables
 
-GRAPHS = Path(__file__).with_name("graphs.json")
-SIMPLE: dict[str, Any] = {"upper": 1, "zero_diagonal": True, "symmetric": True}
+SIMPLE = KINDS["graph"]
 _EDGES = 20_000  # that a measure of overlap rests on, at least
 
 Chain = tuple[Callable[[int], Any], Callable[[], Any]]
@@ -104,9 +98,8 @@ def chain_seconds(make: Callable[..., Chain], n: int, starts: list[Any]) -> floa
 def one(name: str, degrees: Any) -> Record:
     total, n, rng = int(degrees.sum()), len(degrees), np.random.default_rng(0)
     build = partial(ctables.Sampler, degrees, exact=False, **SIMPLE)
-    set_up, sampler, units = seconds(build), build(), np.arange(total)
+    set_up, sampler = seconds(build), build()
     ours = our_seconds(sampler, total, sparse=True)
-    shuffle = seconds_each(lambda size: [rng.permutation(units) for _ in range(size)], total, 0.1)
     weighted = ctables.Sampler(degrees, **SIMPLE).weighted(
         max(30, min(1000, 10**6 // total)), sparse=True, rng=rng
     )
@@ -115,7 +108,7 @@ def one(name: str, degrees: Any) -> Record:
     record |= {
         "effective share": weights.mean() ** 2 / np.mean(weights**2),
         "ms": 1e3 * ours,
-        "shuffles": ours / shuffle,
+        "shuffles": ours / shuffle_seconds(total),
     }
     graphs = (graph.tocoo() for graph in sampler.sample(2 + 2 * _EDGES // total, sparse=True, rng=rng))
     starts = [[(i, j) for i, j in zip(g.row.tolist(), g.col.tolist(), strict=True) if i < j] for g in graphs]
@@ -125,15 +118,13 @@ def one(name: str, degrees: Any) -> Record:
     return record
 
 
-def measure(path: Path = GRAPHS) -> Iterator[Record]:
+def measure(cases: list[Case]) -> Iterator[Record]:
     records = []
-    for entry in json.loads(path.read_text(encoding="utf-8")):
-        if "degrees" in entry:
-            records.append(one(entry["name"], np.repeat(entry["degrees"], entry.get("nodes", 1))))
+    for case in cases:
+        if case.kind == "undirected graph":
+            records.append(one(case.name, case.rows))
             yield records[-1]
+    if not records:
+        return
     ratios = [key for key in records[0] if key == "shuffles" or key.endswith("ours")]
     yield {"graph": "geometric mean"} | {key: geometric_mean(own[key] for own in records) for key in ratios}
-
-
-if __name__ == "__main__":
-    print_table(measure(*map(Path, sys.argv[1:])))

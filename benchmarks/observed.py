@@ -1,17 +1,20 @@
 """Uniform tables on observed margins, beside `scipy.stats.random_table` in the same run, on one thread.
 
 A table is served if 1000 exact tables take at most 60 s, set-up included, within the default memory. That is
-extrapolated from a few. Large sparse tables are drawn with sparse=True; SciPy's are always dense.
+extrapolated from a few. Each is also timed to its first table with exact=False. Large sparse tables are
+drawn with sparse=True; SciPy's are always dense.
 """
 
 import resource
 import time
+import warnings
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from chains import chain_costs
-from common import LARGE, Case, Record, in_new_process, our_seconds, scipy_seconds
+from common import LARGE, Case, Record, in_new_process, our_seconds, scipy_seconds, seconds, shuffle_seconds
 from scipy import stats
 
 import ctables
@@ -33,43 +36,66 @@ def _time_tables(case: Case) -> Record:
         sampler = case.sampler()
         found = {"method": sampler.method, "set-up s": time.process_time() - start}
         found["set-up MB"] = round(_resident_peak() - memory)
-        each = our_seconds(sampler, case.cells, 0.2, case.sparse)
-        if 0.2 < _FEWEST_TIMED * each < 4:
-            each = our_seconds(sampler, case.cells, _FEWEST_TIMED * each, case.sparse)
-        if each < 0.1 and case.cells <= 10**7:
-            found["attempts"] = sampler.measure(max(10, min(20_000, int(0.1 / each))), rng=0).attempts
+        each = seconds(lambda: sampler.sample(sparse=case.sparse, rng=1))
+        if _FEWEST_TIMED * each < 10:
+            each = our_seconds(sampler, case.cells, min(max(0.1, _FEWEST_TIMED * each), 2), case.sparse)
+        if each < 0.01 and case.cells <= 10**7:
+            found["attempts"] = sampler.measure(max(10, min(20_000, int(0.05 / each))), rng=0).attempts
     except ctables.BudgetError:
         return {"method": "refused", "set-up s": time.process_time() - start}
     return {**found, "µs a table": 1e6 * each, "served": found["set-up s"] + TABLES * each <= SERVED_SECONDS}
 
 
+def _time_first_table(case: Case) -> Record:
+    start = time.process_time()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            sampler = case.sampler(exact=False)
+            sampler.sample(sparse=case.sparse, rng=0)
+        except ctables.BudgetError:
+            return {"exact=False": "refused"}
+    method = "exact" if sampler.exact else sampler.method + ", unsettled" * bool(caught)
+    return {
+        "exact=False": method,
+        "first table s": time.process_time() - start,
+        "peak MB": round(_resident_peak()),
+    }
+
+
 def record(case: Case) -> Record:
-    row = {"margins": case.name, "kind": "binary" if case.binary else "integer", "shape": case.shape}
+    row = {"margins": case.name, "kind": case.kind, "shape": case.shape}
     row |= {"cells": case.cells, "method": "too slow", "served": False}
-    row |= dict.fromkeys(["set-up s", "set-up MB", "attempts", "µs a table", "SciPy µs", "ratio"])
+    row |= dict.fromkeys(["set-up s", "set-up MB", "attempts", "µs a table", "SciPy µs", "ratio", "shuffles"])
+    row |= {"exact=False": "too slow", "first table s": None, "peak MB": None}
     row |= in_new_process(SERVED_SECONDS / 2, _time_tables, case) or {}
-    if (
-        row["µs a table"]
-        and not case.options.get("real")
-        and case.rows.sum() <= 10**9
-        and case.cells < _SCIPY_CELLS
-    ):
-        row["SciPy µs"] = 1e6 * scipy_seconds(case)
+    row |= in_new_process(2 * SERVED_SECONDS, _time_first_table, case) or {}
+    total = case.rows.sum()
+    if row["served"] and case.plain and total <= 10**9 and case.cells < _SCIPY_CELLS:
+        row["SciPy µs"] = 1e6 * scipy_seconds(case, 0.1)
         row["ratio"] = row["µs a table"] / row["SciPy µs"]
+    if row["served"] and case.sparse:
+        row["shuffles"] = row["µs a table"] / 1e6 / shuffle_seconds(int(total))
     return row
 
 
-def _summary(kind: str, size: str, records: list[Record]) -> Record:
-    served = [row for row in records if row["served"]]
-    set_ups, ratios = [row["set-up s"] for row in served], [row["ratio"] for row in served if row["ratio"]]
+def _summary(kind: str, records: list[Record]) -> Record:
+    def served(key: str) -> list[float]:
+        return [row[key] for row in records if row["served"] and row[key]]
+
+    waits = [row["first table s"] or np.inf for row in records]
+    taken = Counter(row["exact=False"] for row in records)
     return {
         "kind": kind,
-        "cells": size,
-        "served": f"{len(served)} of {len(records)}",
-        "median set-up s": float(np.median(set_ups)) if served else None,
-        "longest set-up s": max(set_ups, default=None),
-        "ratio, geometric mean": float(stats.gmean(ratios)) if ratios else None,
-        "worst ratio": max(ratios, default=None),
+        "served": f"{len(served('served'))} of {len(records)}",
+        "median set-up s": float(np.median(served("set-up s"))) if served("set-up s") else None,
+        "longest set-up s": max(served("set-up s"), default=None),
+        "ratio, geometric mean": float(stats.gmean(served("ratio"))) if served("ratio") else None,
+        "worst ratio": max(served("ratio"), default=None),
+        "shuffles, geometric mean": float(stats.gmean(served("shuffles"))) if served("shuffles") else None,
+        "exact=False takes": "; ".join(f"{name} {count}" for name, count in taken.most_common()),
+        "median first table s": float(np.median(waits)),
+        "longest first table s": max(waits),
     }
 
 
@@ -82,14 +108,13 @@ def _by_size(records: list[Record]) -> Iterator[tuple[str, list[Record]]]:
 
 
 def measure(cases: list[Case]) -> Iterator[Record]:
-    """A record for each case, and then a summary by kind and size."""
+    """A record for each case, and then a summary by kind."""
     records = []
     for case in cases:
         records.append(record(case))
         yield records[-1]
-    for kind in ("binary", "integer"):
-        for size, group in _by_size([row for row in records if row["kind"] == kind]):
-            yield _summary(kind, size, group)
+    for kind in sorted({row["kind"] for row in records}):
+        yield _summary(kind, [row for row in records if row["kind"] == kind])
 
 
 def _chain_record(case: Case) -> Record:
@@ -136,7 +161,7 @@ def plot(records: list[Record], path: Path) -> None:
     figure = Figure(figsize=(7.5, 4), layout="constrained")
     axes = figure.subplots()
     rows = [row for row in records if "margins" in row]
-    for kind, colour, marker in (("binary", "#0b5cad", "o"), ("integer", "#c8621b", "s")):
+    for kind, colour, marker in (("binary", "#0b5cad", "o"), ("counts", "#c8621b", "s")):
         served = [row for row in rows if row["kind"] == kind and row["served"] and row["ratio"]]
         cells, ratios = ([row[key] for row in served] for key in ("cells", "ratio"))
         label = f"{kind}: {len(served)} of {sum(row['kind'] == kind for row in rows)} served"

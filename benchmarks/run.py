@@ -1,6 +1,6 @@
 """Runs the benchmarks, and prints each as a Markdown table.
 
-    python benchmarks/run.py [SECTION ...] [--margins FILE] [--json FILE] [--plot FILE]
+    python benchmarks/run.py [SECTION ...] [--margins FILE ...] [--json FILE] [--plot FILE]
 
 Times are CPU time of one thread, and every ratio is measured within the run. The peers are optional:
 each module says how to install its own.
@@ -13,12 +13,13 @@ import platform
 from importlib import import_module, metadata
 from pathlib import Path
 
-from common import MARGINS, print_table, read_cases
+from common import GRAPHS, MARGINS, print_table, read_cases
 
 SECTIONS = {  # name: module, function
     "observed": ("observed", "measure"),
     "chooser": ("chooser", "measure"),
     "chains": ("observed", "beside_chains"),
+    "graphs": ("graphs", "measure"),
     "tests": ("inference", "measure"),
     "statistics": ("inference", "statistics"),
     "everyday": ("everyday", "measure"),
@@ -34,7 +35,7 @@ SECTIONS = {  # name: module, function
     "reading": ("reading", "measure"),
     "laws": ("laws", "measure"),
 }
-ON_MARGINS = ("observed", "chooser", "chains", "tests")
+ON_MARGINS = ("observed", "chooser", "chains", "graphs", "tests")
 
 
 def main() -> None:
@@ -48,7 +49,10 @@ def main() -> None:
         help=f"any of {', '.join(SECTIONS)}; by default all of them, or with --margins those that use it",
     )
     parser.add_argument(
-        "--margins", type=Path, help=f"a file in the form of margins.json, for {', '.join(ON_MARGINS)}"
+        "--margins",
+        type=Path,
+        nargs="+",
+        help=f"files in the form of margins.json or graphs.json, for {', '.join(ON_MARGINS)}",
     )
     parser.add_argument("--json", type=Path, help="write the records here")
     parser.add_argument("--plot", type=Path, help="draw the observed section here (needs matplotlib)")
@@ -59,7 +63,7 @@ def main() -> None:
     if arguments.plot and "observed" not in sections:
         parser.error("--plot needs the observed section")
 
-    cases = read_cases(arguments.margins or MARGINS)
+    cases = read_cases(*(arguments.margins or (MARGINS, GRAPHS)))
     versions = {name: metadata.version(name) for name in ("numpy", "scipy")}
     results = {"machine": [{"platform": platform.machine(), "python": platform.python_version(), **versions}]}
     print_table(results["machine"])
@@ -67,7 +71,8 @@ def main() -> None:
         module, function = SECTIONS[name]
         print(f"\n## {name}", flush=True)
         run = getattr(import_module(module), function)
-        results[name] = print_table(run(cases) if name in ON_MARGINS else run())
+        own = cases if name in ("observed", "graphs") else [case for case in cases if case.plain]
+        results[name] = print_table(run(own) if name in ON_MARGINS else run())
     if arguments.json:
         finite = {
             name: [{key: None if value == math.inf else value for key, value in row.items()} for row in rows]
