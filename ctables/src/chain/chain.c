@@ -15,7 +15,7 @@
 /* The pilot may take this many rounds, within these nominal nanoseconds. */
 #define PILOT_ROUNDS 8000.0
 #define LEAST_PILOT 1e9
-#define MOST_PILOT 20e9
+#define MOST_PILOT 15e9
 #define MOST_BINARY_PILOT 4.5e9
 
 #define USUAL_PILOT_SHARE 0.1
