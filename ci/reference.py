@@ -4,6 +4,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import ctables
@@ -49,13 +50,10 @@ def pieces() -> Iterator[str]:
         yield markdown(item)
         for member in vars(item) if inspect.isclass(item) else ():
             value = getattr(item, member)
-            if (
-                member[0] != "_"
-                and (inspect.isroutine(value) or isinstance(value, property))
-                and value.__doc__
-            ):
+            is_property = isinstance(value, property | cached_property)
+            if member[0] != "_" and (is_property or inspect.isroutine(value)) and value.__doc__:
                 yield f"### `{name}.{member}`"
-                if inspect.isroutine(value):
+                if not is_property:
                     yield signature(member, value)
                 yield markdown(value)
 
