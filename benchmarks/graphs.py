@@ -3,9 +3,9 @@
 They come from `pip install igraph networkit`, and either may be missing.
 A shuffle is the time that NumPy takes to permute one integer for each unit of the degrees' total.
 
-A chain is charged for an effectively independent graph: two relaxation times of its edges, which is the work
-after which the edges that it shares with its start, beyond those that independent graphs share, have fallen
-to exp(-2). Its set-up, its burn-in and the copying of its graphs are free.
+A chain is charged for an effectively independent graph, as in chains.py: for the moves after which the edges
+that it shares with its start, beyond those that independent graphs share, are down to 0.05. Its set-up, its
+burn-in and the copying of its graphs are free.
 """
 
 import math
@@ -21,6 +21,7 @@ from common import KINDS, Case, Record, our_seconds, seconds, shuffle_seconds
 import ctables
 
 SIMPLE = KINDS["graph"]
+_FORGOTTEN = 0.05
 _EDGES = 20_000  # that a measure of overlap rests on, at least
 
 Chain = tuple[Callable[[int], Any], Callable[[], Any]]
@@ -78,21 +79,22 @@ def codes(n: int, edges: Any) -> Any:
 
 
 def chain_seconds(make: Callable[..., Chain], n: int, starts: list[Any]) -> float:
-    """`starts` are the edges of independent graphs. The decay is measured where about half is left."""
+    """`starts` are the edges of independent graphs. Moves are doubled, and the last two runs interpolated."""
     known = [codes(n, edges) for edges in starts]
     chance = np.mean([np.isin(own, known[k - 1]).mean() for k, own in enumerate(known)])
-    moves = 1 if make is curveball_chain else len(starts[0]) // 2
-    while True:
+    moves, lefts, tried = 1 if make is curveball_chain else len(starts[0]), [1.0], [0]
+    while lefts[-1] > _FORGOTTEN:
         kept = []
         for edges, own in zip(starts[1:], known[1:], strict=True):
             move, listed = make(n, edges)
             move(moves)
             kept.append(np.isin(codes(n, listed()), own).mean())
-        if (left := (np.mean(kept) - chance) / (1 - chance)) < 0.5:
-            break
+        lefts.append(max((np.mean(kept) - chance) / (1 - chance), _FORGOTTEN / 10))
+        tried.append(moves)
         moves *= 2
-    runs = 1 + 10 * _EDGES // len(starts[0])  # in one call, which spreads its own set-up
-    return seconds(partial(move, runs * moves)) / runs * 2 / -math.log(max(left, 0.01))
+    needed = np.interp(-math.log(_FORGOTTEN), -np.log(lefts), tried)
+    timed = tried[-1] * (1 + _EDGES // len(starts[0]))  # in one call, which spreads its own set-up
+    return seconds(partial(move, timed)) * needed / timed
 
 
 def one(name: str, degrees: Any) -> Record:
@@ -115,6 +117,8 @@ def one(name: str, degrees: Any) -> Record:
     for peer, (package, make) in PEERS.items():
         if find_spec(package):
             record[f"{peer} / ours"] = chain_seconds(make, n, starts) / ours
+    if ratios := [value for key, value in record.items() if key.endswith("ours")]:
+        record["best / ours"] = min(ratios)
     return record
 
 

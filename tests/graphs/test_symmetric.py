@@ -230,7 +230,11 @@ def test_what_does_not_suit_is_refused(options, cause):
 
 @pytest.mark.parametrize(
     ("sums", "options", "method"),
-    [([40] * 50 + [10] * 200, SIMPLE, "near_exact"), (range(100, 140), {"symmetric": True}, "chain")],
+    [
+        (KARATE, SIMPLE, "near_exact"),
+        (KARATE, SIMPLE | PAIRED, "near_exact"),
+        (range(100, 140), {"symmetric": True}, "chain"),
+    ],
 )
 def test_dear_tables_are_refused_with_advice_that_works(sums, options, method):
     with pytest.raises(BudgetError, match="exact=False"):

@@ -27,7 +27,7 @@ static const ct_listing table[] = {
     {"hypergeometric", CT_PAIRED, ct_offer_paired_cells},
     {"counted", CT_SYMMETRIC | CT_PAIRED, ct_offer_counted},
     {"pairing", CT_SYMMETRIC | CT_PAIRED, ct_offer_pairing},
-    {"sequential", CT_SYMMETRIC, ct_offer_sequential},
+    {"sequential", CT_SYMMETRIC | CT_PAIRED, ct_offer_sequential},
 };
 
 #define LISTED (sizeof table / sizeof *table)

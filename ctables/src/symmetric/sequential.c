@@ -8,7 +8,6 @@
 #define MOST_REPEATS 1.5 /* expected in one try at a step that is drawn unit by unit, */
 #define LEAST_FREE 0.1   /* and the least chance of none */
 #define NEGLIGIBLE 1e-13
-#define MOST_TILTS 60
 #define LANES 4
 
 /* Nominal nanoseconds. */
@@ -168,46 +167,32 @@ CT_INLINE void pick_small(walker *walk, uint32_t units, ct_pair *pairs)
 
 /* ---- Any step: the states' binomials, given their sum ---- */
 
-/* Gathers the crowd, with odds that are scaled to suit the sum. Returns the log of the sum over all sets. */
+/* Gathers the crowd, and returns the log of the sum over all sets. */
 CT_INLINE double weigh_large(walker *walk, uint32_t units)
 {
     ct_crowd *crowd = &walk->crowd;
-    double *restrict odds = walk->share, scale = 1, log_sum = 0;
-    size_t groups = 0, vertices = 0;
+    double *restrict odds = walk->share, log_sum = 0;
+    size_t groups = 0;
     for (size_t s = 1; s <= walk->top; s++) {
         crowd->state[groups] = (uint32_t)s;
-        vertices += crowd->count[groups] = walk->filled[s];
+        crowd->count[groups] = walk->filled[s];
         odds[groups] = walk->odds[s - 1];
         groups += walk->filled[s] > 0;
-    }
-    if (vertices < units)
-        return -INFINITY;
-    for (int round = 0; round < MOST_TILTS; round++) {
-        double lack = units, variance = 0;
-        for (size_t e = 0; e < groups; e++) {
-            double absent = 1 / (1 + scale * odds[e]), mean = (int32_t)crowd->count[e] * (1 - absent);
-            lack -= mean;
-            variance += mean * absent;
-        }
-        if (lack * lack < 0.5 * variance + 0.1)
-            break;
-        scale *= ct_exp(lack / (variance + 0.4 * fabs(lack)));
     }
     crowd->groups = groups;
     crowd->goal = units;
     for (size_t e = groups; e < ct_whole_blocks(groups); e++)
         crowd->rare[e] = crowd->rounded[e] = (float)(crowd->count[e] = 0);
     for (size_t e = 0; e < groups; e++) {
-        double own = scale * odds[e], count = (int32_t)crowd->count[e];
-        crowd->rare[e] = (own > 1 ? -1 : own) / (1 + own);
+        crowd->rare[e] = (odds[e] > 1 ? -1 : odds[e]) / (1 + odds[e]);
         crowd->rounded[e] = (float)crowd->rare[e];
-        odds[e] = count * ct_log(1 + own);
+        odds[e] = (int32_t)crowd->count[e] * ct_log(1 + odds[e]);
     }
     for (size_t e = 0; e < groups; e++) {
         crowd->goal -= crowd->rare[e] < 0 ? crowd->count[e] : 0;
         log_sum += odds[e];
     }
-    return log_sum - units * ct_log(scale) + ct_log_sum_chance(walk->context, crowd);
+    return log_sum + ct_log_sum_chance(walk->context, crowd);
 }
 
 /* States come in rising order and vertices move down, so none is picked twice. */
@@ -264,7 +249,7 @@ CT_KERNEL(double, run, (walker * walk, int draws), (walk, draws))
         if (walk->context->status)
             return -INFINITY;
     }
-    return walk->log_weight + log(walk->weight) - self->base.log_bound;
+    return walk->log_weight + log(walk->weight);
 }
 
 static int draw(const ct_method *method, ctables_context *context, void *scratch, ct_view view,

@@ -85,9 +85,11 @@ void ct_fit_sequential(ctables_context *context, const ct_problem *problem, doub
     size_t n = problem->n, most = (size_t)problem->rows[n - 2] + 2;
     double *ratio = CT_NEW(context, &arena, double, 2 * most), reach = 0;
     kinds all = fit_tilts(context, &arena, problem);
+    size_t second =
+        all.count - 1 - (problem->rows[n - 1] != problem->rows[n - 2]); /* the largest is never picked */
     for (size_t t = 1, k = 0; t < n && context->status == CTABLES_OK; t++) {
         size_t degree = (size_t)problem->rows[t - 1];
-        double largest = all.tilt[all.count - 1] * all.tilt[k];
+        double largest = all.tilt[second] * all.tilt[k];
         reach += largest / (1 + largest);
         size_t top = CT_MIN(most - 1, degree + SIGMAS + (size_t)(reach + SIGMAS * sqrt(reach)));
         extend(&all, k, top, ratio, ratio + most);

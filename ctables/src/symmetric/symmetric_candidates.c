@@ -10,10 +10,28 @@
 #define CELL_COST 30.0
 #define QUICK_PAIRING 1e8 /* for a table, besides a hundred attempts; more takes a patient caller */
 #define STATE_COST 15.0
-#define LIKELY_COUNT 2e9 /* A count that is forecast within this gets */
-#define LONGEST_COUNT 6e9
-#define DOUBTFUL_COUNT 1e11 /* and one within this, since bounds can leave far fewer states, */
+#define LIKELY_COUNT                                                                                         \
+    2e9 /* the forecast within which a count is tried in earnest, and OVERRUN times it may take */
+#define OVERRUN 3
+#define DOUBTFUL_COUNT                                                                                       \
+    1e11 /* within which it gets a BRIEF_COUNT, since bounds can leave far fewer states                      \
+          */
 #define BRIEF_COUNT 2e7
+
+typedef ct_method *constructor(ctables_context *context, const ct_problem *problem);
+
+static ct_method *take(ct_task *task, const ct_offer *offer)
+{
+    return (*(constructor *const *)offer->details)(task->context, task->problem);
+}
+
+static void offer_built_by(ct_task *task, constructor *build, ct_offer offer)
+{
+    offer.take = take;
+    offer.details = ct_details(task, &build, sizeof build);
+    offer.is_sure = offer.is_apart = 1;
+    task->offer(task, offer);
+}
 
 /* ---- Pairings ---- */
 
@@ -39,55 +57,32 @@ static double pairing_loss(const ct_problem *problem)
     return loss + exp(CT_MIN(2 * log_sets - ct_log_factorial(over) - at_once, 100)) / 2;
 }
 
-static void offer_pairing(ct_task *task, ct_method *(*take)(ct_task *, const ct_offer *),
-                          ct_forecast forecast)
+static void offer_pairing(ct_task *task, constructor *build, ct_forecast forecast)
 {
     double loss = pairing_loss(task->problem), whole = forecast.attempt;
     forecast.attempt /= 1 + loss / 2; /* most attempts fail early */
-    int is_slow = forecast.attempt * exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS)) > QUICK_PAIRING + 100 * whole;
+    int is_slow = !task->is_named &&
+                  forecast.attempt * exp(CT_MIN(loss, CT_MOST_LOG_ATTEMPTS)) > QUICK_PAIRING + 100 * whole;
     if (!task->problem->shift && (task->kind == CT_PAIRED || ct_is_simple_graph(task->problem)))
-        task->offer(task, (ct_offer){.take = take,
-                                     .forecast = forecast,
-                                     .loss = loss,
-                                     .is_sure = 1,
-                                     .is_apart = 1,
-                                     .needs_patience = is_slow && !task->is_named});
-}
-
-static ct_method *take_units(ct_task *task, const ct_offer *offer)
-{
-    (void)offer;
-    return ct_pairing_new(task->context, task->problem);
+        offer_built_by(task, build,
+                       (ct_offer){.forecast = forecast, .loss = loss, .needs_patience = is_slow});
 }
 
 void ct_offer_pairing(ct_task *task)
 {
     double total = (double)task->problem->total;
     if (total < MOST_UNITS)
-        offer_pairing(task, take_units, (ct_forecast){2 * total, UNIT_COST * total, 17 * total});
-}
-
-static ct_method *take_cells(ct_task *task, const ct_offer *offer)
-{
-    (void)offer;
-    return ct_pairing_by_cells_new(task->context, task->problem);
-}
-
-static ct_method *take_loopless(ct_task *task, const ct_offer *offer)
-{
-    (void)offer;
-    return ct_loopless_new(task->context, task->problem);
+        offer_pairing(task, ct_pairing_new, (ct_forecast){2 * total, UNIT_COST * total, 17 * total});
 }
 
 void ct_offer_paired_cells(ct_task *task)
 {
     const ct_problem *problem = task->problem;
     double cells = (double)problem->n * (double)problem->n;
-    offer_pairing(task, take_cells, (ct_forecast){0, CELL_COST * cells, 4 * cells});
+    offer_pairing(task, ct_pairing_by_cells_new, (ct_forecast){0, CELL_COST * cells, 4 * cells});
     ct_forecast forecast = ct_loopless_forecast(problem);
-    if (problem->hole && !problem->cap && forecast.set_up < LONGEST_COUNT)
-        task->offer(task,
-                    (ct_offer){.take = take_loopless, .forecast = forecast, .is_sure = 1, .is_apart = 1});
+    if (problem->hole && !problem->cap && forecast.set_up < OVERRUN * LIKELY_COUNT)
+        offer_built_by(task, ct_loopless_new, (ct_offer){.forecast = forecast});
 }
 
 /* ---- Counts ---- */
@@ -142,11 +137,8 @@ static ct_method *take_counted(ct_task *task, const ct_offer *offer)
 void ct_offer_counted(ct_task *task)
 {
     double cost = counting_cost(task), n = (double)task->problem->n;
-    int is_wanted = task->is_named || task->budget->is_patient;
-    double longest = cost < (is_wanted ? CT_MOST_SET_UP / 10 : LIKELY_COUNT)
-                         ? (is_wanted ? CT_MOST_SET_UP / 2 : LONGEST_COUNT)
-                     : cost < DOUBTFUL_COUNT ? BRIEF_COUNT
-                                             : 0;
+    double likely = task->is_named ? OVERRUN * LIKELY_COUNT : LIKELY_COUNT;
+    double longest = cost < likely ? OVERRUN * likely : cost < DOUBTFUL_COUNT ? BRIEF_COUNT : 0;
     task->offer(task, (ct_offer){.take = take_counted,
                                  .details = ct_details(task, &longest, sizeof longest),
                                  .forecast = {CT_MIN(cost, longest), CELL_COST * n * n / 2, 0},
@@ -156,20 +148,14 @@ void ct_offer_counted(ct_task *task)
 
 /* ---- Weighted graphs ---- */
 
-static ct_method *take_sequential(ct_task *task, const ct_offer *offer)
-{
-    (void)offer;
-    return ct_sequential_new(task->context, task->problem);
-}
-
 void ct_offer_sequential(ct_task *task)
 {
     double total = (double)task->problem->total;
-    ct_forecast forecast = {1e4 + 50 * total, 4 * UNIT_COST * total, 24 * total};
+    size_t n = task->problem->n;
+    double loss = task->budget->goal == CT_EXACT_TABLES ? INFINITY : 0;
+    ct_forecast forecast = {1e4 + 50 * total + 0.3 * (double)n * (double)task->problem->rows[n - 1 - (n > 1)],
+                            4 * UNIT_COST * total, 24 * total};
     if (ct_is_simple_graph(task->problem) && total < MOST_UNITS)
-        task->offer(task, (ct_offer){.take = take_sequential,
-                                     .loss = task->budget->goal == CT_EXACT_TABLES ? INFINITY : 0,
-                                     .forecast = forecast,
-                                     .has_weights = 1,
-                                     .is_apart = 1});
+        offer_built_by(task, ct_sequential_new,
+                       (ct_offer){.forecast = forecast, .loss = loss, .has_weights = 1});
 }
