@@ -5,6 +5,7 @@
 #include "binary_model.h"
 
 #define SLOPE_ROUNDS 12
+#define WEIGHTS_LOSS 0.1     /* the part of the loss of a fitted step that makes the weights uneven */
 #define MASS_COST 6.0        /* nominal nanoseconds for each state */
 #define SLOW_HEAVY_MEAN 0.7f /* these force the rare paths */
 #define SLOW_TIE_WIDTH 9000
@@ -156,7 +157,7 @@ static void set_steps(ct_binary_model *model)
     set_closing_block(model, &at);
     if (model->fitted < self->steps)
         ct_set_sparse_steps(model, &at);
-    double loss = model->fitted ? fit_steps(model, &at) : model->known_loss;
+    double loss = model->fitted ? fit_steps(model, &at) : ct_unfitted_loss(model, 0);
     for (size_t i = 0; i < self->m; i++)
         at.log_bound += at.log_g[self->first_state[i]];
     self->base.log_bound = at.log_bound;
@@ -176,7 +177,11 @@ ct_forecast ct_binary_forecast(ctables_context *context, const ct_problem *probl
                              .plan = plan,
                              .binary = &self};
     ct_forecast forecast = ct_lay_out(&model, problem, budget);
-    *loss = isfinite(forecast.set_up) ? ct_guess_loss(&model) : 0;
+    double fitted_loss = isfinite(forecast.set_up) ? ct_guess_loss(&model) : 0;
+    *loss =
+        ct_unfitted_loss(&model, plan->for_weights) + (plan->for_weights ? WEIGHTS_LOSS : 1) * fitted_loss;
+    if (!plan->for_weights)
+        forecast.set_up += model.round_cost * expm1(CT_MAX(0, CT_MIN(*loss - 1, CT_DEAREST_LOSS)) / 2);
     ct_arena_free(model.arena);
     return forecast;
 }

@@ -24,7 +24,7 @@ typedef struct {
     const ct_survey *survey;
 } ct_binary_plan;
 
-/* *loss gets a guess at the log attempts. */
+/* *loss gets a guess at the log attempts for one table, or for one effective weighted table. */
 ct_forecast ct_binary_forecast(ctables_context *context, const ct_problem *problem,
                                const ct_binary_plan *plan, const ct_budget *budget, double *loss);
 

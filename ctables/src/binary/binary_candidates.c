@@ -4,11 +4,13 @@
 #include "binary.h"
 
 #define PLANS 4
-#define HORIZON 1000    /* no more tables than this count towards a dearer set-up */
-#define MOST_WORTH 1e9  /* nominal nanoseconds of fitting, for a fall of 1 in log U */
-#define RISING_LOSS 1.2 /* log attempts that rising sums usually lose besides the guess */
-#define COST_DOUBT 0.4  /* as a log: how much too high the forecast for an attempt may be */
-#define ALIKE 0.01      /* guesses closer than this come from symmetric margins */
+#define HORIZON 1000      /* no more tables than this count towards a dearer set-up */
+#define MOST_WORTH 1e9    /* nominal nanoseconds of fitting, for a fall of 1 in log U */
+#define WEIGHTS_WORTH 0.1 /* times that, if only weights are wanted */
+#define LONG_ATTEMPT 1e8  /* nominal nanoseconds, from which a trial makes too few to judge the weights */
+#define RISING_LOSS 1.2   /* log attempts that rising sums usually lose besides the guess */
+#define COST_DOUBT 0.4    /* as a log: how much too high the forecast for an attempt may be */
+#define ALIKE 0.01        /* guesses closer than this come from symmetric margins */
 
 /* Floors, in nominal nanoseconds. */
 #define LEAST_SET_UP 2e4
@@ -31,9 +33,14 @@ static ct_method *take(ct_task *task, const ct_offer *offer)
     double draws = CT_MIN(task->budget->draws, HORIZON), attempt = offer->forecast.attempt;
     double own = offer->forecast.set_up / draws + attempt * exp(offer->loss);
     plan.worth = CT_MIN(draws * (isfinite(task->in_hand) ? task->in_hand : own), MOST_WORTH);
-    if (!plan.for_weights)
+    if (plan.for_weights)
+        plan.worth *= WEIGHTS_WORTH;
+    else
         plan.most_loss = log(task->in_hand / attempt) + COST_DOUBT;
-    return ct_binary_new(task->context, task->problem, &plan, task->budget);
+    ct_method *method = ct_binary_new(task->context, task->problem, &plan, task->budget);
+    if (method)
+        method->is_priced = plan.for_weights && !task->problem->upper && attempt > LONG_ATTEMPT;
+    return method;
 }
 
 static ct_method *offer_plans(ct_task *task, const ct_offer *floor)
@@ -51,7 +58,7 @@ static ct_method *offer_plans(ct_task *task, const ct_offer *floor)
         offer.take = take;
         offer.details = ct_details(task, &plan, sizeof plan);
         offer.forecast = ct_binary_forecast(task->context, task->problem, &plan, task->budget, &offer.loss);
-        offer.loss = ct_goal_loss(task, offer.loss + RISING_LOSS * (plan.rising && !task->problem->upper));
+        offer.loss += RISING_LOSS * (plan.rising && !task->problem->upper);
         if (offer.forecast.attempt != last.forecast.attempt || fabs(offer.loss - last.loss) > ALIKE)
             task->offer(task, offer);
         last = offer;

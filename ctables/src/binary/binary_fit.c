@@ -12,7 +12,6 @@
 #define PLAIN_LOSS 0.09     /* times skew^2 / variance: what dropping the phase costs on the plain circle */
 #define LONGEST_REST 16     /* steps between two contests of the kinds, */
 #define SURPRISE 1.5        /* unless a loss grows by this factor */
-#define DEAREST_LOSS 4.0    /* log attempts, up to which the effort grows with them */
 #define LOG_FAINT 6.5 /* the bands of all steps together lose about exp(-LOG_FAINT), times their width */
 #define TILT_ROUNDS 4
 #define LEAST_GIVE 0.02                   /* keeps the tilt of a nearly forced column from chasing rounding */
@@ -42,7 +41,7 @@ typedef struct {
 void ct_fitter_init(ct_fitter *fitter, ct_binary_model *model, double *mass)
 {
     size_t states = model->binary->states, points = CT_MIN(states, CT_MOST_POINTS * model->classes);
-    *fitter = (ct_fitter){.mass = mass, .bent = 1, .loss = model->known_loss};
+    *fitter = (ct_fitter){.mass = mass, .bent = 1, .loss = ct_unfitted_loss(model, 0)};
     fitter->log_mass = CT_NEW(model->context, model->arena, double, states);
     fitter->log_plain = CT_NEW(model->context, model->arena, double, states);
     fitter->size = CT_NEW(model->context, model->arena, double, model->classes);
@@ -354,11 +353,11 @@ static void fill_factors(const stage *at, const ct_step_bound *bound, const doub
 double ct_fit_step(ct_binary_model *model, ct_fitter *fitter, size_t j, double left, const double *log_g,
                    double *log_h)
 {
-    double worth = model->plan->worth * exp(CT_MAX(0, CT_MIN(fitter->loss - 1, DEAREST_LOSS)));
+    double dearness = model->plan->for_weights ? 0 : CT_MAX(0, CT_MIN(fitter->loss - 1, CT_DEAREST_LOSS));
     stage at = {.model = model,
                 .fitter = fitter,
                 .j = j,
-                .worth = worth,
+                .worth = model->plan->worth * exp(dearness),
                 .sum = model->binary->step[j].sum,
                 .left = isnan(left) ? 0 : left,
                 .is_known = !isnan(left)};

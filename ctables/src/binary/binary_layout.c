@@ -1,16 +1,16 @@
-/* Lays out the steps, the closing block and the classes of rows, and predicts the cost from them. */
+/* Lays out the classes of rows, and which steps and holes get odds of their own. Predicts the cost from that.
+ */
 #include <stdlib.h>
 
 #include "binary_model.h"
 
-#define CLOSING_LOSS 0.6  /* in log attempts: what the closing block may lose to spare all the steps */
-#define LAST_LOSS 0.2     /* what the last step would lose, and over k^2 the k-th last */
-#define CLASS_LOSS 0.22   /* what classes of unequal rows may lose */
+#define CLASS_LOSS 0.22   /* in log attempts: what classes of unequal rows may lose */
 #define WIDEST_CLASS 0.7  /* in the log odds of a row */
 #define WIDEST_RANGE 0.33 /* of its sums times its density, over the variance of a column's sum */
 #define MOST_WIDENING 300 /* of a class, to fit the memory */
+#define FAIR_WIDENING 3   /* which comes before any other saving */
+#define LEAST_PRICE 1e4
 #define ROWS_PER_POOL 2   /* from which pooling pays */
-#define HUB 5             /* times the mean sum, from which a column goes first in any order */
 #define LONGEST_RUN 0.003 /* the part of what is left that it may take: a row must not pass a knot */
 #define MOST_DRAWS 1000   /* that count towards a dearer set-up */
 #define MOST_LOSS 20      /* that raises the price */
@@ -51,95 +51,8 @@ typedef struct {
     double price;    /* the nominal nanoseconds of set-up and attempts that a loss of 1 in log U must save */
     double widening; /* of the classes */
     double with_closed; /* the cells that have odds, over the open ones */
-    double closing_loss, run_loss, hole_losses;
-    double cells, fitted_cells, fitted_classes, shifts; /* over all the steps */
+    double cells, ordinary_cells, fitted_cells, fitted_classes, shifts; /* over all the steps */
 } layout;
-
-static double hole_loss(const ct_binary_model *model, uint32_t column, uint32_t hole)
-{
-    return hole == CT_NO_ROW ? 0
-                             : ct_mean_cell(model->plan->survey, ct_kind_of(model->row_kinds, hole),
-                                            ct_kind_of(model->column_kinds, column));
-}
-
-/* A column joins the closing block if a step would cost more than its repeats and loops do. */
-static int closes(layout *work, const ct_binary_step *step, double place)
-{
-    const ct_binary_model *model = work->model;
-    double sum = step->sum, repeats = ct_kind_of(model->column_kinds, step->column)->repeats;
-    double loss = repeats * sum * (sum - 1) / 2 + hole_loss(model, step->column, step->hole);
-    int pays = loss < CLOSING_LOSS / (double)model->binary->n + LAST_LOSS / (place * place);
-    if (model->plan->survey->is_masked || (model->tuning->closing ? sum > model->tuning->closing : !pays))
-        return 0;
-    work->closing_loss += loss;
-    model->binary->closing_can_fail |= sum > 1 || step->hole != CT_NO_ROW;
-    return 1;
-}
-
-/* Until the classes are known, `classes` holds a column's open cells. */
-static int by_rising_open(const void *first, const void *second)
-{
-    const ct_binary_step *a = first, *b = second;
-    if (a->classes != b->classes)
-        return a->classes < b->classes ? -1 : 1;
-    return (a->column < b->column) - (a->column > b->column);
-}
-
-static void reverse(ct_binary_step *first, ct_binary_step *end)
-{
-    for (; first + 1 < end; first++) {
-        ct_binary_step early = *first;
-        *first = *--end;
-        *end = early;
-    }
-}
-
-/* Of steps by rising sums, moves those above `least` to the front, by falling sums. */
-static void lead_with(ct_binary_step *step, size_t steps, double least)
-{
-    size_t leaders = 0;
-    reverse(step, step + steps);
-    while (leaders < steps && step[leaders].sum > least)
-        leaders++;
-    reverse(step + leaders, step + steps);
-}
-
-static void order_columns(layout *work, const ct_problem *problem)
-{
-    const ct_binary_model *model = work->model;
-    ct_binary *self = model->binary;
-    uint32_t *hole = CT_NEW(model->context, model->arena, uint32_t, self->n);
-    work->hole_loss = CT_NEW(model->context, model->arena, double, self->n);
-    self->step = CT_NEW(model->context, &self->base.arena, ct_binary_step, self->n);
-    if (!self->step)
-        return;
-    memset(hole, 0xff, self->n * sizeof *hole);
-    for (size_t i = 0; problem->hole && i < problem->m; i++)
-        if (problem->hole[i] != CT_NO_HOLE)
-            hole[self->transposed ? i : problem->hole[i]] =
-                (uint32_t)(self->transposed ? problem->hole[i] : i);
-    double open = 0;
-    for (uint32_t column = 0; column < self->n; column++) {
-        const ct_line_kind *kind = ct_kind_of(model->column_kinds, column);
-        open += kind->open;
-        work->with_closed += kind->is_mostly_open ? (double)self->m : kind->open;
-        ct_binary_step step = {.column = column,
-                               .sum = (uint32_t)kind->sum,
-                               .hole = hole[column],
-                               .unguarded = CT_NO_ROW,
-                               .classes = (uint32_t)(kind->is_mostly_open ? (double)self->m : kind->open)};
-        size_t place = column - self->steps + 1;
-        self->step[closes(work, &step, (double)place) ? self->n - place : self->steps++] = step;
-    }
-    work->with_closed /= open;
-    if (model->plan->rising && model->plan->survey->is_masked)
-        qsort(self->step, self->steps, sizeof *self->step, by_rising_open);
-    else
-        lead_with(self->step, self->steps,
-                  model->plan->rising ? HUB * (double)self->total / (double)self->n : 0);
-    for (size_t j = 0; j < self->steps; j++)
-        work->hole_loss[j] = hole_loss(model, self->step[j].column, self->step[j].hole);
-}
 
 static ct_row_class *add_class(ct_binary_model *model, const ct_line_kind *kind)
 {
@@ -186,13 +99,14 @@ static void count_fitted(layout *work)
     int forced = model->plan->survey->is_masked ? -1 : model->tuning->bound;
     double fit_cost =
         SET_UP_STEP + SET_UP_CLASS * (double)model->classes + SET_UP_STATE * (double)self->states;
-    model->known_loss = work->closing_loss;
+    double price = work->price * (model->plan->for_weights ? CT_UNEVEN_PART : 1);
+    model->sparse_loss = 0;
     for (model->fitted = self->steps; model->fitted > 0; model->fitted--) {
         const ct_line_kind *kind = ct_kind_of(model->column_kinds, self->step[model->fitted - 1].column);
         double gain = kind->sparse_loss - CT_BENT_LOSS / (kind->sum * kind->sum * kind->sum);
-        if (forced ? forced != ALL_SPARSE : gain * work->price > fit_cost)
+        if (forced ? forced != ALL_SPARSE : gain * price > fit_cost)
             break;
-        model->known_loss += kind->sparse_loss;
+        model->sparse_loss += kind->sparse_loss;
     }
 }
 
@@ -205,7 +119,7 @@ static void choose_runs(layout *work)
     const ct_binary *self = model->binary;
     double states = model->class[model->owner_class - 1].top + 1.0, left = 0;
     double saving = SET_UP_SPARSE * (states + (double)model->row_kinds->kinds);
-    work->cells = work->run_loss = 0;
+    work->cells = model->run_loss = 0;
     for (size_t j = self->n; j-- > 0;) {
         ct_binary_step *step = self->step + j;
         double sum = step->sum, room = (double)(self->n - j), run = j + 1 < self->steps ? step[1].run + 1 : 0;
@@ -217,7 +131,7 @@ static void choose_runs(layout *work)
         step->run = run && j >= model->fitted && sum == step[1].sum && room - run >= states && pays
                         ? (uint32_t)run
                         : 0;
-        work->run_loss += step->run ? loss : 0;
+        model->run_loss += step->run ? loss : 0;
         if (j >= model->fitted && j < self->steps && step->run < 2)
             work->cells += CT_MIN(states, room + 1) / (1 + step->run); /* drops take half as much as odds */
     }
@@ -227,10 +141,9 @@ static void choose_runs(layout *work)
  * attempt if it gets a 1. So the holes of a kind are guarded up to the step that makes the two cost least. */
 static void choose_guards(layout *work)
 {
-    const ct_binary_model *model = work->model;
+    ct_binary_model *model = work->model;
     const ct_binary *self = model->binary;
     const ct_lines *rows = model->row_kinds;
-    double price = work->price * work->widening; /* they are the last thing to give up for memory */
     for (size_t k = 0; k < rows->kinds; k++)
         work->by_kind[k] = (kind_plan){.done_class = work->by_kind[k].done_class, .cost = INFINITY};
     for (size_t j = self->steps; j-- > 0;)
@@ -239,7 +152,7 @@ static void choose_guards(layout *work)
             kind_plan *own = work->by_kind + (kind - rows->kind);
             double fitted = (double)CT_MIN(j, model->fitted), states = kind->sum + 1;
             double groups = ATTEMPT_SINGLE * CT_MIN(kind->lines - 1, states) * work->draws;
-            double cost = price * own->loss + (SET_UP_CLASS + SET_UP_STATE * states) * fitted +
+            double cost = work->price * own->loss + (SET_UP_CLASS + SET_UP_STATE * states) * fitted +
                           (SET_UP_SPARSE * states + groups) * (double)j;
             if (cost < own->cost && !(model->tuning->peeled && own->end)) {
                 own->cost = cost;
@@ -249,14 +162,14 @@ static void choose_guards(layout *work)
         }
     for (kind_plan *own = work->by_kind; own < work->by_kind + rows->kinds; own++)
         if (model->tuning->peeled ? rows->kind[own - work->by_kind].sum <= model->tuning->peeled
-                                  : price * own->loss < own->cost)
+                                  : work->price * own->loss < own->cost)
             own->end = 0;
-    work->hole_losses = 0;
+    model->hole_loss = 0;
     for (size_t j = 0; j < self->steps; j++)
         if (self->step[j].hole != CT_NO_ROW) {
             kind_plan *own = work->by_kind + rows->kind_of[self->step[j].hole];
             own->waiting += j < own->end;
-            work->hole_losses += j < own->end ? 0 : work->hole_loss[j];
+            model->hole_loss += j < own->end ? 0 : work->hole_loss[j];
         }
 }
 
@@ -296,7 +209,7 @@ static void add_waiting(layout *work)
     for (size_t a = 0; a < model->classes; a++)
         count_cells(work, model->class + a, fitted);
     work->cells *= work->with_closed;
-    work->fitted_cells *= work->with_closed;
+    work->ordinary_cells = work->fitted_cells *= work->with_closed;
     for (size_t k = 0; k < rows->kinds; k++)
         if (work->by_kind[k].waiting)
             work->by_end[count++] = work->by_kind + k;
@@ -400,7 +313,7 @@ static double memory_of(const layout *work, const ct_budget *budget)
 }
 
 /* The price starts as the cost of the attempts if none failed, and rises with what it lets them lose. Where
- * memory is short it falls again, and the classes widen. */
+ * memory is short the classes widen, and it falls again. */
 static double find_price(layout *work, const ct_budget *budget)
 {
     ct_binary_model *model = work->model;
@@ -409,17 +322,20 @@ static double find_price(layout *work, const ct_budget *budget)
     double least = work->price = work->draws * place_groups(model);
     for (;; work->price *= 3) {
         arrange(work);
-        double loss = work->hole_losses + (model->plan->for_weights ? log1p(model->known_loss)
-                                                                    : model->known_loss + work->run_loss);
+        double loss = ct_unfitted_loss(model, model->plan->for_weights);
         if (least * exp(CT_MIN(loss, MOST_LOSS)) < 2 * work->price || model->context->status)
             break;
     }
     while (memory_of(work, budget) > budget->max_memory && work->widening < MOST_WIDENING) {
-        work->widening *= 1.5;
-        work->price /= 2;
+        int is_fair = work->widening < FAIR_WIDENING && work->ordinary_cells > work->cells / 2;
+        if (is_fair || work->price < LEAST_PRICE || model->plan->survey->is_masked) {
+            work->widening *= 1.5;
+        } else {
+            work->price /= 2;
+            work->draws /= 2;
+        }
         arrange(work);
     }
-    model->known_loss += work->hole_losses + work->run_loss;
     return place_groups(model);
 }
 
@@ -438,17 +354,27 @@ ct_forecast ct_lay_out(ct_binary_model *model, const ct_problem *problem, const 
     if (problem->total > INT32_MAX / 2) /* states are numbered in 32 bits */
         return (ct_forecast){INFINITY, INFINITY,
                              CT_MAX(BYTES_PER_ONE * (double)problem->total, 2 * budget->max_memory)};
-    order_columns(&work, problem);
+    ct_order_steps(model, problem);
+    work.hole_loss = CT_NEW(context, model->arena, double, self->n);
     work.by_kind = CT_NEW(context, model->arena, kind_plan, kinds);
     work.by_end = CT_NEW(context, model->arena, kind_plan *, kinds);
     model->class = CT_NEW(context, model->arena, ct_row_class, 2 * kinds + 1);
     self->first_state = CT_NEW(context, &self->base.arena, uint32_t, self->m);
     if (!ct_spend(context, 30 * (double)(self->m + self->n)))
         return (ct_forecast){0, 0, 0};
+    double open = 0;
+    for (size_t j = 0; j < self->n; j++) {
+        const ct_line_kind *kind = ct_kind_of(model->column_kinds, self->step[j].column);
+        work.hole_loss[j] = ct_hole_loss(model, self->step[j].column, self->step[j].hole);
+        work.with_closed += kind->is_mostly_open ? (double)self->m : kind->open;
+        open += kind->open;
+    }
+    work.with_closed /= open;
     double attempt = find_price(&work, budget), sparse_steps = (double)(self->steps - model->fitted);
     name_waiting(&work);
+    model->round_cost = SET_UP_CLASS * work.fitted_classes;
     double set_up = SET_UP_LINE * (double)(self->m + self->n) + SET_UP_STEP * (double)(model->fitted + 1) +
-                    SET_UP_STATE * work.fitted_cells + SET_UP_CLASS * work.fitted_classes +
+                    SET_UP_STATE * work.fitted_cells + model->round_cost +
                     SET_UP_SPARSE * (work.cells - work.fitted_cells) +
                     sparse_steps * (double)(kinds + 20 * model->classes);
     return (ct_forecast){set_up, attempt, memory_of(&work, budget)};

@@ -7,8 +7,10 @@
 
 #define CT_BENT_LOSS                                                                                         \
     0.008 /* over the cube of the sum: the log of what a sparse step loses on the bent contour */
-#define CT_MOST_POINTS 26 /* that stand for a class in the fit, two of them for its tails */
-#define CT_NEVER (-1e200) /* the log of 0: it survives sums, and gives no NaN in differences */
+#define CT_MOST_POINTS 26   /* that stand for a class in the fit, two of them for its tails */
+#define CT_DEAREST_LOSS 4.0 /* log attempts beyond 1, up to which the effort of the fit grows with them */
+#define CT_UNEVEN_PART 0.01 /* of what a sparse step loses, that makes the weights uneven */
+#define CT_NEVER (-1e200)   /* the log of 0: it survives sums, and gives no NaN in differences */
 
 /* Lines with one sum and the same mask and weights, in the model of independent cells. */
 typedef struct {
@@ -57,10 +59,19 @@ typedef struct {
     size_t fitted; /* steps; the others are sparse ones */
     size_t classes, owner_class;
     ct_row_class *class;
-    uint32_t *passed;  /* under a mask, for each step and class: the open cells before that step */
-    double known_loss; /* about the log attempts that are lost outside the fitted steps */
+    uint32_t *passed; /* under a mask, for each step and class: the open cells before that step */
+    double closing_loss, hole_loss, sparse_loss, run_loss; /* about their parts of the log attempts */
+    double round_cost; /* the part of the set-up that grows with the effort of the fit */
     double *tilts;     /* log b: for each fitted step, and for all later columns */
 } ct_binary_model;
+
+/* What is lost outside the fitted steps. For weights, only a part of what does not fail the attempt counts.
+ */
+CT_INLINE double ct_unfitted_loss(const ct_binary_model *model, int for_weights)
+{
+    return model->closing_loss + model->hole_loss +
+           (for_weights ? log1p(model->sparse_loss * CT_UNEVEN_PART) : model->sparse_loss + model->run_loss);
+}
 
 CT_INLINE const ct_line_kind *ct_kind_of(const ct_lines *side, size_t line)
 {
@@ -112,12 +123,19 @@ CT_INLINE double ct_mean_cell(const ct_survey *survey, const ct_line_kind *a, co
     return odds / (1 + odds);
 }
 
-/* Of the log attempts, for steps that are laid out. */
+/* Of the log attempts that the fitted steps lose, once they are laid out. */
 double ct_guess_loss(ct_binary_model *model);
+
+/* ---- binary_order.c ---- */
+
+void ct_order_steps(ct_binary_model *model, const ct_problem *problem);
+
+/* The mean of the cell in a column's hole, if it were open. */
+double ct_hole_loss(const ct_binary_model *model, uint32_t column, uint32_t hole);
 
 /* ---- binary_layout.c ---- */
 
-/* Orders the columns, and finds the classes. Returns what the rest of the set-up and an attempt will cost. */
+/* Finds the steps and the classes. Returns what the rest of the set-up and an attempt will cost. */
 ct_forecast ct_lay_out(ct_binary_model *model, const ct_problem *problem, const ct_budget *budget);
 
 /* ---- binary_furnish.c ---- */

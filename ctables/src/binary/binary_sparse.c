@@ -10,7 +10,8 @@
 
 #define INFLATION 4e-15 /* of each u, against rounding; and of the constant, for each unit of its terms */
 #define TILT_ROUNDS 12
-#define KNOTS 48      /* and up to twice as many, for each factor of e in s */
+#define KNOTS                                                                                                \
+    0.4 /* up to twice this, over the root of the part that a run takes, for each factor of e in s */
 #define KIND_COST 6.0 /* nominal nanoseconds */
 #define STATE_COST 10.0
 
@@ -106,11 +107,13 @@ static double bulge(const double *values, size_t from, size_t to)
 
 /* Makes the odds of step j serve a run of steps. At each of them log g gains `gain`, whose least slope is
  * returned. It is linear between knots, or else its ripples would grow from run to run. */
-static double start_run(ct_binary_model *model, size_t j, ct_window shared, ct_recursion *at, double *gain)
+static double start_run(ct_binary_model *model, size_t j, size_t length, ct_window shared, ct_recursion *at,
+                        double *gain)
 {
     ct_binary_step *step = model->binary->step + j;
     ct_odds *odds = ct_odds_of(step, shared.first);
-    size_t top = shared.count - 1, pace = KNOTS + ct_mix(j) % KNOTS; /* fixed knots would pile up corners */
+    size_t top = shared.count - 1, pace = 2 + (size_t)(KNOTS * sqrt(at->left / (double)(length * step->sum)));
+    pace += ct_mix(j) % pace; /* fixed knots would pile up corners */
     double *least = at->mass + shared.first,
            *drops = CT_NEW(model->context, &model->binary->base.arena, double, top + 1);
     for (size_t s = 0; s <= top; s++)
@@ -184,7 +187,7 @@ void ct_set_sparse_steps(ct_binary_model *model, ct_recursion *at)
             ct_fill_sparse_factors(step->sum, (double)self->m, 1, ct_odds_of(step, window.first),
                                    window.count);
             if (earlier && a + 1 == model->owner_class)
-                slope = start_run(model, j, window, at, gain);
+                slope = start_run(model, j, earlier + 1, window, at, gain);
             ct_spend(model->context, STATE_COST * (double)window.count);
         }
         ct_finish_step(model, j, means.tilt, means.column->variance, at);

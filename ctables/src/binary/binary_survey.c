@@ -223,5 +223,5 @@ double ct_guess_loss(ct_binary_model *model)
             loss += (double)run * step_loss(model->plan->survey, rows, column, later);
         j -= run;
     }
-    return model->known_loss + LOSS_SCALE * pow(loss, LOSS_POWER);
+    return LOSS_SCALE * pow(loss, LOSS_POWER);
 }
