@@ -78,5 +78,6 @@ void test_graphs(uint64_t seed);
 void test_kernels(uint64_t seed);
 void test_extensions(uint64_t seed);
 void test_lanes(uint64_t seed);
+void test_planner(uint64_t seed);
 
 #endif

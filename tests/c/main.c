@@ -43,6 +43,7 @@ static const struct {
     {"kernels", test_kernels, 300, 0},
     {"extensions", test_extensions, 150, 0},
     {"lanes", test_lanes, 200, 0},
+    {"planner", test_planner, 40, 0},
 };
 
 const test_case *current_case;
