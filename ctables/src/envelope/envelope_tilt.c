@@ -88,6 +88,6 @@ void ct_start_tilts(ct_model *model)
         double cells = k < classes ? model->class[k].count * (double)model->n : (double)model->m;
         fit->tilts[k] = model->drafts->log_weight ? common / 2 : -log1p(cells / fit->sums[k]) / 2;
     }
-    ct_fit_tilts(fit);
+    ct_fit_tilts(fit, CT_MANY_TRIES);
     memset(fit->excess, 0, classes * sizeof *fit->excess); /* from here on, each row has its sum exactly */
 }

@@ -51,7 +51,7 @@ int ct_mean_field_fit(ctables_context *context, ct_mean_field *field)
     for (size_t j = 0; context->status == CTABLES_OK && j < fit.n; j++)
         fit.sums[fit.m + j] *= totals[0] / totals[1];
     if (context->status == CTABLES_OK)
-        ct_fit_tilts(&fit);
+        ct_fit_tilts(&fit, CT_MANY_TRIES);
     for (size_t k = 0; context->status == CTABLES_OK && k < fit.m + fit.n; k++)
         field->bin[0][k].tilt = -fit.tilts[k];
     ct_arena_free(&arena);

@@ -1,9 +1,7 @@
 #include "tilts.h"
 
-#define MOST_ROUNDS 200
 #define MOST_MOVE 3 /* of a cell's log tilt in one round */
 #define LEAST_FALL 5e-4
-#define MOST_HALVINGS 40
 #define OVERSHOOT 0.1 /* the slope at the end of a step, over its size at the start */
 #define GRADIENT_ROUNDS 60
 #define RIDGE 1e-7
@@ -104,17 +102,17 @@ double ct_step_tilts(ct_tilts *self)
 }
 
 /* A step is judged by the slope at its end, since the function's own value is too large to be precise. */
-void ct_fit_tilts(ct_tilts *self)
+void ct_fit_tilts(ct_tilts *self, int tries)
 {
     size_t size = self->m + self->n;
     int goes_on = ct_measure_tilts(self);
-    for (int round = 0; goes_on && round < MOST_ROUNDS && ct_step_tilts(self) > LEAST_FALL; round++) {
+    while (goes_on && ct_step_tilts(self) > LEAST_FALL) {
         double most_slope = -OVERSHOOT * dot(self, self->excess, self->step);
         memcpy(self->spare, self->tilts, size * sizeof *self->tilts);
-        for (int halvings = 0; goes_on; halvings++) {
-            goes_on = halvings < MOST_HALVINGS && self->context->status == CTABLES_OK;
+        for (double length = 1; goes_on; length /= 2) {
+            goes_on = tries-- > 0 && self->context->status == CTABLES_OK;
             for (size_t k = 0; k < size; k++)
-                self->tilts[k] = self->spare[k] + (goes_on ? ldexp(self->step[k], -halvings) : 0);
+                self->tilts[k] = self->spare[k] + (goes_on ? length * self->step[k] : 0);
             if (ct_measure_tilts(self) && dot(self, self->excess, self->step) <= most_slope)
                 break;
         }

@@ -33,7 +33,9 @@ int ct_measure_tilts(ct_tilts *self);
 /* Fills `step` with a Newton step against `excess`. Returns the predicted fall of the function. */
 double ct_step_tilts(ct_tilts *self);
 
-/* Improves the tilts, and leaves them measured. */
-void ct_fit_tilts(ct_tilts *self);
+#define CT_MANY_TRIES 400 /* enough to converge, if the moments are exact */
+
+/* Improves the tilts by trying at most so many steps, and leaves them measured. */
+void ct_fit_tilts(ct_tilts *self, int tries);
 
 #endif

@@ -15,6 +15,7 @@
 #define MOST_EARLY_LOSS 3 /* that counts as saving the rest of an attempt */
 #define HEAVY_DOUBT 1.5   /* a heavy line's factor is more curved than the mean field has it */
 #define CAPPED_DOUBT 3    /* caps leave the variance in a band of cells, along which lines move together */
+#define ZEROS_DOUBT 2     /* and zeros do so less */
 #define LEAST_VARIANCE 1e-60
 #define FITTED_STEPS 16 /* that are tried, for one that nearly divides a cap */
 #define SMALL_DECAY 0.1
@@ -328,10 +329,10 @@ ct_low_plan ct_plan_low_first(ctables_context *context, const ct_problem *proble
                     .problem = problem,
                     .budget = budget,
                     .most_set_up = most_set_up,
-                    .doubt = ct_has_only_zeros(problem) ? 1 : CAPPED_DOUBT,
                     .best_cost = INFINITY};
     if (ct_mean_field_init(context, &arena, problem, CT_ROUGH_BINS, &self.field) &&
         (self.field.is_by_line || !problem->upper || ct_has_only_zeros(problem))) {
+        self.doubt = !ct_has_only_zeros(problem) ? CAPPED_DOUBT : self.field.is_by_line ? ZEROS_DOUBT : 1;
         double widest = widest_cell(&self.field);
         double step = floor(CT_MIN(CT_MIN(widest, most_step), (double)problem->total));
         while (widest >= LEAST_WIDEST_CELL && step >= 2 &&

@@ -19,7 +19,7 @@
 #define FORMULA_LINES 24     /* and from which the formula for the attempts of a pairing is good */
 #define CACHED_UNITS 3e4     /* up to which a pairing stays in the cache */
 #define TILTED_POWER 0.2     /* uneven tables need about this power of the attempts of an even one, */
-#define TILTED_MOST_LOSS 12  /* and some far fewer */
+#define TILTED_MOST_LOSS 16  /* and some far fewer */
 
 /* Nominal nanoseconds. */
 #define LEAST_SET_UP 500.0

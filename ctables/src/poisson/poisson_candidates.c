@@ -3,8 +3,13 @@
 
 #include "poisson.h"
 
-#define CELL_SET_UP 500.0     /* nominal nanoseconds; */
-#define BOUNDED_SET_UP 3000.0 /* and if cells have bounds */
+/* Nominal nanoseconds for a cell. */
+#define CELL_SET_UP 500.0
+#define BOUNDED_SET_UP 6000.0
+#define SMALL_ATTEMPT 400.0 /* more, at a step whose sum is too small for the normal density: */
+#define SMALL_SUM 40
+
+#define CAP_LOSS 0.03 /* for each cell, times its standard deviation: that of those near a cap */
 #define CELL_BYTES 64.0
 
 static ct_method *take(ct_task *task, const ct_offer *offer)
@@ -19,13 +24,18 @@ void ct_offer_poisson(ct_task *task)
     const ct_problem *problem = task->problem;
     const int64_t *steps = problem->m < problem->n ? problem->rows : problem->cols;
     double cells = (double)problem->m * (double)problem->n, loss = 0;
-    double set_up = ct_has_only_zeros(problem) ? CELL_SET_UP : BOUNDED_SET_UP;
-    for (size_t j = 0; j + 1 < CT_MIN(problem->m, problem->n); j++)
+    double attempt = CT_POISSON_CELL_COST * cells, set_up = CELL_SET_UP;
+    if (!ct_has_only_zeros(problem)) {
+        set_up = BOUNDED_SET_UP;
+        loss = CAP_LOSS * cells / sqrt((double)problem->total / cells);
+    }
+    for (size_t j = 0; j + 1 < CT_MIN(problem->m, problem->n); j++) {
         loss += 1 / sqrt((double)steps[j]);
-    task->offer(task,
-                (ct_offer){.take = take,
-                           .forecast = {set_up * cells, CT_POISSON_CELL_COST * cells, CELL_BYTES * cells},
-                           .loss = ct_goal_loss(task, loss),
-                           .has_weights = 1,
-                           .is_apart = 1});
+        attempt += steps[j] < SMALL_SUM ? SMALL_ATTEMPT * (double)CT_MAX(problem->m, problem->n) : 0;
+    }
+    task->offer(task, (ct_offer){.take = take,
+                                 .forecast = {set_up * cells, attempt, CELL_BYTES * cells},
+                                 .loss = ct_goal_loss(task, loss),
+                                 .has_weights = 1,
+                                 .is_apart = 1});
 }

@@ -6,6 +6,7 @@
 #include "poisson_model.h"
 
 #define FAR_SIGMAS 7     /* from which a bound does not show in a cell's moments */
+#define ROUGH_TRIES 60   /* for the tilts: the moments of a bounded cell are too rough for them to settle */
 #define WIDEST_EARLY 3e4 /* standard deviation, past which a table takes too long */
 
 /* Nominal nanoseconds. */
@@ -210,11 +211,11 @@ void ct_fit_poisson_means(ct_poisson_draft *draft, const ct_problem *problem, co
     scale_lines(draft);
     if (has_ranges) {
         memset(self->is_early, 1, m * n);
-        ct_fit_tilts(&draft->fit);
+        ct_fit_tilts(&draft->fit, ROUGH_TRIES);
         fold_tilts(draft);
         choose_early_cells(draft);
     }
-    ct_fit_tilts(&draft->fit);
+    ct_fit_tilts(&draft->fit, self->early_count ? ROUGH_TRIES : CT_MANY_TRIES);
     fold_tilts(draft);
     list_early_cells(draft, budget);
 }
