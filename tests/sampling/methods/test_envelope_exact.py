@@ -49,7 +49,9 @@ def attempt_probability(kernel, table, width):
 def probability_ratios(problem, tuning, claimed_law=None, kernel=None):
     """For each table, the chance that an attempt gives it, over weight / U."""
     rows, cols, upper, law = PROBLEMS[problem]
-    kernel = kernel or kernel_for(rows, cols, upper=upper, law=law, method="envelope", general=1, **tuning)
+    kernel = kernel or kernel_for(
+        rows, cols, upper=upper, law=law, method="envelope", general=1, grid=1, **tuning
+    )
     tables = all_tables(rows, cols, upper=np.inf if upper is None else upper)
     weights = weights_of(tables, claimed_law or law)
     tables, weights = tables[weights > 0], weights[weights > 0]
