@@ -65,3 +65,7 @@ class BudgetError(RuntimeError):
 
     def __str__(self) -> str:
         return explain(self.cause, self.remedies)
+
+
+class TooManyCells(BudgetError):
+    """An array does not fit, which no other method would change."""

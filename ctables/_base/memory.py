@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import BudgetError, Remedy
+from .errors import Remedy, TooManyCells
 from .inputs import Array
 
 
@@ -16,4 +16,4 @@ def allocate(shape: tuple[int, ...], dtype: Any, what: str, *remedies: Remedy) -
     except (MemoryError, ValueError):
         size = np.dtype(dtype).itemsize * math.prod(shape)
         need = f"{size / 2**30:.3g} GiB" if size < 2**80 else "more memory than any machine has"
-        raise BudgetError(f"{what} need {need}", remedies=remedies) from None
+        raise TooManyCells(f"{what} need {need}", remedies=remedies) from None

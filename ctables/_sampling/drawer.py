@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.errors import INEXACT, MERGE, BudgetError, Remedy
+from .._base.errors import INEXACT, MERGE, BudgetError, Remedy, TooManyCells
 from .._base.inputs import Array
 from .._base.memory import allocate
 from .._base.problem import Budget, Problem
@@ -53,7 +53,8 @@ class Drawer(CostlyToUnpickle):
         except BudgetError as error:
             problem, method, budget = self._arguments
             is_network = problem.symmetric or problem.bounds.zero_diagonal
-            first = [INEXACT] * (budget.offers_inexact and budget.exact and method != "chain")
+            may_help = budget.exact and method != "chain" and not isinstance(error, TooManyCells)
+            first = [INEXACT] * (budget.offers_inexact and may_help)
             error.remedies = (*first, *(own for own in error.remedies if own != MERGE or not is_network))
             raise
 
@@ -99,7 +100,8 @@ class Drawer(CostlyToUnpickle):
     def tables(self, key: Key, span: range, stop: Event | None, sparse: bool = False) -> Any:
         """A dense stack, or a `SparseStack`."""
         if sparse:
-            return self._sparse(key, span, stop, None)
+            with self._advising():
+                return self._sparse(key, span, stop, None)
         out = self.empty(len(span))
         self.fill(out, key, span, stop)
         return out
@@ -119,11 +121,9 @@ class Drawer(CostlyToUnpickle):
 
     def attempts(self, count: int, source: BitSource) -> int:
         """Draws a block of tables that are not wanted, and returns the attempts made."""
-        if not (isinstance(self.method, Compiled) and self._prefers_sparse):
-            out = self.empty(count)
-            with self._advising():
-                return self.method.fill(out, source)
         with self._advising():
+            if not (isinstance(self.method, Compiled) and self._prefers_sparse):
+                return self.method.fill(self.empty(count), source)
             self.method.sparse((count, *self.problem.shape), None, source)
         return source.attempts
 
@@ -143,13 +143,11 @@ class Drawer(CostlyToUnpickle):
         for part, source in self.blocks(key, span, stop):
             count, weights = part.stop - part.start, None if log_weights is None else log_weights[part]
             if isinstance(self.method, Compiled):
-                with self._advising():
-                    stacks.append(self.method.sparse((count, *self.problem.shape), weights, source))
+                stacks.append(self.method.sparse((count, *self.problem.shape), weights, source))
                 continue
             out = self.empty(count)
             if weights is None:
-                with self._advising():
-                    self.method.fill(out, source)
+                self.method.fill(out, source)
             else:
                 self.method.fill_weighted(out, weights, source)
             stacks.append(SparseStack.of(out))

@@ -214,7 +214,7 @@ def unbounded_error(hats: Hats, slot: int) -> ValueError:
     return ValueError(
         f"{hats.slots.laws.describe(hats.slots.kinds[slot])} has an unbounded density, and too few cells "
         "have a bounded one to take the remainders, so no rejection method is exact; in a table, keep one "
-        "row or column away from the pole with lower or upper"
+        "row or column away from the pole with lower or upper, or sample it with exact=False"
     )
 
 

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from ..._base.advice import more_memory
-from ..._base.errors import MERGE, BudgetError, InfeasibleError
+from ..._base.errors import MERGE, InfeasibleError, TooManyCells
 from ..._base.grid import Grid
 from ..._base.inputs import NO_BOUND, Array
 from ..._base.laws import Laws
@@ -32,7 +32,7 @@ def afford_cells(problem: Problem, budget: Budget) -> None:
     """Comes before a set-up makes its arrays of m by n."""
     (m, n), limit = problem.shape, budget.max_memory or DEFAULT_MEMORY
     if (need := _CELL_BYTES * m * n) > limit:
-        raise BudgetError(
+        raise TooManyCells(
             f"this law and method work on each of {m}x{n} cells, which needs about {need:.2g} bytes, but "
             f"{option('max_memory')} is {limit:.3g}",
             remedies=[*more_memory(need), MERGE],

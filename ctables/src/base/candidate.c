@@ -22,5 +22,6 @@ double ct_forecast_cost(const ct_forecast *forecast, double log_attempts, const 
         return INFINITY;
     double table =
         attempts * forecast->attempt * (1 + COLD * forecast->memory / (forecast->memory + HALF_COLD));
-    return (forecast->set_up + budget->draws * table) * (1 + size * size / (1 + table / SLOW_TABLE));
+    double waits = forecast->set_up + budget->draws * table / (1 + table / SLOW_TABLE);
+    return forecast->set_up + budget->draws * table + size * size * waits;
 }

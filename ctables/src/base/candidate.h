@@ -31,9 +31,10 @@ struct ct_offer {
     ct_method *(*take)(ct_task *task, const ct_offer *offer);
     const void *details; /* for `take`, in the task's arena */
     ct_forecast forecast;
-    double loss;      /* the log of the attempts for one table of the budget's goal */
-    double horizon;   /* 0; or the most tables that may count towards repaying the set-up */
+    double loss;    /* the log of the attempts for one table of the budget's goal */
+    double horizon; /* 0; or the most tables that may count towards repaying the set-up */
     int has_weights;
+    int is_uneven;      /* whether they are forecast to be too far from level for near-exact tables */
     int is_sure;        /* whether the loss is known, and not a guess that may be too high */
     int is_apart;       /* whether its attempts are not U / count, so that no other method's can tell them */
     int needs_patience; /* whether only a caller who has set max_attempts would want it */

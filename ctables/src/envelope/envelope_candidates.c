@@ -122,6 +122,8 @@ void ct_offer_envelope(ct_task *task)
         floor.forecast.set_up += WEIGHT_SET_UP * values * (double)CT_MIN(problem->m, problem->n);
         floor.forecast.memory = 8 * values + CELL_BYTES * (double)problem->m * (double)problem->n;
     }
-    if (task->budget->tuning.grid <= 1)
+    /* Its bound loses a little at each small column, which is too much for cells of 0 and 1. */
+    int is_poor = task->kind == CT_WEIGHTED && CT_MIN(problem->m, problem->n) > 2 && ct_is_binary(problem);
+    if (task->budget->tuning.grid <= 1 && (!is_poor || task->budget->tuning.general))
         task->offer(task, floor);
 }

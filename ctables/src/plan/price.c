@@ -7,6 +7,8 @@
 #define SET_UP_SHARE 0.1    /* of a method's own costs, that is spent on a closer price */
 #define DRAWS_SHARE 0.01
 #define FIRST_TRIAL 1.5e8 /* nominal nanoseconds, at most */
+#define BRIEF_TRIAL 5e6   /* where a table is guessed to take over */
+#define HOPELESS 1e18
 #define LONGEST_TRIAL 5e8
 #define WEIGHED_ATTEMPTS 5 /* that a weighted trial has time for */
 #define TIMED_ATTEMPTS 64  /* from which their mean cost is good, though they are made many at a time */
@@ -97,7 +99,9 @@ void ct_try_bid(const ct_task *task, ct_bid *bid, ct_count *count, double allowa
     double table = method->attempt_cost * exp(CT_MIN(ct_bid_loss(bid, count, 1), CT_MOST_LOG_ATTEMPTS));
     double enough = SET_UP_SHARE * bid->offer.forecast.set_up + DRAWS_SHARE * draws * table;
     int is_known = method->has_weights || (!bid->offer.is_apart && count->evidence >= CT_CREDIBLE);
-    double most = CT_MIN(CT_TRIAL_SHARE * allowance, is_known ? enough + 2 * table : INFINITY);
+    double most = CT_MIN(CT_TRIAL_SHARE * allowance, is_known           ? enough + 2 * table
+                                                     : table > HOPELESS ? BRIEF_TRIAL
+                                                                        : INFINITY);
     ct_trial trial = {.wanted = CT_MIN(CT_CREDIBLE + draws / DRAWS_PER_WANTED, MOST_WANTED),
                       .enough = enough,
                       .most = CT_MIN(CT_MAX(CT_MIN(most, FIRST_TRIAL), earlier), LONGEST_TRIAL)};

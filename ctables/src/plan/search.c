@@ -45,7 +45,8 @@ static void add(ct_task *task, ct_offer offer)
         offer.forecast.attempt *= THINNING;
         offer.forecast.set_up += ct_pilot_work(&self->budget, offer.forecast.attempt);
     }
-    if (self->count < MOST_BIDS && !task->context->status && (offer.has_weights || !parent->is_thinned))
+    int is_level = offer.has_weights && !(offer.is_uneven && self->terms.exact);
+    if (self->count < MOST_BIDS && !task->context->status && (is_level || !parent->is_thinned))
         self->bids[self->count++] =
             (ct_bid){.name = parent->name, .offer = offer, .is_thinned = parent->is_thinned};
 }
@@ -95,12 +96,12 @@ static int is_open(const search *self, const ct_bid *bid)
     double spent = context->work - self->started, set_up = set_up_left(bid);
     if (bid->is_closed || context->work > context->limit || (self->best && !could_repay(self, bid)))
         return 0;
-    if (bid->method && bid->findings[0].work + bid->findings[1].work > 0)
-        return spent < terms->patience && overdraft(self, bid, HOPE) <= 1 &&
-               table_cost(self, bid, HOPE) < CT_MOST_SET_UP;
-    if (overdraft(self, bid, 1) > exp(BEYOND_DOUBT) || bid->method)
-        return overdraft(self, bid, 1) <= exp(BEYOND_DOUBT);
-    if (set_up > terms->most_set_up || bid->offer.forecast.memory > self->budget.max_memory ||
+    if (bid->method) /* its first trial is brief if it looks hopeless, but a guess alone refuses nothing */
+        return bid->findings[0].work + bid->findings[1].work == 0 ||
+               (spent < terms->patience && overdraft(self, bid, HOPE) <= 1 &&
+                table_cost(self, bid, HOPE) < CT_MOST_SET_UP);
+    if (overdraft(self, bid, 1) > exp(BEYOND_DOUBT) || set_up > terms->most_set_up ||
+        bid->offer.forecast.memory > self->budget.max_memory ||
         (bid->offer.needs_patience && !self->budget.is_patient))
         return 0;
     int is_safe = table_cost(self, bid, 1) < terms->safe_table * (bid->is_thinned ? THINNED_WORTH : 1);
