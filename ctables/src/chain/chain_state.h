@@ -19,7 +19,8 @@ typedef struct {
     int64_t *value;
     uint32_t *filled; /* the lines whose sum is not 0 */
     size_t filled_count;
-    uint8_t *level; /* ct_level of each line's sum */
+    uint8_t *is_open; /* of a binary table with a mask, line by line, so that a trade reads it in order */
+    uint8_t *level;   /* ct_level of each line's sum */
 } ct_chain_side;
 
 /* Where a trade's two lines cross another: they hold x and sum - x, and x may be from low to high. */

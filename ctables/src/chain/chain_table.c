@@ -37,6 +37,12 @@ static void lay_out_side(ct_carver *carver, const ct_request *request, int trans
     side->value = CT_CARVE(carver, int64_t, room);
     for (size_t k = 0; carver->memory && side->is_binary && k < room; k++)
         side->value[k] = 1;
+    if (side->is_binary && request->options.upper)
+        side->is_open = CT_CARVE(carver, uint8_t, count * others);
+    for (size_t i = 0; side->is_open && i < request->m; i++)
+        for (size_t j = 0; j < request->n; j++)
+            side->is_open[transposed ? j * others + i : i * others + j] =
+                request->options.upper[i * request->n + j] > 0;
 }
 
 size_t ct_chain_lay_out(ctables_context *context, const ct_request *request, ct_cycle_graph graph,

@@ -200,8 +200,8 @@ static void trade_ones(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
 {
     const ct_request request = chain->request;
     const uint8_t *is_trading = chain->is_trading;
-    const int64_t *mask = request.options.upper;
-    size_t along = side->transposed ? request.n : 1, between = side->transposed ? 1 : request.n;
+    const uint8_t *mask = side->is_open;
+    size_t others = side->transposed ? request.m : request.n;
     size_t p = side->start[a], q = side->start[b], count = 0;
     size_t hole_a = request.options.zero_diagonal ? a : SIZE_MAX,
            hole_b = request.options.zero_diagonal ? b : SIZE_MAX;
@@ -212,7 +212,7 @@ static void trade_ones(ct_chain *chain, ct_chain_side *side, size_t a, size_t b)
         uint32_t in_a = (size_t)across[p] == line, in_b = (size_t)across[q] == line;
         uint32_t moves = (in_a ^ in_b) & (line != hole_a) & (line != hole_b);
         if (mask)
-            moves &= mask[(in_a ? b : a) * between + line * along] != 0;
+            moves &= mask[(in_a ? b : a) * others + line];
         if (is_trading)
             moves &= !is_trading[line];
         lines[count] = (uint32_t)line;
