@@ -1,6 +1,6 @@
-/* Names follow docs/methods.md: (r)_k is a falling factorial, R_k and C_k are its sums over the rows and the
- * columns, E(n) counts the ways to give lines to n 2-cycles, and B_t weighs longer cycles of total length t.
- * Everything is stored as a log. */
+/* Names follow docs/proofs/methods.md: (r)_k is a falling factorial, R_k and C_k are its sums over the rows
+ * and the columns, E(n) counts the ways to give lines to n 2-cycles, and B_t weighs longer cycles of total
+ * length t. Everything is stored as a log. */
 #include "cycles.h"
 
 #include "../base/special.h"
@@ -187,7 +187,7 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
             listed = 1;
         }
         size_t added = add_cycles(self, &context->random, &work, pairs, count, end, view);
-        ct_spend(context, 20 + 4 * (double)CT_MIN(added, end));
+        ct_spend(context, 20 + 4 * (double)CT_MIN(added, end) + (view.list ? 0.5 * (double)self->slots : 0));
         if (added == SIZE_MAX)
             return 1;
     }

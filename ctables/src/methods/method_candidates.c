@@ -117,6 +117,8 @@ void ct_offer_cycles(ct_task *task)
         if (!task->is_named)
             return;
         offer.forecast.set_up = LEAST_SET_UP; /* it says itself what is too much */
+    } else if (problem->m + problem->n > PEELED_LINES) {
+        offer.loss = ct_filter_loss(problem); /* its cells are about Poisson too */
     }
     task->offer(task, offer);
 }

@@ -9,10 +9,10 @@
 #define BAD_LUCK 20 /* times the expected attempts, that a table may take */
 
 /* Nominal nanoseconds. */
-#define PATIENCE 1.5e9 /* for a search that finds nothing, */
-#define SAFE_TABLE 6e9 /* but for one set-up that is forecast to give tables within this */
-#define GRACE 1e8      /* that exact tables may always take, where the chain could serve */
-#define LONG_WAIT 4e9  /* and the most that their set-up may, unless the tables asked for repay it */
+#define PATIENCE 1.5e9  /* for a search that finds nothing, */
+#define SAFE_TABLE 6e9  /* but for one set-up that is forecast to give tables within this */
+#define GRACE 1e8       /* that exact tables may always take, where the chain could serve */
+#define LONG_WAIT 2.5e9 /* and the most that their set-up may, unless the tables asked for repay it */
 
 static ct_assembly *plan_chain(ctables_context *context, const ct_request *request, const ct_budget *budget)
 {

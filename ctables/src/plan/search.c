@@ -89,6 +89,12 @@ static int could_repay(const search *self, const ct_bid *bid)
            (bid->method ? 1 : CLEAR_GAIN) * self->task.in_hand;
 }
 
+/* Whether its forecast is good enough for a set-up that outlasts the search's patience. */
+static int is_safe(const search *self, const ct_bid *bid)
+{
+    return table_cost(self, bid, 1) < self->terms.safe_table * (bid->is_thinned ? THINNED_WORTH : 1);
+}
+
 static int is_open(const search *self, const ct_bid *bid)
 {
     const ctables_context *context = self->task.context;
@@ -104,8 +110,8 @@ static int is_open(const search *self, const ct_bid *bid)
         bid->offer.forecast.memory > self->budget.max_memory ||
         (bid->offer.needs_patience && !self->budget.is_patient))
         return 0;
-    int is_safe = table_cost(self, bid, 1) < terms->safe_table * (bid->is_thinned ? THINNED_WORTH : 1);
-    return spent + set_up < terms->patience || (is_safe && (self->best || spent < 1.5 * terms->patience));
+    return spent + set_up < terms->patience ||
+           (is_safe(self, bid) && (self->best || spent < 1.5 * terms->patience));
 }
 
 /* The open bid of the least cost, or NULL. *rival gets what a table costs by any other, with its set-up. */
@@ -184,15 +190,23 @@ static void settle(search *self)
     self->budget.max_memory = self->memory - (self->best ? self->best->method->memory : 0);
 }
 
+/* Its forecast, and as much again or what the rival would cost, as far as a refusal could still come soon. */
+static double allowed_set_up(const search *self, const ct_bid *bid, double rival)
+{
+    double forecast = bid->offer.forecast.set_up, spent = self->task.context->work - self->started;
+    double most = self->budget.is_patient ? CT_MOST_SET_UP
+                  : is_safe(self, bid)    ? CT_MAX(self->terms.patience, 2 * forecast)
+                                          : self->terms.patience - spent - forecast;
+    return forecast + CT_MIN(CT_MAX(forecast, rival), most);
+}
+
 static void step(search *self, ct_bid *bid, double rival)
 {
     ctables_context *context = self->task.context;
     double draws = self->budget.draws;
     int is_new = !bid->method;
     if (is_new) {
-        double forecast = bid->offer.forecast.set_up;
-        double set_up =
-            forecast + CT_MAX(forecast, CT_MIN(CT_MIN(draws, CT_SURE_DRAWS) * rival, self->terms.patience));
+        double set_up = allowed_set_up(self, bid, CT_MIN(draws, CT_SURE_DRAWS) * rival);
         double outer = ct_limit_work(context, CT_MIN(context->limit, context->work + SLACK + set_up));
         build(self, bid);
         ct_limit_work(context, outer);
@@ -207,6 +221,12 @@ static void step(search *self, ct_bid *bid, double rival)
 
 /* ---- A search that has nothing in hand ---- */
 
+/* Though it is not priced. */
+static int may_serve(const search *self, const ct_bid *bid)
+{
+    return bid->method && (self->budget.is_patient || bid->evidence > 0) && overdraft(self, bid, 1) <= 1;
+}
+
 /* The bid to go by: one that has found tables, or else one with weights, whose figures mean the most. */
 static ct_bid *last_resort(search *self, int *has_weights)
 {
@@ -217,7 +237,7 @@ static ct_bid *last_resort(search *self, int *has_weights)
             continue;
         int fits =
             bid->method || (bid->offer.forecast.memory <= self->memory && set_up_left(bid) <= CT_MOST_SET_UP);
-        int is_found = bid->evidence > 0 && overdraft(self, bid, 1) <= 1;
+        int is_found = may_serve(self, bid);
         int rank = 4 * is_found + 2 * (bid->offer.has_weights && isfinite(bid->offer.loss)) + fits;
         *has_weights |= bid->offer.has_weights && fits;
         if (rank > highest || (rank == highest && table_cost(self, bid, 1) < table_cost(self, chosen, 1))) {
@@ -233,8 +253,7 @@ static ct_method *stand_in(search *self)
     ctables_context *context = self->task.context;
     int has_weights = 0;
     ct_bid *bid = last_resort(self, &has_weights);
-    if (bid && bid->method && (self->budget.is_patient || bid->evidence > 0) &&
-        overdraft(self, bid, 1) <= 1) {
+    if (bid && may_serve(self, bid)) {
         self->best = bid;
         return NULL;
     }
