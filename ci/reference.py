@@ -1,4 +1,4 @@
-"""Prints docs/reference.md, from the docstrings of the public names."""
+"""Prints docs/guide/reference.md, from the docstrings of the public names."""
 
 import inspect
 import re
@@ -19,29 +19,15 @@ def signature(name: str, function: Any) -> str:
     return "```text\n{}\n```".format("\n".join(lines))
 
 
-def entries(section: str) -> str:
-    """A NumPy-style list of terms, each with its indented text."""
-    items = []
-    for entry in re.split(r"\n(?=\S)", section.strip()):
-        head, _, text = entry.partition("\n")
-        term, _, kind = head.partition(" : ")
-        item = f"- `{term}`{f' ({kind})' if kind else ''}{f': {text}' if text else ''}"
-        items.append(
-            textwrap.fill(" ".join(item.split()), 120, subsequent_indent="  ", break_on_hyphens=False)
-        )
-    return "\n".join(items)
-
-
 def markdown(item: Any) -> str:
-    text, *sections = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.getdoc(item) or "")
-    for title, section in zip(sections[::2], sections[1::2], strict=True):
-        text += f"\n\n**{title}**\n\n{section if title in ('Examples', 'Notes') else entries(section)}"
+    """The docstring up to its sections. The guide and `help` have those."""
+    text = re.split(r"\n\n\w+\n-{3,}\n", inspect.getdoc(item) or "")[0]
     return re.sub(r"(?m)^>>> .*(\n.+)*", lambda lines: f"```pycon\n{lines[0]}\n```", text)
 
 
 def pieces() -> Iterator[str]:
     yield "# Reference"
-    yield "The public names of `ctables`. `ci/docs --write` makes this page from their docstrings."
+    yield "The public names of `ctables`, from their docstrings. `help(name)` also describes each argument."
     for name in sorted(ctables.__all__, key=lambda name: (name[0].isupper(), name)):
         item = getattr(ctables, name)
         yield f"## `{name}`"

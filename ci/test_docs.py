@@ -13,14 +13,14 @@ import pytest
 import ctables
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def snippets(page):
     return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text())
 
 
-@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_snippets_of_a_page_run_in_order(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     program = "\n".join(snippets(page))
@@ -32,7 +32,10 @@ def test_the_snippets_of_a_page_run_in_order(page, tmp_path):
 def test_a_worked_example_prints_what_its_section_shows(script, capsys):
     runpy.run_path(str(script))
     section = (
-        (ROOT / "docs" / "examples.md").read_text().split(f"examples/{script.name}")[-1].split("\n## ")[0]
+        (ROOT / "docs" / "guide" / "examples.md")
+        .read_text()
+        .split(f"examples/{script.name}")[-1]
+        .split("\n## ")[0]
     )
     pattern = r"(?m)^(.*)\np-value: ([^\s,]+)(?: \(95%: (\S+) to (\S+)\))?|p-value +BH\n +(\S+ +\S+ +\S+)"
     printed, shown = re.findall(pattern, capsys.readouterr().out), re.findall(pattern, section)
@@ -43,7 +46,7 @@ def test_a_worked_example_prints_what_its_section_shows(script, capsys):
         assert abs(float(pvalue or 0) - float(expected[1] or 0)) <= 1.5 * (float(high or 0) - float(low or 0))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links(page):
     prose = re.sub(r"(?ms)^```.*?^```|`[^`\n]*`", "", page.read_text())
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -58,11 +61,11 @@ def test_links(page):
 
 def test_the_reference_is_current():
     page = runpy.run_path(str(ROOT / "ci" / "reference.py"))["page"]()
-    assert page == (ROOT / "docs" / "reference.md").read_text(), "run ci/docs --write"
+    assert page == (ROOT / "docs" / "guide" / "reference.md").read_text(), "run ci/docs --write"
 
 
 def test_the_examples_in_the_reference():
-    text = (ROOT / "docs" / "reference.md").read_text().replace("\n```", "\n\n```")
+    text = (ROOT / "docs" / "guide" / "reference.md").read_text().replace("\n```", "\n\n```")
     examples = doctest.DocTestParser().get_doctest(text, dict(vars(ctables)), "reference", None, 0)
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert failed == 0 < attempted

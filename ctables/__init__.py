@@ -13,7 +13,7 @@ from ._reading.read import read_table
 from ._sampling.sampler import Sampler, sample
 from ._sampling.with_sum import sample_with_sum
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BudgetError",

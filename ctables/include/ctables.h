@@ -24,9 +24,9 @@
 extern "C" {
 #endif
 
-#define CTABLES_VERSION "0.2.0"
+#define CTABLES_VERSION "0.3.0"
 #define CTABLES_VERSION_MAJOR 0
-#define CTABLES_VERSION_MINOR 2
+#define CTABLES_VERSION_MINOR 3
 #define CTABLES_VERSION_PATCH 0
 
 /* An upper bound that restricts nothing. */

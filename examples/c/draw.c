@@ -1,5 +1,5 @@
 /* Draws binary tables with a zero diagonal, which are directed graphs with given out- and in-degrees.
- * It is valid C99 and C++. To build it, see CMakeLists.txt or docs/embedding.md. */
+ * It is valid C99 and C++. To build it, see CMakeLists.txt or docs/guide/embedding.md. */
 #include <stdio.h>
 
 #include <ctables.h>

@@ -161,8 +161,8 @@ def test_tests_send_back_statistics_and_not_tables():
     executor = Immediate()
     ctables.volume_test(HAIR_EYE, n_resamples=50_000, rng=5, workers=executor)
     runs = [run for answer in executor.answers for run in answer]
-    assert sum(values.nbytes for values, _ in runs) == 8 * 50_000
-    assert all(log_weights is None for _, log_weights in runs)
+    assert sum(run.values.nbytes for run in runs) == 8 * 50_000
+    assert all(run.log_weights is None for run in runs)
 
 
 def test_an_error_in_a_worker_reaches_the_caller(workers):

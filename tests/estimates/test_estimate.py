@@ -142,7 +142,7 @@ def test_a_loose_bound_gives_a_marked_normal_interval(loose_bound):
 def test_a_small_effective_sample_gives_a_warning(loose_bound, monkeypatch):
     monkeypatch.setattr(estimating, "_trial_time", lambda sampler: 5e8)
     with pytest.warns(RuntimeWarning, match="effective sample size is only"):
-        assert not estimate_volume([1] * 4, [1] * 4, rtol=0.9, rng=0).guaranteed
+        assert not estimate_volume([1] * 9, [1] * 9, rtol=0.9, rng=0).guaranteed
 
 
 def test_a_hopeless_tolerance_is_refused_with_one_that_works():

@@ -112,8 +112,8 @@ def test_one_table_does_not_pay_for_a_large_set_up():
 
 
 def test_hopeless_margins_are_refused_but_can_be_weighted():
-    sums, upper = [2] * 600, np.ones((600, 600), dtype=int)
-    upper[0, :2] = 0  # which leaves the table to the general envelope
+    sums, upper = [2] * 600, np.full((600, 600), 2)
+    upper[0, :2], upper[1:, 0] = 0, 1  # small columns, with bounds that only the general envelope takes
     sampler = ctables.Sampler(sums, sums, upper=upper, method="envelope", max_attempts=1)
     with pytest.raises(ctables.BudgetError, match=r"attempts.*seconds.*weighted"):
         sampler.sample(rng=0)
@@ -163,7 +163,7 @@ def ctrl_c_soon():
         ([100] * 20, [100] * 20, {"method": "columnwise"}),
         ([300, 700], [10] * 100, {"method": "two_row"}),
         ([8] * 40, [8] * 40, {"method": "cycles", "upper": 1}),
-        ([3] * 400, [3] * 400, {"method": "envelope", "upper": 1 - np.eye(400) - np.eye(400, k=1)}),
+        ([2] * 3000, [2] * 3000, {"method": "envelope", "upper": [1] + [2] * 2999}),
     ],
 )
 def test_ctrl_c_ends_a_draw_that_would_never_finish(rows, cols, options):

@@ -1,4 +1,4 @@
-"""Hats: piecewise exponential upper bounds on tilted densities. docs/laws.md has the method.
+"""Hats: piecewise exponential upper bounds on tilted densities. docs/guide/laws.md has the method.
 
 A *slot* is a law on a range with one tilt. It stands for one cell, or for several cells that are alike.
 """

@@ -1,4 +1,4 @@
-"""Algorithms 8 and 9, for any law in each cell. docs/laws.md has the method.
+"""Algorithms 8 and 9, for any law in each cell. docs/guide/laws.md has the method.
 
 Most columns are drawn given their sums. The margins then force the *closing* column, and the table is kept in
 proportion to the densities there. Where bounds or poles rule out some of its cells, several columns close the

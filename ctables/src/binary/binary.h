@@ -1,5 +1,5 @@
 /* The envelope for binary tables, with any mask and any weights on the cells. It follows how many rows are in
- * each state, and picks the rows only for an accepted attempt. docs/binary.md has the proof. */
+ * each state, and picks the rows only for an accepted attempt. docs/proofs/binary.md has the proof. */
 #ifndef CT_BINARY_H
 #define CT_BINARY_H
 

@@ -1,5 +1,5 @@
-/* What an attempt reads, and what it works on. Names follow docs/binary.md. A state is a class of rows and
- * what one of them has left: state head + s, where `head` is the class's first. */
+/* What an attempt reads, and what it works on. Names follow docs/proofs/binary.md. A state is a class of rows
+ * and what one of them has left: state head + s, where `head` is the class's first. */
 #ifndef CT_BINARY_TABLES_H
 #define CT_BINARY_TABLES_H
 

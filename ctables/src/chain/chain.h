@@ -1,4 +1,5 @@
-/* A reversible Markov chain on the tables of a request, for the tests and as a method. See docs/chain.md.
+/* A reversible Markov chain on the tables of a request, for the tests and as a method. See
+ * docs/proofs/chain.md.
  *
  * Every move first chooses a set of tables in a way that is the same from each of them, and then moves
  * reversibly within that set. A round is as likely to make a sequence of moves as its reverse, so it is

@@ -1,5 +1,5 @@
 /* The envelope method: columns are drawn one by one under a bound that is a product over the rows.
- * docs/envelope.md has the proof. */
+ * docs/proofs/envelope.md has the proof. */
 #ifndef CT_ENVELOPE_H
 #define CT_ENVELOPE_H
 

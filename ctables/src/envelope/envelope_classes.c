@@ -1,7 +1,6 @@
 /* Groups the rows that can share tables. */
 #include "envelope_model.h"
 
-#define SMALL_CAP 4    /* a cap up to this is kept even where it is redundant, so that rows stay alike */
 #define FEW_STATES 3e4 /* below this many, only rows with equal sums share */
 #define WIDEST_CLASS 0.3
 #define CLASS_LOSS 0.3 /* in log attempts */
@@ -13,20 +12,6 @@
 #define MOST_WIDENINGS 5
 #define SPARSE_MEAN 20 /* of a cell, up to which holes may be ignored; denser tables can take a grid */
 #define HASH_COST 10.0 /* nominal nanoseconds for a cell */
-
-size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transposed, size_t i, size_t j)
-{
-    int64_t row = (transposed ? problem->cols : problem->rows)[i],
-            col = (transposed ? problem->rows : problem->cols)[j];
-    int64_t cap = ct_upper(problem, transposed, i, j);
-    if (model->ignores_holes && cap == 0)
-        cap = problem->cap ? problem->cap : CTABLES_NO_BOUND;
-    if (model->leeway)
-        return cap == CTABLES_NO_BOUND ? SIZE_MAX : (size_t)cap;
-    if (!problem->log_weights && cap > SMALL_CAP && cap >= CT_MIN(row, col))
-        return col <= SMALL_CAP ? (size_t)col : SIZE_MAX;
-    return (size_t)CT_MIN(cap, col);
-}
 
 static int alike(const ct_model *model, const ct_problem *problem, int transposed, size_t a, size_t b)
 {
@@ -48,7 +33,7 @@ static void find_plain_kinds(const ct_model *model, const ct_problem *problem, i
         if (problem->hole[k] != CT_NO_HOLE)
             kind[transposed ? problem->hole[k] : k] = SIZE_MAX;
     for (size_t i = 0; i < model->m; i++) {
-        size_t *own = first + (problem->cap > SMALL_CAP && rows[i] > problem->cap);
+        size_t *own = first + (problem->cap > CT_SMALL_CAP && rows[i] > problem->cap);
         kind[i] = kind[i] ? i : (*own = CT_MIN(*own, i));
     }
 }

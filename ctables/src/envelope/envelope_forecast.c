@@ -29,6 +29,20 @@
 #define LARGEST_POOLED_SUM 32
 #define LEAST_SINGLE_SHARE 0.1 /* of the variance */
 
+size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transposed, size_t i, size_t j)
+{
+    int64_t row = (transposed ? problem->cols : problem->rows)[i],
+            col = (transposed ? problem->rows : problem->cols)[j];
+    int64_t cap = ct_upper(problem, transposed, i, j);
+    if (model->ignores_holes && cap == 0)
+        cap = problem->cap ? problem->cap : CTABLES_NO_BOUND;
+    if (model->leeway)
+        return cap == CTABLES_NO_BOUND ? SIZE_MAX : (size_t)cap;
+    if (!problem->log_weights && cap > CT_SMALL_CAP && cap >= CT_MIN(row, col))
+        return col <= CT_SMALL_CAP ? (size_t)col : SIZE_MAX;
+    return (size_t)CT_MIN(cap, col);
+}
+
 /* About how many values matter for a cell that is tilted to lie near `mean`, judging by the curvature there.
  */
 static double likely_values(const double *weights, size_t most, double mean)

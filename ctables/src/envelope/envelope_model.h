@@ -100,13 +100,15 @@ CT_INLINE double ct_clip(double value, double most) { return CT_MAX(-most, CT_MI
 
 /* ---- envelope_classes.c ---- */
 
-/* The largest value of a cell, or SIZE_MAX where its weight is 1 on every value. */
-size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transposed, size_t i, size_t j);
-
 /* Fills m, n, classes, class, class_of, states and loss. Returns the forecast for those classes. */
 ct_forecast ct_find_classes(ct_model *model, const ct_problem *problem, int transposed);
 
 /* ---- envelope_forecast.c ---- */
+
+#define CT_SMALL_CAP 4 /* a cap up to this is kept even where it is redundant, so that rows stay alike */
+
+/* The largest value of a cell, or SIZE_MAX where its weight is 1 on every value. */
+size_t ct_cell_most(const ct_model *model, const ct_problem *problem, int transposed, size_t i, size_t j);
 
 ct_forecast ct_forecast_classes(const ct_model *model, const ct_problem *problem, int transposed);
 

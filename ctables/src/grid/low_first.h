@@ -1,5 +1,5 @@
 /* Huge margins, low parts first: light lines are drawn on their own, every other cell is step * y + v with
- * 0 <= v < step, and an open envelope draws the y last. docs/grids.md has the proof. */
+ * 0 <= v < step, and an open envelope draws the y last. docs/proofs/grids.md has the proof. */
 #ifndef CT_LOW_FIRST_H
 #define CT_LOW_FIRST_H
 

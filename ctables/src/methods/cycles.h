@@ -1,5 +1,5 @@
 /* Sparse tables, as cycles that are given rows and columns independently. Where no cell may exceed 1 there
- * are no cycles longer than 1, and the method is random pairing. docs/methods.md has the proof. */
+ * are no cycles longer than 1, and the method is random pairing. docs/proofs/methods.md has the proof. */
 #ifndef CT_CYCLES_H
 #define CT_CYCLES_H
 

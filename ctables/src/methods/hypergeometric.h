@@ -1,4 +1,4 @@
-/* Tables under Fisher's null of independence: table x has weight 1 / prod x_ij!. See docs/laws.md. */
+/* Tables under Fisher's null of independence: table x has weight 1 / prod x_ij!. See docs/proofs/laws.md. */
 #ifndef CT_HYPERGEOMETRIC_H
 #define CT_HYPERGEOMETRIC_H
 

@@ -1,5 +1,6 @@
 /* Peeling, for the uniform law: the lightest line is a uniform composition of what it has left, over its open
- * cells, and is kept in proportion to the number of such compositions. docs/methods.md has the proof. */
+ * cells, and is kept in proportion to the number of such compositions. docs/proofs/methods.md has the proof.
+ */
 #ifndef CT_PEELING_H
 #define CT_PEELING_H
 

@@ -1,5 +1,5 @@
 /* Small tables at any scale and under any bounds: independent cells, tilted so that their means meet the
- * margins, with a spanning tree of wide cells forced by the others. docs/methods.md has the proof.
+ * margins, with a spanning tree of wide cells forced by the others. docs/proofs/methods.md has the proof.
  *
  * Some lines are retried on their own, so a table takes fewer attempts than U / count. Only a trial (an
  * attempt at an unwanted table, under context->weighted) has the mean weight count / U. So this method is

@@ -1,5 +1,6 @@
 /* Nearly exact tables from any method with weights: a table of weight w is kept with probability
- * min(1, w / M). Only the tables above the ceiling M are then too rare. docs/inexact.md has the details. */
+ * min(1, w / M). Only the tables above the ceiling M are then too rare. docs/proofs/methods.md has the
+ * details. */
 #ifndef CT_NEAR_EXACT_H
 #define CT_NEAR_EXACT_H
 

@@ -1,4 +1,4 @@
-/* The planner's loop. It knows no method by name. docs/methods.md describes it. */
+/* The planner's loop. It knows no method by name. docs/proofs/methods.md describes it. */
 #ifndef CT_SEARCH_H
 #define CT_SEARCH_H
 

@@ -1,5 +1,5 @@
 /* The envelope for Poisson cells, in closed form: it has no tables of states, so its cost does not grow with
- * the total. docs/envelope.md has the proof. */
+ * the total. docs/proofs/envelope.md has the proof. */
 #ifndef CT_POISSON_H
 #define CT_POISSON_H
 

@@ -1,5 +1,6 @@
-/* The envelope's tables. Names follow docs/envelope.md: a row has s left to place at step j, its cell has the
- * law q(x | s) = w(x) g_{j+1}(s - x) / h_j(s), and g_j = h_j u_j up to a constant. Tilts are folded into w.
+/* The envelope's tables. Names follow docs/proofs/envelope.md: a row has s left to place at step j, its cell
+ * has the law q(x | s) = w(x) g_{j+1}(s - x) / h_j(s), and g_j = h_j u_j up to a constant. Tilts are folded
+ * into w.
  *
  *   state   a value of s
  *   class   rows that share their tables

@@ -1,4 +1,4 @@
-/* Tables that equal their transposes. A line is a vertex, and its sum is its degree. docs/symmetric.md
+/* Tables that equal their transposes. A line is a vertex, and its sum is its degree. docs/proofs/symmetric.md
  * describes the methods. Each constructor takes a part from ct_reduce_symmetric. */
 #ifndef CT_SYMMETRIC_H
 #define CT_SYMMETRIC_H

@@ -244,7 +244,7 @@ def test_errors(options, error, message):
 
 
 def test_a_hopeless_table_is_refused():
-    with pytest.raises(ctables.BudgetError, match=r"roughly .*; merge rows or columns$"):
+    with pytest.raises(ctables.BudgetError, match=r"roughly .*; use exact=False, or merge rows or columns$"):
         ctables.sample([20] * 25, [20] * 25, law=stats.gamma(2))
 
 

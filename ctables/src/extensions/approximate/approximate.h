@@ -1,4 +1,4 @@
-/* Algorithms 2 and 5 of DeSalvo and Zhao, with the departures that docs/paper.md lists.
+/* Algorithms 2 and 5 of DeSalvo and Zhao, with the departures that docs/proofs/paper.md lists.
  * Errors are left in the context. Tables are m by n, row-major. */
 #ifndef CT_APPROXIMATE_H
 #define CT_APPROXIMATE_H

@@ -1,5 +1,6 @@
 /* The inner loops of Algorithms 7, 8 and 9, for cells whose densities are piecewise exponential.
- * Python builds the densities and the plan; docs/laws.md has the method. Discrete values are whole doubles.
+ * Python builds the densities and the plan; docs/proofs/laws.md has the method. Discrete values are whole
+ * doubles.
  */
 #ifndef CT_CELLWISE_H
 #define CT_CELLWISE_H

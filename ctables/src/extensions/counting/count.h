@@ -1,5 +1,5 @@
 /* Kernels that count tables modulo odd primes below 2^62. The caller checks the input, supplies enough
- * primes and combines the residues. docs/counting.md derives each method. */
+ * primes and combines the residues. docs/proofs/counting.md derives each method. */
 #ifndef CT_COUNT_H
 #define CT_COUNT_H
 

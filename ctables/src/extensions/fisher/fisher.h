@@ -1,4 +1,4 @@
-/* Exact p-values of Fisher's test. docs/fisher.md describes the methods. */
+/* Exact p-values of Fisher's test. docs/proofs/tests.md describes the methods. */
 #ifndef CT_FISHER_H
 #define CT_FISHER_H
 
