@@ -66,7 +66,7 @@ static double find_masses(const ct_binary_model *model, size_t j, const double *
             const ct_odds *odds = ct_odds_of(model->binary->step + j, window.first);
             double *log_mass = fitter->log_mass + window.first;
             for (size_t x = 0; x < window.count; x++)
-                log_mass[x] = odds[x].log_u + log_h[window.first + x] + slope * (double)(int64_t)x;
+                log_mass[x] = CT_LOG_WAYS(odds[x]) + log_h[window.first + x] + slope * (double)(int64_t)x;
             if (model->class[a].size > 0)
                 spread_class(window, model->class[a].size, log_mass, fitter->mass + window.first, &expected,
                              &variance);
@@ -132,7 +132,7 @@ static double fit_steps(ct_binary_model *model, ct_recursion *at)
         {
             const ct_odds *odds = ct_odds_of(step, window.first);
             for (size_t x = 0; x < window.count; x++)
-                fitter.log_plain[window.first + x] = odds[x].rare;
+                fitter.log_plain[window.first + x] = CT_LOG_ROWS(odds[x]);
         }
         ct_step_back(model, j, model->tilts[j] -= drift, at->log_g, at->log_h);
         drift = find_masses(model, j, at->log_h, left, drift, &fitter);

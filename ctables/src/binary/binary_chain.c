@@ -67,8 +67,8 @@ static void bound_owner(const ct_binary_model *model, size_t j, ct_recursion *at
             log_scale += at->mass[own.first + x] * (as_owner[x] - as_waiting[x]);
     for (size_t x = 0; x < own.count; x++) {
         double log_y = CT_MIN(as_owner[x] - as_waiting[x] - log_scale, 700);
-        odds[x].rare = as_owner[x] > CT_NEVER / 2 ? exp(log_y) / step->waiting.count : 0;
-        as_waiting[x] += ct_log_owner_factor(odds[x].rare);
+        CT_OWNER_WEIGHT(odds[x]) = as_owner[x] > CT_NEVER / 2 ? exp(log_y) / step->waiting.count : 0;
+        as_waiting[x] += ct_log_owner_factor(CT_OWNER_WEIGHT(odds[x]));
     }
     at->log_bound += log_scale - 1;
 }
@@ -129,7 +129,7 @@ static void run_backward(const ct_binary_model *model, const solver *work)
         {
             ct_odds *odds = ct_odds_of(step, window.first);
             for (size_t x = 0; x < window.count; x++)
-                odds[x].log_u = log_g[window.first + x] = log_h[window.first + x];
+                CT_LOG_H(odds[x]) = log_g[window.first + x] = log_h[window.first + x];
         }
         ct_window own = waiting_window(model, j);
         for (size_t x = 0; x < own.count; x++) {
@@ -209,8 +209,8 @@ CT_KERNEL(void, pass_ways_down,
         ct_odds *restrict odds = ct_odds_of(model->binary->step + j, window.first);
         double *own = ways + window.first, log_odds = model->tilts[j] + window.log_weight;
         for (size_t x = 0; x < window.count; x++) {
-            odds[x].rare = own[x] + odds[x].log_u;
-            odds[x].log_u = old[x] = own[x];
+            CT_LOG_ROWS(odds[x]) = own[x] + CT_LOG_H(odds[x]);
+            CT_LOG_WAYS(odds[x]) = old[x] = own[x];
         }
         old[window.count] = CT_NEVER;
         for (size_t x = 0; x < window.count; x++)
@@ -238,9 +238,9 @@ static void note_masses(const ct_binary_model *model, const solver *work)
         double share = 1.0 / CT_MAX(step->waiting.count, 1), log_share = log(share), log_rest = log1p(-share);
         for (size_t s = own.low; s < own.low + own.count; s++) {
             double *waiting = ways + step->waiting.head + s;
-            double as_owner = ct_odds_of(step, self->owner_head + s)->log_u;
+            double as_owner = CT_LOG_H(*ct_odds_of(step, self->owner_head + s));
             double gain = share < 1 && as_owner > CT_NEVER / 2
-                              ? as_owner - ct_odds_of(step, step->waiting.head + s)->log_u
+                              ? as_owner - CT_LOG_H(*ct_odds_of(step, step->waiting.head + s))
                               : 0;
             owner[s] = *waiting + log_share - (1 - share) * gain;
             *waiting = share < 1 ? *waiting + log_rest + share * gain : CT_NEVER;

@@ -71,7 +71,7 @@ double ct_owner_weights(const ct_binary *self, const ct_binary_step *step, const
     double sum = 0;
     *log_bound = -1;
     for (size_t e = first; e < end; e++) {
-        double y = as_owner(self, step, crowd->state[e])->rare;
+        double y = CT_OWNER_WEIGHT(*as_owner(self, step, crowd->state[e]));
         sum += crowd->count[e] * y;
         *log_bound += crowd->count[e] * ct_log_owner_factor(y);
     }
@@ -95,7 +95,8 @@ static owner remove_owner(const ct_binary *self, const ct_binary_step *step, ct_
     owner found;
     found.weight = ct_owner_weights(self, step, crowd, e, end, &found.log_bound);
     double rest = ct_uniform(random) * found.weight;
-    while (e + 1 < end && (rest -= crowd->count[e] * as_owner(self, step, crowd->state[e])->rare) >= 0)
+    while (e + 1 < end &&
+           (rest -= crowd->count[e] * CT_OWNER_WEIGHT(*as_owner(self, step, crowd->state[e]))) >= 0)
         e++;
     found.state = crowd->state[e];
     found.log_bound += as_owner(self, step, found.state)->log_u;

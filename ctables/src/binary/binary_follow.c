@@ -69,7 +69,7 @@ static void enter(follower *walk, const ct_binary_step *step)
         gather(walk, step->waiting.head, step->waiting.head + step->waiting.top + 1);
         double log_bound;
         walk->owner_weight = ct_owner_weights(self, step, &walk->crowd, 0, walk->crowd.groups, &log_bound);
-        walk->owner_chance = own->rare / walk->owner_weight;
+        walk->owner_chance = CT_OWNER_WEIGHT(*own) / walk->owner_weight;
         walk->log_bound += log_bound + own->log_u;
         remove_row(walk, state);
     }

@@ -151,9 +151,14 @@ void ct_await_owner(const ct_binary_model *model, size_t j, double *log_g);
 /* From log g after step j: log h before it, and the `rare` of its odds. */
 void ct_step_back(const ct_binary_model *model, size_t j, double tilt, const double *log_g, double *log_h);
 
+/* Until a step is fitted, its odds are the only room for each of its states. They hold log h after the run
+ * backward; and after the run forward, the log of the expected rows, and that less log h. */
+#define CT_LOG_H(odds) ((odds).log_u)
+#define CT_LOG_ROWS(odds) ((odds).rare)
+#define CT_LOG_WAYS(odds) ((odds).log_u)
+
 /* Finds tilts under which the rows, with u = 1, give the right expected sums at the fitted steps, given log g
- * after them. Until a step is fitted, its odds then hold the log of each state's expected rows in `rare`, and
- * that less log h in `log_u`. */
+ * after them. Leaves CT_LOG_ROWS and CT_LOG_WAYS in their odds. */
 void ct_settle_tilts(ct_binary_model *model, const double *log_g);
 
 CT_INLINE double ct_chance_of_one(double rare) { return signbit(rare) ? 1 + rare : rare; }

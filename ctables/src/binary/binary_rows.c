@@ -14,7 +14,8 @@ void ct_picker_carve(ct_picker *picker, const ct_binary *self, ct_carver *carver
     picker->cursor = CT_CARVE(carver, uint32_t, self->m + self->n);
     picker->label = CT_CARVE(carver, uint32_t, self->m);
     picker->offset = CT_CARVE(carver, size_t, self->m);
-    picker->seen = CT_CARVE(carver, uint32_t, self->m + SPREAD);
+    picker->seen = CT_CARVE(carver, uint32_t, self->m);
+    picker->states = CT_CARVE(carver, uint32_t, self->m + SPREAD);
 }
 
 CT_INLINE void shelve(const ct_binary *self, const ct_picker *picker, uint32_t state, uint32_t row)
@@ -107,7 +108,7 @@ CT_INLINE void pick_pooled(const ct_binary *restrict self, const ct_picker *rest
         const ct_binary_step *step = self->step + j;
         int has_owner = step->hole != CT_NO_ROW && step->waiting.first == CT_NO_ROW;
         uint32_t owner_state = path->owner[j], sum = step->sum;
-        uint32_t *state = picker->seen;
+        uint32_t *state = picker->states;
         if (has_owner)
             path->owner[j] = take(self, picker, random, &unused, owner_state);
         for (uint32_t k = path->known[j]; k < sum; k += move++->count) { /* one loop is easier to predict */

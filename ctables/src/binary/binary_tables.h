@@ -23,6 +23,9 @@ typedef struct {
     double log_u;
 } ct_odds;
 
+/* The owner of a hole has no cell to draw, so its odds hold y instead: the weight with which it is picked. */
+#define CT_OWNER_WEIGHT(odds) ((odds).rare)
+
 /* The frequencies t = 2 pi k / period, for k from 1. */
 typedef struct {
     float period, unseen; /* unseen: how many frequencies have no lane */
@@ -47,7 +50,7 @@ typedef struct {
     ct_waiting waiting; /* if there is a hole */
     uint32_t unguarded; /* a row whose cell is drawn as if it were open, but must come out 0; or CT_NO_ROW */
     uint32_t classes;   /* how many can have rows */
-    ct_odds *odds;      /* in the owner's class, `rare` is y: the weight with which a row is picked */
+    ct_odds *odds;
     const uint32_t *shift;    /* per class: from a state to its place in `odds`, modulo 2^32. NULL for none */
     const uint32_t *class_of; /* per state, if there are shifts */
     const ct_waves *waves;
@@ -184,8 +187,8 @@ typedef struct {
     uint32_t *cursor;  /* per line, for compressed rows */
     uint32_t *label;   /* per row: the row of the table that it turns out to be */
     size_t *offset;    /* per row: that row's, in the view */
-    uint32_t
-        *seen; /* per row: its latest column in the closing block. Before that, the states of a step's ones */
+    uint32_t *seen;    /* per row: its latest column in the closing block */
+    uint32_t *states;  /* from which a step's ones come */
 } ct_picker;
 
 void ct_picker_carve(ct_picker *picker, const ct_binary *self, ct_carver *carver);
