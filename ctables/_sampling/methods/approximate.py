@@ -1,4 +1,4 @@
-"""Algorithm 2, and Algorithms 5 and 6: nearly uniform tables. docs/proofs/paper.md has their measured bias."""
+"""Algorithms 2, 5 and 6: nearly uniform tables. docs/proofs/paper.md has their measured bias."""
 
 import math
 

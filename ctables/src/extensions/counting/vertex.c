@@ -8,8 +8,9 @@
 
 #define EDGE_COST 20.0  /* nominal nanoseconds for each edge in a pivot */
 #define TERM_COST 100.0 /* for each choice of signs in a cone's term, besides the square of the dimension */
-#define COST_BITS 52 /* twice an alternating sum round a cycle is then below 2^60, and so below the primes   \
-                      */
+#define COST_BITS                                                                                            \
+    52 /* twice an alternating sum round a cycle is then below 2^60, and so below the primes                 \
+        */
 
 /* The tree is rooted at node 0. A node stands for the edge to its parent too. */
 typedef struct {
