@@ -23,7 +23,9 @@
 #define MOST_TILTS 100
 
 /* Nominal nanoseconds, for each row. */
-#define EARLY_COST 30.0 /* but this for each early cell */
+#define EARLY_COST 30.0 /* but this for each early cell, */
+#define COLD_COST 300.0 /* and this for one with more values than stay in the cache */
+#define CACHED_VALUES 256
 #define MOMENT_COST 3.0
 #define FREQUENCY_COST 60.0
 
@@ -232,7 +234,8 @@ static int draw_early_cells(const ct_poisson *self, ctables_context *context, co
         work->early[k] = x;
         work->left[self->m + cell->column] -= x;
         context->log_weight += log_keeping(cell, work->left[cell->row] -= x);
-        if (!ct_spend(context, EARLY_COST) || !(context->log_weight > level))
+        if (!ct_spend(context, cell->count > CACHED_VALUES ? COLD_COST : EARLY_COST) ||
+            !(context->log_weight > level))
             return 0;
     }
     context->log_weight = context->weighted ? context->log_weight : 0;

@@ -116,13 +116,11 @@ static void set_limit(ctables_sampler *sampler, ct_part *part, const ctables_opt
                  method->name);
         return;
     }
-    int is_set_up_long = !method->draw && !options->symmetric && ct_table_cost(method) < CT_TABLE_LIMIT;
+    int is_doubtful = !method->draw && ct_table_cost(method) < CT_TABLE_LIMIT;
     snprintf(sampler->refusal, sizeof sampler->refusal,
-             "one %stable by the %s method would take %s 10^%.1f attempts (10^%.1f seconds)%s, which is more "
-             "than %s",
-             strcmp(method->name, "near_exact") ? "exact " : "", method->name,
-             method->draw ? "about" : "roughly", digits, seconds,
-             is_set_up_long ? " after a long set-up" : "",
+             "one %stable by the %s method would take %s 10^%.1f attempts (10^%.1f seconds)%s than %s",
+             method->is_inexact ? "" : "exact ", method->name, method->draw ? "about" : "roughly", digits,
+             seconds, is_doubtful ? " by a forecast, and finding out would take more" : ", which is more",
              max_attempts ? "max_attempts" : "the default allows");
 }
 
