@@ -8,13 +8,6 @@ from typing import Any
 Speller = Callable[[str, Any], str]
 
 
-class Placeholder(str):
-    """Stands for a value that the user must choose, such as NUMBER, and is shown without quotes."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
 def as_keyword(name: str, value: Any = None) -> str:
     return name if value is None else f"{name}={value!r}"
 

@@ -187,7 +187,9 @@ static void settle(search *self)
         }
     }
     self->task.in_hand = self->best ? table_cost(self, self->best, 1) : INFINITY;
-    self->budget.max_memory = self->memory - (self->best ? self->best->method->memory : 0);
+    self->budget.max_memory = self->memory;
+    for (const ct_bid *bid = self->bids; bid < self->bids + self->count; bid++)
+        self->budget.max_memory -= bid->method ? bid->method->memory : 0;
 }
 
 /* Its forecast, and as much again or what the rival would cost, as far as a refusal could still come soon. */
@@ -268,7 +270,8 @@ static ct_method *stand_in(search *self)
     }
     char what[64];
     snprintf(what, sizeof what, "the %s method", bid->name);
-    if (!bid->method && ct_afford(context, &self->budget, what, bid->offer.forecast.memory) &&
+    if (!bid->method &&
+        ct_afford(context, &(ct_budget){.max_memory = self->memory}, what, bid->offer.forecast.memory) &&
         set_up_left(bid) > CT_MOST_SET_UP)
         ct_refuse(context, (ct_remedies){.kinds = CT_MERGE_LINES | CT_LARGER_UNITS},
                   "%s's set-up would take about %.2g seconds for these margins and cells", what,

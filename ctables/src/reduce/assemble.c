@@ -101,14 +101,12 @@ static int draw(const ct_method *method, ctables_context *context, void *scratch
     return 0;
 }
 
-void ct_reduction_clear(ct_reduction *reduction)
+static void release(ct_method *method)
 {
+    const ct_reduction *reduction = &((ct_assembly *)method)->reduction;
     for (size_t k = 0; k < reduction->part_count; k++)
         ct_method_free(reduction->parts[k].method);
-    memset(reduction, 0, sizeof *reduction);
 }
-
-static void release(ct_method *method) { ct_reduction_clear(&((ct_assembly *)method)->reduction); }
 
 ct_assembly *ct_assembly_new(ctables_context *context, const ct_request *request, const char *name)
 {

@@ -19,9 +19,6 @@ typedef struct {
 ct_assembly *ct_assembly_new(ctables_context *context, const ct_request *request, const char *name);
 ct_assembly *ct_assembly_finish(ctables_context *context, ct_assembly *assembly);
 
-/* Frees the parts' methods, and leaves the reduction empty. */
-void ct_reduction_clear(ct_reduction *reduction);
-
 /* Each of these makes one attempt at each part if `once`, and returns whether it gave a table. Otherwise a
  * part's max_attempts is its limit, and reaching that is an error. `scratch` has parts_scratch bytes. */
 int ct_assemble_dense(const ct_assembly *assembly, ctables_context *context, char *scratch, int64_t *table,
