@@ -20,7 +20,9 @@ def snippets(page):
     return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text())
 
 
-@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize(
+    "page", list(filter(snippets, PAGES)), ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 def test_the_snippets_of_a_page_run_in_order(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     program = "\n".join(snippets(page))
