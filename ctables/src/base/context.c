@@ -1,3 +1,10 @@
+#if defined(__linux__) && !defined(CTABLES_PORTABLE) && !defined(_DEFAULT_SOURCE)
+#define _DEFAULT_SOURCE /* for madvise */
+#endif
+#if defined(__linux__) && !defined(CTABLES_PORTABLE)
+#include <sys/mman.h>
+#endif
+
 #include "context.h"
 
 #include <math.h>
@@ -6,6 +13,7 @@
 #include <stdlib.h>
 
 #define ALIGNMENT 64
+#define HUGE_PAGE ((size_t)1 << 21)
 
 void ct_context_init(ctables_context *context, uint64_t seed)
 {
@@ -75,6 +83,18 @@ double ct_limit_work(ctables_context *context, double limit)
     return last;
 }
 
+/* Large tables are read at random, and would miss the cache of addresses as often as that of data. */
+static void ask_for_huge_pages(char *block, size_t bytes)
+{
+#if defined(MADV_HUGEPAGE) && !defined(CTABLES_PORTABLE)
+    size_t skipped = (0 - (uintptr_t)block) % HUGE_PAGE;
+    if (bytes >= 2 * HUGE_PAGE)
+        madvise(block + skipped, (bytes - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+#else
+    (void)block, (void)bytes;
+#endif
+}
+
 void *ct_allocate(ctables_context *context, ct_arena *arena, size_t count, size_t size)
 {
     const size_t overhead = sizeof(void *) + ALIGNMENT;
@@ -87,6 +107,7 @@ void *ct_allocate(ctables_context *context, ct_arena *arena, size_t count, size_
         ct_fail(context, CTABLES_NO_MEMORY, "could not allocate %.3g bytes", (double)count * (double)size);
         return NULL;
     }
+    ask_for_huge_pages(block, count * size);
     memcpy(block, &arena->last, sizeof(void *));
     arena->last = block;
     return block + overhead - (uintptr_t)(block + overhead) % ALIGNMENT;
