@@ -10,12 +10,14 @@
 #include "price.h"
 
 #define MOST_BIDS 40
-#define HOPE 0.6         /* the part of a forecast loss that a bid is believed to have */
-#define CLEAR_GAIN 0.75  /* times the cost in hand, below which another bid is worth building */
-#define SOON_FIRST 0.15  /* the power of its set-up that counts against a bid in the order */
-#define RISK 2           /* times its set-up, that a bid must save to be built beside one in hand */
-#define TRIED_DRAWS 50   /* the most tables of the rival's that count towards a trial */
-#define THINNING 2       /* about the attempts that a near-exact table takes if the weights are level */
+#define HOPE 0.6 /* the part of a forecast loss that a bid is believed to have */
+#define LUCKY_SET_UP                                                                                         \
+    0.1                 /* the part of its forecast that a set-up may take, which is tried before a refusal */
+#define CLEAR_GAIN 0.75 /* times the cost in hand, below which another bid is worth building */
+#define SOON_FIRST 0.15 /* the power of its set-up that counts against a bid in the order */
+#define RISK 2          /* times its set-up, that a bid must save to be built beside one in hand */
+#define TRIED_DRAWS 50  /* the most tables of the rival's that count towards a trial */
+#define THINNING 2      /* about the attempts that a near-exact table takes if the weights are level */
 #define THINNED_WORTH 10 /* times the most for an exact table, that it may cost, since the chain is worse */
 #define BEYOND_DOUBT 20  /* log attempts past the limit, from which a forecast needs no trial */
 
@@ -110,7 +112,8 @@ static int is_open(const search *self, const ct_bid *bid)
         bid->offer.forecast.memory > self->budget.max_memory ||
         (bid->offer.needs_patience && !self->budget.is_patient))
         return 0;
-    return spent + set_up < terms->patience ||
+    double luck = !self->best && overdraft(self, bid, HOPE) <= 1 ? LUCKY_SET_UP : 1;
+    return spent + luck * set_up < terms->patience ||
            (is_safe(self, bid) && (self->best || spent < 1.5 * terms->patience));
 }
 
@@ -214,8 +217,7 @@ static void step(search *self, ct_bid *bid, double rival)
         ct_limit_work(context, outer);
         ct_forgive(context);
     }
-    /* A method with weights is quick to price. Any other may be ruled out by its bound, and waits its turn.
-     */
+    /* A method with weights is quick to price. Any other may be ruled out by its bound, and so waits. */
     if (bid->method && !ct_is_priced(bid, &self->tables) && (!is_new || bid->method->has_weights))
         ct_try_bid(&self->task, bid, &self->tables, CT_MIN(draws, TRIED_DRAWS) * rival);
     settle(self);
