@@ -16,7 +16,7 @@ BOUNDS = ("none", "zero diagonal", "triangle", "holes", "cap")
 COUNTS = {"small": (0.5, 10), "large": (100, 10**4)}
 """The range of the mean cell."""
 _KINDS = [kind for kind in product(LAWS, BOUNDS, COUNTS) if kind[:2] != ("binary", "cap")]
-_PROBLEMS = 20 * len(_KINDS)
+_PROBLEMS = 24 * len(_KINDS)
 _PATIENCE = 5
 """Seconds."""
 
