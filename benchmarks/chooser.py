@@ -1,4 +1,4 @@
-"""Checks method="auto" against every other compiled method that applies, for many tables."""
+"""Checks method="auto" against every other exact compiled method that applies, for many tables."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ from common import Case, Record, in_new_process, our_seconds
 
 import ctables
 from ctables._base.problem import Budget, make_problem
-from ctables._sampling.methods.compiled import COMPILED_METHODS, Compiled
+from ctables._sampling.methods.compiled import COMPILED_METHODS, INEXACT_METHODS, Compiled
 
 _SECONDS = 90
 _ROUNDS = 3
@@ -33,7 +33,8 @@ def _rival(case: Case, method: str, cost: float) -> ctables.Sampler | None:
 def _compare(case: Case) -> Record:
     auto = case.sampler()
     cost = auto._drawer.method.table_cost
-    others = [method for method in COMPILED_METHODS if method not in ("auto", "hypergeometric", auto.method)]
+    left_out = ("auto", "hypergeometric", auto.method, *INEXACT_METHODS)
+    others = [method for method in COMPILED_METHODS if method not in left_out]
     samplers = [auto, *filter(None, (_rival(case, method, cost) for method in others))]
     times = dict.fromkeys(samplers, 0.0)
     for sampler in samplers * _ROUNDS if len(samplers) > 1 else []:
