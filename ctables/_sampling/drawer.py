@@ -39,6 +39,8 @@ class Drawer(CostlyToUnpickle):
         self._arguments = problem, method, budget
         with self._advising():
             self.method = methods.set_up(problem, method, budget)
+        if method == "envelope" and self.method.name == "tilted":
+            warn("the envelope method would be slow on these bounds, so the exact tables are by 'tilted'")
         self._has_warned = False
         self._warn_if_in_doubt()
 

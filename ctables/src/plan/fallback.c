@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "../chain/chain.h"
+#include "../methods/tilted.h"
 #include "../symmetric/symmetric.h"
 #include "plan.h"
 
@@ -11,6 +12,7 @@
 /* Nominal nanoseconds. */
 #define PATIENCE 1.5e9  /* for a search that finds nothing, */
 #define SAFE_TABLE 6e9  /* but for one set-up that is forecast to give tables within this */
+#define BRIEF 1e8       /* for a search that has a way on */
 #define GRACE 1e8       /* that exact tables may always take, where the chain could serve */
 #define LONG_WAIT 2.5e9 /* and the most that their set-up may, unless the tables asked for repay it */
 
@@ -49,6 +51,32 @@ static ct_terms beside_chain(const ct_request *request, const ct_budget *budget)
                       .most_attempts = max_attempts ? CT_MAX(1, (double)max_attempts / BAD_LUCK) : INFINITY};
 }
 
+/* NULL, with no error, unless the search gives tables. */
+static ct_assembly *plan_if_served(ctables_context *context, const ct_request *request,
+                                   const ct_budget *budget, ct_terms terms)
+{
+    ct_assembly *whole = ct_plan_parts(context, request, budget, terms);
+    if (whole && whole->base.draw)
+        return whole;
+    ct_method_free((ct_method *)whole);
+    ct_forgive(context);
+    return NULL;
+}
+
+/* Callers of "envelope" are owed small bounded tables with lines of very different sizes, which no grid
+ * suits. They get them from "tilted", if the envelope has none soon. */
+static ct_assembly *plan_small_envelope(ctables_context *context, ct_request request, const ct_budget *budget)
+{
+    const ctables_options *options = &request.options;
+    const ct_terms brief = {1, 0, BRIEF, 0, BRIEF, BRIEF / 10, INFINITY};
+    if (request.m + request.n > CT_TILTED_LINES || options->law != CTABLES_UNIFORM || options->log_weights ||
+        options->max_attempts || options->max_memory || options->goal != CT_EXACT_TABLES)
+        return NULL;
+    ct_assembly *whole = plan_if_served(context, &request, budget, brief);
+    request.options.method = "tilted";
+    return whole || context->status ? whole : plan_if_served(context, &request, budget, brief);
+}
+
 ct_assembly *ct_plan(ctables_context *context, const ct_request *given, const ct_budget *budget)
 {
     ct_request request = *given;
@@ -72,11 +100,12 @@ ct_assembly *ct_plan(ctables_context *context, const ct_request *given, const ct
         terms.exact = 0;
         terms.thinned = 1;
     } else if (options->inexact && !strcmp(options->method, "auto")) {
-        ct_assembly *whole = ct_plan_parts(context, &request, budget, beside_chain(&request, budget));
-        if (whole && whole->base.draw)
+        ct_assembly *whole = plan_if_served(context, &request, budget, beside_chain(&request, budget));
+        return whole || context->status ? whole : plan_chain(context, &request, budget);
+    } else if (!strcmp(options->method, "envelope")) {
+        ct_assembly *whole = plan_small_envelope(context, request, budget);
+        if (whole || context->status)
             return whole;
-        ct_method_free((ct_method *)whole);
-        return ct_forgive(context) ? plan_chain(context, &request, budget) : NULL;
     }
     return ct_plan_parts(context, &request, budget, terms);
 }

@@ -192,3 +192,15 @@ def test_the_envelope_finds_a_plan_for_a_forbidden_corner(first):
     sums = [first, 1, 1]
     sampler = ctables.Sampler(sums, sums, real=True, upper=zeros("0..", "...", "..."), method="envelope")
     assert sampler.measure(200, rng=0).attempts < 1000
+
+
+def test_a_named_envelope_is_not_refused_where_no_grid_suits():
+    rows = [86804198, 230692, 600836, 1346747741, 56233, 903688958]
+    cols = [77777, 289512238, 35937612, 2012601031]
+    upper = np.where(zeros("...0", ".0..", "0...", "0...", "0.0.", "0.0.") == 0, 0, np.inf)
+    upper[0, 1:3], upper[1, 0], upper[2, 2:] = (76494594, 19828128), 75, (6569, 773187)
+    upper[3, 2], upper[4, 1::2], upper[5, 3] = 23567448, (26276, 38065), 873487326
+    with pytest.warns(UserWarning, match="by 'tilted'"):
+        sampler = ctables.Sampler(rows, cols, upper=upper, method="envelope")
+    assert (sampler.method, sampler.exact) == ("tilted", True)
+    assert_valid(sampler.sample(5, rng=0), rows, cols, upper=upper)
