@@ -72,7 +72,9 @@ static ct_assembly *plan_small_envelope(ctables_context *context, ct_request req
     if (request.m + request.n > CT_TILTED_LINES || options->law != CTABLES_UNIFORM || options->log_weights ||
         options->max_attempts || options->max_memory || options->goal != CT_EXACT_TABLES)
         return NULL;
+    double outer = ct_limit_work(context, CT_MIN(context->limit, context->work + 1.5 * BRIEF));
     ct_assembly *whole = plan_if_served(context, &request, budget, brief);
+    ct_limit_work(context, outer);
     request.options.method = "tilted";
     return whole || context->status ? whole : plan_if_served(context, &request, budget, brief);
 }
