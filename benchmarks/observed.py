@@ -162,8 +162,8 @@ def plot(records: list[Record], path: Path) -> None:
     axes = figure.subplots()
     rows = [row for row in records if "margins" in row]
     for kind, colour, marker in (("binary", "#0b5cad", "o"), ("counts", "#c8621b", "s")):
-        served = [row for row in rows if row["kind"] == kind and row["served"] and row["ratio"]]
-        cells, ratios = ([row[key] for row in served] for key in ("cells", "ratio"))
+        served = [row for row in rows if row["kind"] == kind and row["served"]]
+        cells, ratios = ([row[key] for row in served if row["ratio"]] for key in ("cells", "ratio"))
         label = f"{kind}: {len(served)} of {sum(row['kind'] == kind for row in rows)} served"
         axes.scatter(cells, ratios, color=colour, marker=marker, s=22, label=label)
     axes.axhline(1, color="0.5", linewidth=1, zorder=0)
